@@ -1,0 +1,1 @@
+"""The assignment flow, coupled to the prototypes or with fixed ones."""

@@ -1,0 +1,228 @@
+"""The kernels of the assignment flow.
+
+Assignments are held as logits U of shape (labels, z, y, x), with W = softmax(U) over the labels and U = 0 at invalid
+pixels. Divergences D and weights are (labels, pixels).
+"""
+
+import numpy as np
+
+from uaf_cli.arrays import Array, Triple
+from uaf_cli.flow.neighborhood import Neighborhood
+from uaf_cli.kernels.box import group_size, line_length, slide_down, sum_across, sum_groups
+from uaf_cli.kernels.jit import kernel
+from uaf_cli.kernels.lanes import (
+    WIDTH,
+    absolute,
+    exp,
+    fetch,
+    full,
+    if_less,
+    largest,
+    load,
+    log,
+    maximum,
+    minimum,
+    put,
+    store,
+    total,
+)
+from uaf_cli.kernels.threads import in_pieces
+
+#: The paper's renormalisation keeps every assignment at least this large.
+SMALLEST_ASSIGNMENT = 1e-10
+#: The cost of a label that a pixel may not take.
+BARRED = 1e30
+
+
+def costs(divergences: Array, neighborhood: Neighborhood, rho: float, cap: float = np.inf, averaged: bool = True) -> Array:
+    """The data term window_mean(D / rho), less each pixel's minimum, which the softmax cancels.
+
+    No pixel contributes more than `cap`, so that it cannot outvote its window.
+    """
+    valid = neighborhood.valid
+    out = np.empty((len(divergences), *valid.shape), neighborhood.weight.dtype)
+    arguments = divergences, neighborhood.weight.reshape(-1), 1 / rho, min(cap, BARRED), out.reshape(len(out), -1)
+    any_barred = max(in_pieces(_excess, valid.size, len(out), *arguments))
+    if averaged:
+        out = neighborhood.mean(out)
+    if any_barred:
+        out[np.isinf(divergences).reshape(out.shape)] = BARRED
+    return out
+
+
+def advance(
+    base: Array, logits: Array, cost: Array, neighborhood: Neighborhood, step: float, out: Array, keep: float = 1.0
+) -> float:
+    """out = keep * base + step * S, with the similarity S = softmax(window_mean(logits) − cost).
+
+    Returns the largest change from `logits` to `out`, which must be another array.
+    """
+    planes, weight, radii = neighborhood.as_box_mean(logits)
+    count, depth, height, width = logits.shape
+    arguments = planes, weight, radii, cost, base, logits, keep, step, out
+    return max(in_pieces(_advance, depth * height, count * width, *arguments, unit=8 * (radii[1] + 1)))
+
+
+def renormalise(logits: Array, neighborhood: Neighborhood) -> float:
+    """Make the logits log W, keep W off the border of the simplex, and return the sum of the pixels' entropies."""
+    flat = logits.reshape(len(logits), -1)
+    return sum(in_pieces(_renormalise, flat.shape[1], len(flat), flat, neighborhood.weight.reshape(-1)))
+
+
+def prototype_weights(logits: Array, divergences: Array, neighborhood: Neighborhood, sigma: float, floor: float) -> Array:
+    """ν = softmax(U − D / sigma), up to a factor for each label: the largest weight of every label is 1.
+
+    Working with logarithms keeps a dying label and a small sigma from giving 0 / 0. Weights below `floor` become 0.
+    """
+    weights = np.empty(divergences.shape, logits.dtype)
+    arguments = logits.reshape(weights.shape), divergences, neighborhood.weight.reshape(-1), 1 / sigma, weights
+    highest = np.max(in_pieces(_log_weights, weights.shape[1], len(weights), *arguments), axis=0)
+    in_pieces(_exponentiate, weights.shape[1], len(weights) / 2, weights, highest, floor)
+    return weights
+
+
+def winners(scores: Array, valid: Array) -> Array:
+    """The index of the largest score at each pixel, the first among equals, and −1 at invalid pixels."""
+    flat = scores.reshape(len(scores), -1)
+    indices = np.empty(valid.size, np.float32)
+    in_pieces(_argmax, valid.size, len(flat) / 4, flat, indices)
+    labels = indices.astype(np.int32).reshape(valid.shape)
+    labels[~valid] = -1
+    return labels
+
+
+@kernel
+def _excess(divergences: Array, weight: Array, scale: float, cap: float, out: Array, start: int, stop: int) -> bool:
+    """out[j, i] = min(scale (D_ji − min_l D_li), cap), and 0 where D is infinite. Returns whether any D is."""
+    farthest = full(divergences, 0.0)
+    for i in range(start, stop, WIDTH):
+        nearest = full(divergences, np.inf)
+        for j in range(len(out)):
+            nearest = minimum(nearest, fetch(divergences, (j, i)))
+        limit = if_less(0.0, fetch(weight, (i,)), cap, 0.0)
+        for j in range(len(out)):
+            divergence = fetch(divergences, (j, i))
+            farthest = maximum(farthest, divergence)
+            put(out, (j, i), if_less(divergence, np.inf, minimum(scale * (divergence - nearest), limit), 0.0))
+    return largest(farthest) == np.inf
+
+
+@kernel
+def _advance(
+    planes: Array,
+    weight: Array,
+    radii: Triple,
+    cost: Array,
+    base: Array,
+    previous: Array,
+    keep: float,
+    step: float,
+    out: Array,
+    start: int,
+    stop: int,
+) -> float:
+    """out = keep base + step softmax(weight × window sum of planes − cost), for rows start..stop of the (z, y) rows."""
+    count, _, height, width = planes.shape
+    lines = np.empty((count, line_length(width, radii)), planes.dtype)
+    groups = np.empty(lines.shape, planes.dtype)
+    scores = np.empty((count, WIDTH), planes.dtype)
+    group = group_size(radii)
+    change = full(planes, 0.0)
+    for row in range(start, stop):
+        z, y = row // height, row % height
+        for j in range(count):
+            slide_down(planes, j, z, y, row == start or y == 0, radii, lines, j)
+            if group > 1:
+                sum_groups(lines, j, group, groups)
+        for x in range(0, width, WIDTH):
+            share = fetch(weight, (z, y, x))
+            highest = full(planes, -np.inf)
+            for j in range(count):
+                score = share * sum_across(lines, groups, j, group, x, radii[2]) - fetch(cost, (j, z, y, x))
+                store(scores, (j,), score)
+                highest = maximum(highest, score)
+            normaliser = full(planes, 0.0)
+            for j in range(count):
+                similarity = exp(load(scores, (j,)) - highest)
+                store(scores, (j,), similarity)
+                normaliser += similarity
+            scale = if_less(0.0, share, step / normaliser, 0.0)
+            for j in range(count):
+                updated = keep * fetch(base, (j, z, y, x)) + scale * load(scores, (j,))
+                change = maximum(change, absolute(updated - fetch(previous, (j, z, y, x))))
+                put(out, (j, z, y, x), updated)
+    return largest(change)
+
+
+@kernel
+def _renormalise(logits: Array, weight: Array, start: int, stop: int) -> float:
+    """U = log W, where a row of W with an entry below ε becomes W − min(W) + ε, scaled to sum 1."""
+    count = len(logits)
+    shares = np.empty((count, WIDTH), logits.dtype)
+    entropy = full(logits, 0.0)
+    for i in range(start, stop, WIDTH):
+        highest = full(logits, -np.inf)
+        for j in range(count):
+            highest = maximum(highest, fetch(logits, (j, i)))
+        normaliser, lowest = full(logits, 0.0), full(logits, 1.0)
+        for j in range(count):
+            share = exp(fetch(logits, (j, i)) - highest)
+            store(shares, (j,), share)
+            normaliser += share
+            lowest = minimum(lowest, share)
+        lift = maximum(SMALLEST_ASSIGNMENT * normaliser - lowest, 0.0)
+        scale = 1.0 / (normaliser + count * lift)
+        for j in range(count):
+            share = scale * (load(shares, (j,)) + lift)
+            logit = if_less(0.0, fetch(weight, (i,)), log(share), 0.0)
+            entropy -= share * logit
+            put(logits, (j, i), logit)
+    return total(entropy)
+
+
+@kernel
+def _log_weights(logits: Array, divergences: Array, weight: Array, scale: float, out: Array, start: int, stop: int) -> Array:
+    """out = log softmax(U − scale D), and −inf for invalid pixels and infinite D. Returns each label's maximum."""
+    count = len(logits)
+    scores = np.empty((count, WIDTH), logits.dtype)
+    maxima = np.empty((count, WIDTH), logits.dtype)
+    for j in range(count):
+        store(maxima, (j,), -BARRED)
+    for i in range(start, stop, WIDTH):
+        highest = full(logits, -BARRED)
+        for j in range(count):
+            divergence = fetch(divergences, (j, i))
+            store(scores, (j,), if_less(divergence, np.inf, fetch(logits, (j, i)) - scale * divergence, -np.inf))
+            highest = maximum(highest, load(scores, (j,)))
+        normaliser = full(logits, 0.0)
+        for j in range(count):
+            normaliser += exp(load(scores, (j,)) - highest)
+        shift = if_less(0.0, fetch(weight, (i,)), log(normaliser), np.inf)
+        for j in range(count):
+            score = load(scores, (j,)) - highest - shift
+            put(out, (j, i), score)
+            store(maxima, (j,), maximum(load(maxima, (j,)), score))
+    result = np.empty(count)
+    for j in range(count):
+        result[j] = largest(load(maxima, (j,)))
+    return result
+
+
+@kernel
+def _exponentiate(weights: Array, highest: Array, floor: float, start: int, stop: int) -> None:
+    """weights = exp(weights − highest), and 0 below the floor."""
+    for j in range(len(weights)):
+        for i in range(start, stop, WIDTH):
+            weight = exp(minimum(fetch(weights, (j, i)) - highest[j], 0.0))
+            put(weights, (j, i), if_less(weight, floor, 0.0, weight))
+
+
+@kernel
+def _argmax(scores: Array, out: Array, start: int, stop: int) -> None:
+    for i in range(start, stop, WIDTH):
+        highest, index = fetch(scores, (0, i)), full(scores, 0.0)
+        for j in range(1, len(scores)):
+            score = fetch(scores, (j, i))
+            index = if_less(highest, score, j, index)
+            highest = maximum(highest, score)
+        put(out, (i,), index)

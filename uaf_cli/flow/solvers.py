@@ -1,0 +1,161 @@
+"""Integrate the unsupervised assignment flow:
+
+dU/dt = softmax(window_mean(U − D / rho)),   dm_j/dt = −alpha Σ_i ν_ji grad D(z_i, m_j).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from uaf_cli.arrays import Array, Points, columns
+from uaf_cli.flow import assignment
+from uaf_cli.flow.neighborhood import Neighborhood
+from uaf_cli.manifolds.base import Manifold
+
+PAPER_STEP = 0.1
+FINAL_ENTROPY = 1e-3
+INNER_TOLERANCE = 1e-5
+MOST_INNER_ITERATIONS = 100
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The paper's parameters and how to step. With alpha = 0 this is the supervised flow."""
+
+    rho: float
+    sigma: float = np.inf
+    alpha: float = 0.0
+    implicit: bool = False
+    max_steps: int = 5000
+    #: Explicit steps have length growth × t, between the paper's step and `longest_step`.
+    growth: float = 0.1
+    longest_step: float = 2.0
+    #: Stop at this flow time at the latest.
+    duration: float = np.inf
+    #: See `assignment.costs`.
+    cap: float = np.inf
+    #: Drop labels that have died, ignore tiny weights, and leave prototypes that barely move where they are.
+    thrifty: bool = False
+
+    @property
+    def dtype(self) -> type:
+        return np.float64 if self.implicit else np.float32
+
+    def step_at(self, time: float) -> float:
+        return PAPER_STEP if self.implicit else min(max(self.growth * time, PAPER_STEP), self.longest_step)
+
+
+@dataclass
+class Outcome:
+    """Where an iteration ended, and why."""
+
+    prototypes: Points
+    #: Index of each pixel's prototype, −1 where there is no data.
+    labels: Array
+    stopped: str
+    #: What the iteration watched, one value per step: mean entropy for the flow.
+    history: list[float] = field(default_factory=list)
+    time: float = 0.0
+
+
+class _Stepper:
+    """The logits and the geometric Euler step on them."""
+
+    def __init__(self, count: int, neighborhood: Neighborhood, flow: Flow) -> None:
+        self.neighborhood, self.implicit = neighborhood, flow.implicit
+        self.logits = np.zeros((count, *neighborhood.valid.shape), flow.dtype)
+        self._spare = np.empty_like(self.logits)
+        self._increment = np.zeros_like(self.logits) if flow.implicit else None
+
+    def step(self, cost: Array, length: float) -> None:
+        if self._increment is None:
+            assignment.advance(self.logits, self.logits, cost, self.neighborhood, length, self._spare)
+            self.logits, self._spare = self._spare, self.logits
+            return
+        # The fixed point V = h S(U + V), from the last step's V.
+        trial = self.logits + self._increment
+        for _ in range(MOST_INNER_ITERATIONS):
+            change = assignment.advance(self.logits, trial, cost, self.neighborhood, length, self._spare)
+            trial, self._spare = self._spare, trial
+            if change < INNER_TOLERANCE:
+                break
+        self._increment, self.logits = trial - self.logits, trial
+
+    def keep(self, alive: Array) -> None:
+        self.logits, self._spare = self.logits[alive], self._spare[alive]
+        if self._increment is not None:
+            self._increment = self._increment[alive]
+
+    def labels(self) -> Array:
+        return assignment.winners(self.logits, self.neighborhood.valid)
+
+
+def integrate(
+    manifold: Manifold,
+    points: Points,
+    prototypes: Points,
+    neighborhood: Neighborhood,
+    flow: Flow,
+    on_step: Callable[[float], None] = lambda entropy: None,
+) -> Outcome:
+    """Run the coupled flow from the barycenter until the assignments are all but unique."""
+    stepper = _Stepper(prototypes.shape[1], neighborhood, flow)
+    prototypes = prototypes.copy()
+    divergences = manifold.divergences(points, prototypes)
+    cost = assignment.costs(divergences, neighborhood, flow.rho, flow.cap)
+    pixels = int(np.count_nonzero(neighborhood.valid))
+    history: list[float] = []
+    time = idle = 0.0
+    stopped = "step limit"
+    while len(history) < flow.max_steps:
+        length = flow.step_at(time)
+        time, idle = time + length, idle + length
+        if flow.alpha > 0 and (not flow.thrifty or idle >= _THRIFTY_INTERVAL + 0.3 * (time - idle)):
+            if flow.thrifty and time > _TIME_OF_FIRST_DEATHS:
+                alive = np.bincount(stepper.labels().ravel() + 1, minlength=len(cost) + 1)[1:] > 0
+                if not alive.all():
+                    stepper.keep(alive)
+                    prototypes, divergences = columns(prototypes, alive), divergences[alive]
+            floor = 1e-3 if flow.thrifty else 1e-18
+            weights = assignment.prototype_weights(stepper.logits, divergences, neighborhood, flow.sigma, floor)
+            moved = manifold.mean_shift(points, prototypes, weights, _prototype_fraction(manifold, flow, idle))
+            if flow.thrifty:
+                stale = manifold.divergences(moved, prototypes).diagonal() > _NEGLIGIBLE_MOVE * flow.rho
+                if stale.any():
+                    prototypes[:, stale] = moved[:, stale]
+                    divergences[stale] = manifold.divergences(points, columns(prototypes, stale))
+            else:
+                prototypes, divergences = moved, manifold.divergences(points, moved)
+            cost, idle = assignment.costs(divergences, neighborhood, flow.rho, flow.cap), 0.0
+        stepper.step(cost, length)
+        history.append(assignment.renormalise(stepper.logits, neighborhood) / pixels)
+        on_step(history[-1])
+        if history[-1] < FINAL_ENTROPY or time >= flow.duration:
+            stopped = "entropy" if history[-1] < FINAL_ENTROPY else "duration"
+            break
+    return Outcome(prototypes, stepper.labels(), stopped, history, time)
+
+
+_THRIFTY_INTERVAL = 0.5
+_TIME_OF_FIRST_DEATHS = 3.0
+_NEGLIGIBLE_MOVE = 1e-3
+
+
+def _prototype_fraction(manifold: Manifold, flow: Flow, elapsed: float) -> float:
+    """The share of the way to the mean that the paper's short steps cover in this time."""
+    per_step = PAPER_STEP * flow.alpha / manifold.mean_step
+    return per_step if flow.implicit else 1 - max(1 - per_step, 0.0) ** (elapsed / PAPER_STEP)
+
+
+def assign(cost: Array, neighborhood: Neighborhood, flow: Flow) -> Array:
+    """The labels of the supervised flow after `flow.duration`: the same steps on any data, so tiles fit together."""
+    stepper = _Stepper(len(cost), neighborhood, flow)
+    time = 0.0
+    while time < flow.duration:
+        length = flow.step_at(time)
+        stepper.step(cost, length)
+        if not flow.thrifty:
+            assignment.renormalise(stepper.logits, neighborhood)
+        time += length
+    return stepper.labels()

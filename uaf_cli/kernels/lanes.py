@@ -1,0 +1,307 @@
+"""A Numba value that holds one number for each of 16 pixels, in SIMD registers.
+
+A kernel written with lanes reads like the formula for one pixel, and is vectorised by construction, on any processor
+that LLVM supports. Lanes take `+ - * /` with each other and with scalars; a scalar adopts the lanes' precision.
+
+Memory access takes a C-ordered array and an index tuple:
+
+- `fetch` and `put` start at the index and stop at the end of the last axis (missing lanes read as 0);
+- `load` and `store` are the same without that check, for scratch arrays. An index one entry short addresses a whole
+  last axis of length `WIDTH`.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 16
+Lanes: TypeAlias = Any
+
+_INT32 = ir.IntType(32)
+_FUSE = ("contract",)
+
+
+class LanesType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
+        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), WIDTH))
+
+
+def _common_type(*operands: Any) -> LanesType | None:
+    widths = [operand.dtype.bitwidth for operand in operands if isinstance(operand, LanesType)]
+    if not widths or not all(isinstance(operand, LanesType | types.Number) for operand in operands):
+        return None
+    return LanesType(types.float64 if max(widths) == 64 else types.float32)
+
+
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(empty, scalar, _INT32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, WIDTH), None))
+
+
+def _convert(context: Any, builder: Any, value: Any, source: Any, target: LanesType) -> Any:
+    if not isinstance(source, LanesType):
+        return _broadcast(builder, context.cast(builder, value, source, target.dtype))
+    if source == target:
+        return value
+    resize = builder.fpext if source.dtype.bitwidth < target.dtype.bitwidth else builder.fptrunc
+    return resize(value, context.get_value_type(target))
+
+
+def _lower(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Code generator that brings all operands to the result's type, then calls `emit(builder, *operands)`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_convert(context, builder, *pair, signature.return_type) for pair in pairs))
+
+    return generate
+
+
+def _typed(emit: Callable[..., Any], *operands: Any) -> Any:
+    result = _common_type(*operands)
+    return None if result is None else (result(*operands), _lower(emit))
+
+
+def _define_operator(instruction: str, *functions: Any) -> None:
+    generate = _lower(lambda builder, left, right: getattr(builder, instruction)(left, right, flags=_FUSE))
+    for function in functions:
+        type_callable(function)(lambda context: lambda left, right: _common_type(left, right))
+        for operands in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
+            lower_builtin(function, *operands)(generate)
+
+
+_define_operator("fadd", operator.add, operator.iadd)
+_define_operator("fsub", operator.sub, operator.isub)
+_define_operator("fmul", operator.mul, operator.imul)
+_define_operator("fdiv", operator.truediv, operator.itruediv)
+
+
+def _is_double(vector: Any) -> bool:
+    return isinstance(vector.type.element, ir.DoubleType)
+
+
+def _call(builder: Any, name: str, vector: Any) -> Any:
+    full_name = f"llvm.{name}.v{WIDTH}f{64 if _is_double(vector) else 32}"
+    declared = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector.type, [vector.type]), full_name)
+    return builder.call(declared, [vector])
+
+
+def _constant(vector_type: Any, value: float) -> Any:
+    return ir.Constant(vector_type, [value] * WIDTH)
+
+
+def _pick_less(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), then, otherwise)
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return _pick_less(builder, right, left, left, right)
+
+
+def _polynomial(builder: Any, argument: Any, coefficients: list[float]) -> Any:
+    result = _constant(argument.type, coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        product = builder.fmul(result, argument, flags=_FUSE)
+        result = builder.fadd(product, _constant(argument.type, coefficient), flags=_FUSE)
+    return result
+
+
+def _float_layout(vector: Any) -> tuple[Any, int, int]:
+    """The integer vector of the same size, the number of mantissa bits and the exponent bias."""
+    bits, mantissa, bias = (64, 52, 1023) if _is_double(vector) else (32, 23, 127)
+    return ir.VectorType(ir.IntType(bits), WIDTH), mantissa, bias
+
+
+def _exp(builder: Any, x: Any) -> Any:
+    """e^x = 2^n e^r with |r| <= ln(2)/2, and the Taylor series of e^r."""
+    integers, mantissa, bias = _float_layout(x)
+    # Stopping half-way to the smallest float keeps later products clear of slow subnormal numbers.
+    x = _larger(builder, x, _constant(x.type, -0.35 * bias))
+    n = _call(builder, "rint", builder.fmul(x, _constant(x.type, 1 / math.log(2))))
+    r = builder.fsub(x, builder.fmul(n, _constant(x.type, math.log(2)), flags=_FUSE), flags=_FUSE)
+    series = _polynomial(builder, r, [1 / math.factorial(k) for k in range(13 if _is_double(x) else 7)])
+    exponent = builder.add(builder.fptosi(n, integers), _constant(integers, bias))
+    return builder.fmul(series, builder.bitcast(builder.shl(exponent, _constant(integers, mantissa)), x.type))
+
+
+def _log(builder: Any, x: Any) -> Any:
+    """log(2^n m) = n ln 2 + 2 artanh((m - 1) / (m + 1)) with m within a factor √2 of 1."""
+    integers, mantissa, bias = _float_layout(x)
+    shift = _constant(integers, mantissa)
+    scaled = builder.bitcast(builder.fmul(x, _constant(x.type, math.sqrt(2))), integers)
+    n = builder.sub(builder.lshr(scaled, shift), _constant(integers, bias))
+    m = builder.bitcast(builder.sub(builder.bitcast(x, integers), builder.shl(n, shift)), x.type)
+    one = _constant(x.type, 1.0)
+    z = builder.fdiv(builder.fsub(m, one), builder.fadd(m, one))
+    series = _polynomial(builder, builder.fmul(z, z), [2 / (2 * k + 1) for k in range(10 if _is_double(x) else 5)])
+    whole = builder.fmul(builder.sitofp(n, x.type), _constant(x.type, math.log(2)))
+    return builder.fadd(whole, builder.fmul(z, series))
+
+
+@intrinsic
+def exp(typing: Any, x: Any) -> Any:
+    """e^x for x <= 0, never below about 5e-20 in float32 and 3e-156 in float64."""
+    return _typed(_exp, x)
+
+
+@intrinsic
+def log(typing: Any, x: Any) -> Any:
+    """Natural logarithm of positive, normal numbers."""
+    return _typed(_log, x)
+
+
+@intrinsic
+def sqrt(typing: Any, x: Any) -> Any:
+    return _typed(lambda builder, value: _call(builder, "sqrt", value), x)
+
+
+@intrinsic
+def absolute(typing: Any, x: Any) -> Any:
+    return _typed(lambda builder, value: _call(builder, "fabs", value), x)
+
+
+@intrinsic
+def nearest_integer(typing: Any, x: Any) -> Any:
+    return _typed(lambda builder, value: _call(builder, "rint", value), x)
+
+
+@intrinsic
+def maximum(typing: Any, left: Any, right: Any) -> Any:
+    return _typed(_larger, left, right)
+
+
+@intrinsic
+def minimum(typing: Any, left: Any, right: Any) -> Any:
+    return _typed(lambda builder, a, b: _pick_less(builder, a, b, a, b), left, right)
+
+
+@intrinsic
+def if_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """Lane by lane, `then if left < right else otherwise`."""
+    return _typed(_pick_less, left, right, then, otherwise)
+
+
+@intrinsic
+def full(typing: Any, array: Any, value: Any) -> Any:
+    """`value` in every lane, in the precision of `array`."""
+    result = LanesType(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _convert(context, builder, values[1], signature.args[1], result)
+
+    return result(array, value), generate
+
+
+def _reduction(lanes: Any, combine: Callable[..., Any]) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector, half = values[0], WIDTH // 2
+        while half:
+            order = ir.Constant(ir.VectorType(_INT32, WIDTH), [lane ^ half for lane in range(WIDTH)])
+            vector = combine(builder, vector, builder.shuffle_vector(vector, vector, order))
+            half //= 2
+        return builder.extract_element(vector, _INT32(0))
+
+    return lanes.dtype(lanes), generate
+
+
+@intrinsic
+def total(typing: Any, lanes: Any) -> Any:
+    """The sum over the lanes."""
+    return _reduction(lanes, lambda builder, left, right: builder.fadd(left, right))
+
+
+@intrinsic
+def largest(typing: Any, lanes: Any) -> Any:
+    """The maximum over the lanes."""
+    return _reduction(lanes, _larger)
+
+
+def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
+    """The address of an access, and how many entries the last axis has from there."""
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, values[0])
+    shape = cgutils.unpack_tuple(builder, array.shape)
+    entries = zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True)
+    index = [context.cast(builder, entry, kind, types.intp) for entry, kind in entries]
+    if len(index) < len(shape):
+        index.append(cgutils.intp_t(0))
+        shape[-1] = cgutils.intp_t(WIDTH)
+    offset = index[0]
+    for entry, length in zip(index[1:], shape[1:], strict=True):
+        offset = builder.add(builder.mul(offset, length), entry)
+    vector_type = context.get_value_type(LanesType(array_type.dtype))
+    address = builder.bitcast(builder.gep(array.data, [offset]), vector_type.as_pointer())
+    return address, builder.sub(shape[-1], index[-1])
+
+
+def _copy_entries(builder: Any, source: Any, target: Any, count: Any) -> None:
+    scalar_pointer = source.type.pointee.element.as_pointer()
+    source, target = builder.bitcast(source, scalar_pointer), builder.bitcast(target, scalar_pointer)
+    with cgutils.for_range(builder, count) as loop:
+        builder.store(builder.load(builder.gep(source, [loop.index])), builder.gep(target, [loop.index]))
+
+
+def _reader(array: Any, index: Any, bounded: bool) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, remaining = _locate(context, builder, signature, values)
+        if not bounded:
+            return builder.load(address, align=4)
+        buffer = cgutils.alloca_once(builder, address.type.pointee)
+        is_short = builder.icmp_signed("<", remaining, remaining.type(WIDTH))
+        with cgutils.if_unlikely(builder, is_short):
+            builder.store(ir.Constant(address.type.pointee, None), buffer)
+            _copy_entries(builder, address, buffer, remaining)
+        return builder.load(builder.select(is_short, buffer, address), align=4)
+
+    return (LanesType(array.dtype)(array, index), generate) if array.layout == "C" else None
+
+
+def _writer(array: Any, index: Any, value: Any, bounded: bool) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, remaining = _locate(context, builder, signature, values)
+        vector = _convert(context, builder, values[2], signature.args[2], LanesType(array.dtype))
+        if not bounded:
+            builder.store(vector, address, align=4)
+            return context.get_dummy_value()
+        buffer = cgutils.alloca_once(builder, address.type.pointee)
+        is_short = builder.icmp_signed("<", remaining, remaining.type(WIDTH))
+        builder.store(vector, builder.select(is_short, buffer, address), align=4)
+        with cgutils.if_unlikely(builder, is_short):
+            _copy_entries(builder, buffer, address, remaining)
+        return context.get_dummy_value()
+
+    return (types.none(array, index, value), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def fetch(typing: Any, array: Any, index: Any) -> Any:
+    return _reader(array, index, bounded=True)
+
+
+@intrinsic
+def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    return _writer(array, index, value, bounded=True)
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    return _reader(array, index, bounded=False)
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    return _writer(array, index, value, bounded=False)

@@ -1,0 +1,69 @@
+"""One thread pool for all kernels.
+
+Work is cut into pieces whose bounds depend on the data alone, and results are combined in order, so no result
+depends on the number of threads. Idle threads sleep, which lets several commands share a machine.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+from uaf_cli.kernels.lanes import WIDTH
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+#: Shorter pieces of work do not repay handing them to another thread.
+PIECE_NANOSECONDS = 400_000
+MOST_PIECES = 64
+
+# Pool threads set this to 1, so nested work runs in place and cannot deadlock.
+_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    return _limit.get() or available_cores()
+
+
+@contextmanager
+def limited_to(threads: int | None) -> Iterator[None]:
+    """Use this many threads inside the block; None keeps the present limit."""
+    token = _limit.set(threads or _limit.get())
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    # Keyed by process, because a forked child inherits the pool without its threads.
+    return ThreadPoolExecutor(threads, "uaf", initializer=_limit.set, initargs=(1,))
+
+
+def each(function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+    """Apply the function to all items on the pool, and yield the results in order."""
+    threads = thread_count()
+    if threads == 1 or len(items) < 2:
+        return map(function, items)
+    return _pool(threads, os.getpid()).map(function, items)
+
+
+def in_pieces(function: Callable[..., Any], count: int, cost: float, *arguments: Any, unit: int = WIDTH) -> list[Any]:
+    """Call `function(*arguments, start, stop)` over `range(count)`.
+
+    `cost` is a rough time per item in nanoseconds. Every piece starts at a multiple of `unit`.
+    """
+    pieces = min(int(count * cost / PIECE_NANOSECONDS), MOST_PIECES) // 2 * 2
+    if pieces < 2:
+        return [function(*arguments, 0, count)]
+    size = -(-count // (pieces * unit)) * unit
+    return list(each(lambda start: function(*arguments, start, min(start + size, count)), range(0, count, size)))

@@ -1,0 +1,61 @@
+"""Colours and other vectors, with D(x, m) = ½‖x − m‖²."""
+
+import numpy as np
+
+from uaf_cli.arrays import Array, Points
+from uaf_cli.kernels.jit import kernel
+from uaf_cli.kernels.lanes import WIDTH, fetch, full, put, total
+from uaf_cli.kernels.threads import in_pieces
+from uaf_cli.manifolds.base import Manifold
+
+
+class Euclidean(Manifold):
+    """Points are the channels themselves."""
+
+    # The data has no natural unit, and equal values give exactly 0.
+    resolution = 0.0
+
+    def __init__(self, channels: int) -> None:
+        self.point_shape = (channels,)
+
+    def pack(self, values: Array) -> Points:
+        return np.ascontiguousarray(values.T, dtype=np.float64)
+
+    def unpack(self, points: Points) -> Array:
+        return points.T.copy()
+
+    def divergences(self, points: Points, prototypes: Points) -> Array:
+        out = np.empty((prototypes.shape[1], points.shape[1]))
+        in_pieces(_divergences, points.shape[1], 0.2 * prototypes.size, points, prototypes, out)
+        return out
+
+    def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
+        return sum(in_pieces(_descent, points.shape[1], 0.2 * prototypes.size, points, prototypes, weights))
+
+    def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
+        return prototypes + tangent_vectors
+
+
+@kernel
+def _divergences(points: Points, prototypes: Points, out: Array, start: int, stop: int) -> None:
+    """out[j, i] = ½‖x_i − m_j‖²."""
+    for j in range(prototypes.shape[1]):
+        for i in range(start, stop, WIDTH):
+            squares = full(points, 0.0)
+            for channel in range(len(points)):
+                difference = fetch(points, (channel, i)) - prototypes[channel, j]
+                squares += difference * difference
+            put(out, (j, i), 0.5 * squares)
+
+
+@kernel
+def _descent(points: Points, prototypes: Points, weights: Array, start: int, stop: int) -> Array:
+    """out[:, j] = Σ_i w_ji (x_i − m_j)."""
+    out = np.empty(prototypes.shape)
+    for j in range(prototypes.shape[1]):
+        for channel in range(len(points)):
+            pull = full(points, 0.0)
+            for i in range(start, stop, WIDTH):
+                pull += fetch(weights, (j, i)) * (fetch(points, (channel, i)) - prototypes[channel, j])
+            out[channel, j] = total(pull)
+    return out

@@ -1,0 +1,75 @@
+"""Symmetric positive definite matrices with the metric tr(X⁻¹ U X⁻¹ V): what all their divergences share."""
+
+import numpy as np
+
+from uaf_cli.arrays import Array, Points
+from uaf_cli.errors import InputError
+from uaf_cli.kernels.jit import kernel
+from uaf_cli.kernels.lanes import WIDTH, put
+from uaf_cli.kernels.threads import in_pieces
+from uaf_cli.manifolds.base import Manifold
+from uaf_cli.manifolds.cholesky import factor, gather
+
+
+class SPD(Manifold):
+    """Points are the lower triangle, row by row, and then the log-determinant.
+
+    A tangent vector U at M = L Lᵀ is held as L⁻¹ U L⁻ᵀ, in which form the metric is the Frobenius product.
+    """
+
+    resolution = 1e-7
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.point_shape = (size, size)
+        self._rows, self._columns = np.tril_indices(size)
+        #: Rough nanoseconds for one factorisation.
+        self._cost = 5 + size**3 / 40
+
+    def pack(self, values: Array) -> Points:
+        require_symmetric(values)
+        if (np.linalg.eigvalsh(values.astype(np.float64))[:, 0] <= 0).any():
+            raise InputError("a matrix is not positive definite; add a small multiple of the identity")
+        return self.pack_trusted(values)
+
+    def pack_trusted(self, matrices: Array) -> Points:
+        """`pack` for matrices that are known to be positive definite."""
+        points = np.empty((len(self._rows) + 1, len(matrices)))
+        points[:-1] = matrices[:, self._rows, self._columns].T
+        return self.complete(points)
+
+    def complete(self, points: Points) -> Points:
+        """Fill in the last component, given the triangles."""
+        in_pieces(_log_determinants, points.shape[1], self._cost, points, self.size)
+        return points
+
+    def unpack(self, points: Points) -> Array:
+        matrices = np.empty((points.shape[1], self.size, self.size))
+        matrices[:, self._rows, self._columns] = matrices[:, self._columns, self._rows] = points[:-1].T
+        return matrices
+
+    def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
+        exponents, vectors = np.linalg.eigh(np.moveaxis(tangent_vectors, -1, 0))
+        root = np.linalg.cholesky(self.unpack(prototypes)) @ vectors * np.exp(exponents / 2)[:, None, :]
+        return self.pack_trusted(root @ root.mT)
+
+
+def require_symmetric(matrices: Array) -> None:
+    if (np.abs(matrices - matrices.mT).max(axis=(1, 2)) > 1e-4 * np.abs(matrices).max(axis=(1, 2))).any():
+        raise InputError("a matrix is not symmetric; store (M + Mᵀ) / 2, with the two matrix axes last")
+
+
+def from_lane_sums(sums: Array) -> Array:
+    """Symmetric matrices (count, size, size) from blocks (count, size, size, WIDTH) of partial sums."""
+    lower = sums.sum(axis=-1)
+    return lower + np.tril(lower, -1).mT
+
+
+@kernel
+def _log_determinants(points: Points, size: int, start: int, stop: int) -> None:
+    """points[-1, i] = log det X_i."""
+    block = np.empty((size, size, WIDTH))
+    nothing = np.zeros((size, size))
+    for i in range(start, stop, WIDTH):
+        gather(points, i, block)
+        put(points, (len(points) - 1, i), factor(block, nothing, block))

@@ -1,0 +1,66 @@
+"""The Stein divergence D(X, M) = log det((X + M) / 2) − ½ log det(X M)."""
+
+import numpy as np
+
+from uaf_cli.arrays import Array, Points
+from uaf_cli.kernels.jit import helper, kernel
+from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, largest, maximum, put
+from uaf_cli.kernels.threads import in_pieces
+from uaf_cli.manifolds.cholesky import add_inverse, factor, gather
+from uaf_cli.manifolds.spd import SPD, from_lane_sums
+
+
+class Stein(SPD):
+    # Near the diagonal, D is a quarter of the canonical divergence.
+    mean_step = 4.0
+
+    def divergences(self, points: Points, prototypes: Points) -> Array:
+        out = np.empty((prototypes.shape[1], points.shape[1]))
+        matrices = self.unpack(prototypes)
+        in_pieces(_divergences, points.shape[1], len(out) * self._cost, points, matrices, prototypes[-1], out)
+        return out
+
+    def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
+        # ½ (M − M Q M) with Q = Σ w ((X + M) / 2)⁻¹, in the frame of M's Cholesky factor.
+        matrices = self.unpack(prototypes)
+        inverses = from_lane_sums(self._inverse_sums(points, matrices, weights))
+        root = np.linalg.cholesky(matrices)
+        mass = weights.sum(axis=1, dtype=np.float64)
+        return np.moveaxis(mass[:, None, None] / 2 * np.eye(self.size) - root.mT @ inverses @ root, 0, -1)
+
+    def _inverse_sums(self, points: Points, matrices: Array, weights: Array) -> Array:
+        return sum(in_pieces(_inverse_sums, points.shape[1], 3 * self._cost, points, matrices, weights))
+
+
+@helper
+def from_log_determinants(of_sum: Lanes, points: Points, i: int, of_prototype: float, size: int) -> Lanes:
+    """D from log det(X + M), the log det X that the points carry, and log det M."""
+    return maximum(of_sum - size * np.log(2.0) - 0.5 * (fetch(points, (len(points) - 1, i)) + of_prototype), 0.0)
+
+
+@kernel
+def _divergences(points: Points, matrices: Array, log_determinants: Array, out: Array, start: int, stop: int) -> None:
+    """out[j, i] = D(X_i, M_j), for prototype matrices (labels, size, size)."""
+    size = matrices.shape[1]
+    block, factors = np.empty((size, size, WIDTH)), np.empty((size, size, WIDTH))
+    for i in range(start, stop, WIDTH):
+        gather(points, i, block)
+        for j in range(len(matrices)):
+            of_sum = factor(block, matrices[j], factors)
+            put(out, (j, i), from_log_determinants(of_sum, points, i, log_determinants[j], size))
+
+
+@kernel
+def _inverse_sums(points: Points, matrices: Array, weights: Array, start: int, stop: int) -> Array:
+    """Blocks of partial sums of Σ_i w_ji (X_i + M_j)⁻¹. Lanes without any weight are skipped."""
+    size = matrices.shape[1]
+    sums = np.zeros((len(matrices), size, size, WIDTH))
+    block = np.empty((size, size, WIDTH))
+    for j in range(len(matrices)):
+        for i in range(start, stop, WIDTH):
+            weight = fetch(weights, (j, i))
+            if largest(weight) > 0:
+                gather(points, i, block)
+                factor(block, matrices[j], block)
+                add_inverse(block, weight, sums[j])
+    return sums
