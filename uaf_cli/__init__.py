@@ -1,1 +1,27 @@
+"""Label images without training data, with the Unsupervised Assignment Flow."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from uaf_cli.errors import InputError, SettingsError, UafError
+
+if TYPE_CHECKING:
+    from uaf_cli.api import label
+    from uaf_cli.dictionary import Dictionary
+    from uaf_cli.pipeline import Result
+
 __version__ = "1.0.0"
+__all__ = ["Dictionary", "InputError", "Result", "SettingsError", "UafError", "label"]
+
+# Loaded on first use, so that `uaf --help` starts without NumPy and Numba.
+_HOMES = {"label": "api", "Dictionary": "dictionary", "Result": "pipeline"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -34,7 +34,9 @@ SMALLEST_ASSIGNMENT = 1e-10
 BARRED = 1e30
 
 
-def costs(divergences: Array, neighborhood: Neighborhood, rho: float, cap: float = np.inf, averaged: bool = True) -> Array:
+def costs(
+    divergences: Array, neighborhood: Neighborhood, rho: float, cap: float = np.inf, averaged: bool = True
+) -> Array:
     """The data term window_mean(D / rho), less each pixel's minimum, which the softmax cancels.
 
     No pixel contributes more than `cap`, so that it cannot outvote its window.
@@ -69,7 +71,9 @@ def renormalise(logits: Array, neighborhood: Neighborhood) -> float:
     return sum(in_pieces(_renormalise, flat.shape[1], len(flat), flat, neighborhood.weight.reshape(-1)))
 
 
-def prototype_weights(logits: Array, divergences: Array, neighborhood: Neighborhood, sigma: float, floor: float) -> Array:
+def prototype_weights(
+    logits: Array, divergences: Array, neighborhood: Neighborhood, sigma: float, floor: float
+) -> Array:
     """ν = softmax(U − D / sigma), up to a factor for each label: the largest weight of every label is 1.
 
     Working with logarithms keeps a dying label and a small sigma from giving 0 / 0. Weights below `floor` become 0.
@@ -181,7 +185,9 @@ def _renormalise(logits: Array, weight: Array, start: int, stop: int) -> float:
 
 
 @kernel
-def _log_weights(logits: Array, divergences: Array, weight: Array, scale: float, out: Array, start: int, stop: int) -> Array:
+def _log_weights(
+    logits: Array, divergences: Array, weight: Array, scale: float, out: Array, start: int, stop: int
+) -> Array:
     """out = log softmax(U − scale D), and −inf for invalid pixels and infinite D. Returns each label's maximum."""
     count = len(logits)
     scores = np.empty((count, WIDTH), logits.dtype)

@@ -28,7 +28,8 @@ class Flow:
     alpha: float = 0.0
     implicit: bool = False
     max_steps: int = 5000
-    #: Explicit steps have length growth × t, between the paper's step and `longest_step`.
+    #: Explicit steps have length growth × t, between `first_step` and `longest_step`.
+    first_step: float = PAPER_STEP
     growth: float = 0.1
     longest_step: float = 2.0
     #: Stop at this flow time at the latest.
@@ -43,7 +44,7 @@ class Flow:
         return np.float64 if self.implicit else np.float32
 
     def step_at(self, time: float) -> float:
-        return PAPER_STEP if self.implicit else min(max(self.growth * time, PAPER_STEP), self.longest_step)
+        return PAPER_STEP if self.implicit else min(max(self.growth * time, self.first_step), self.longest_step)
 
 
 @dataclass
@@ -97,7 +98,7 @@ def integrate(
     prototypes: Points,
     neighborhood: Neighborhood,
     flow: Flow,
-    on_step: Callable[[float], None] = lambda entropy: None,
+    on_step: Callable[[int], None] = lambda step: None,
 ) -> Outcome:
     """Run the coupled flow from the barycenter until the assignments are all but unique."""
     stepper = _Stepper(prototypes.shape[1], neighborhood, flow)
@@ -130,7 +131,7 @@ def integrate(
             cost, idle = assignment.costs(divergences, neighborhood, flow.rho, flow.cap), 0.0
         stepper.step(cost, length)
         history.append(assignment.renormalise(stepper.logits, neighborhood) / pixels)
-        on_step(history[-1])
+        on_step(len(history))
         if history[-1] < FINAL_ENTROPY or time >= flow.duration:
             stopped = "entropy" if history[-1] < FINAL_ENTROPY else "duration"
             break

@@ -45,7 +45,9 @@ def group_size(radii: Triple) -> int:
 
 
 @helper
-def slide_down(planes: Array, plane: int, z: int, y: int, restart: bool, radii: Triple, lines: Array, line: int) -> None:
+def slide_down(
+    planes: Array, plane: int, z: int, y: int, restart: bool, radii: Triple, lines: Array, line: int
+) -> None:
     """Make lines[line] hold the sums over the window's rows and slices at row y, given those at row y − 1."""
     _, depth, height, width = planes.shape
     if restart:

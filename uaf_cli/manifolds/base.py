@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points, columns
+from uaf_cli.arrays import Array, Points
 from uaf_cli.errors import InputError
 
 
@@ -70,20 +70,23 @@ class Manifold(ABC):
         length = fraction * self.mean_step / np.where(mass > 0, mass, np.inf)
         return self.exp(prototypes, self.descent(points, prototypes, weights) * length)
 
-    def mean(self, points: Points, start: Points, weights: Array, steps: int = 100) -> Points:
-        """Minimise Σ_i weights[j, i] D(point i, m_j) from `start`. No step raises that sum."""
+    def mean(self, points: Points, start: Points, weights: Array, steps: int = 100, halvings: int = 4) -> Points:
+        """Minimise Σ_i weights[j, i] D(point i, m_j) from `start`. A step that would raise it is halved or dropped."""
 
         def cost(prototypes: Points) -> Array:
             return (np.where(weights > 0, self.divergences(points, prototypes), 0) * weights).sum(axis=1)
 
-        means, costs, fraction = start, cost(start), np.ones(start.shape[1])
+        means, costs = start, cost(start)
         for _ in range(steps):
-            trial = self.mean_shift(points, means, weights, fraction)
-            trial_costs = cost(trial)
-            better = trial_costs <= costs
-            settled = np.abs(costs - trial_costs) <= 1e-13 * costs
-            means, costs = np.where(better, trial, means), np.minimum(costs, trial_costs)
-            fraction = np.where(better, fraction, fraction / 2)
-            if (settled | (fraction < 1e-3)).all():
+            before, fraction = costs, np.ones(len(costs))
+            for _ in range(halvings):
+                trial = self.mean_shift(points, means, weights, fraction)
+                trial_costs = cost(trial)
+                better = trial_costs <= costs
+                fraction = np.where(trial_costs <= costs * (1 + 1e-12), 0, fraction / 2)
+                means, costs = np.where(better, trial, means), np.minimum(costs, trial_costs)
+                if not fraction.any():
+                    break
+            if (before - costs <= 1e-14 * costs).all():
                 break
-        return columns(means, slice(None))
+        return np.ascontiguousarray(means)

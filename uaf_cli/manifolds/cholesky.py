@@ -5,7 +5,7 @@ from uaf_cli.kernels.jit import helper
 from uaf_cli.kernels.lanes import Lanes, fetch, full, load, log, maximum, sqrt, store
 
 #: Keeps a matrix that rounding made singular from turning into NaN.
-_SMALLEST_PIVOT = 1e-70
+SMALLEST_PIVOT = 1e-70
 
 
 @helper
@@ -28,7 +28,7 @@ def factor(block: Array, addend: Array, out: Array) -> Lanes:
         pivot = load(block, (column, column)) + addend[column, column]
         for k in range(column):
             pivot -= load(out, (column, k)) * load(out, (column, k))
-        pivot = maximum(pivot, _SMALLEST_PIVOT)
+        pivot = maximum(pivot, SMALLEST_PIVOT)
         inverse = 1.0 / sqrt(pivot)
         store(out, (column, column), inverse)
         for row in range(column + 1, size):

@@ -24,6 +24,12 @@ def about_axis(axis: tuple[float, float, float], angle: float) -> Array:
     return np.array([np.cos(angle / 2), *(np.sin(angle / 2) * np.array(axis) / np.linalg.norm(axis))])
 
 
+def from_rotation_vectors(vectors: Array) -> Array:
+    """For vectors (3, count) along the axis, as long as the angle."""
+    half_angle = np.linalg.norm(vectors, axis=0) / 2
+    return np.vstack([np.cos(half_angle), vectors * np.sinc(half_angle / np.pi) / 2])
+
+
 def from_euler(angles: Array) -> Array:
     """Rz(φ1) Rx(Φ) Rz(φ2) for Bunge angles (3, count) in radians: crystal to sample coordinates."""
     first, tilt, last = angles / 2

@@ -34,7 +34,9 @@ class Riemann(SPD):
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
-        pieces = in_pieces(_logarithm_sums, points.shape[1], 100 * self._cost, points, self._whiteners(prototypes), weights)
+        pieces = in_pieces(
+            _logarithm_sums, points.shape[1], 100 * self._cost, points, self._whiteners(prototypes), weights
+        )
         return np.moveaxis(from_lane_sums(sum(pieces)), 0, -1)
 
     def _whiteners(self, prototypes: Points) -> Array:

@@ -53,9 +53,7 @@ class SO3(Manifold):
         return sum(self._run(_descent, points, prototypes, weights))
 
     def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
-        half_angle = np.linalg.norm(tangent_vectors, axis=0) / 2
-        turn = np.vstack([np.cos(half_angle), tangent_vectors * np.sinc(half_angle / np.pi) / 2])
-        moved = quaternions.multiply(prototypes[:4], turn)
+        moved = quaternions.multiply(prototypes[:4], quaternions.from_rotation_vectors(tangent_vectors))
         return np.vstack([moved / np.linalg.norm(moved, axis=0), prototypes[4]])
 
     def to_entries(self, prototypes: Points) -> list[dict[str, Any]]:

@@ -1,0 +1,60 @@
+"""The Python entry point."""
+
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uaf_cli import pipeline
+from uaf_cli.errors import InputError, SettingsError
+from uaf_cli.inherited import with_prototype_options
+from uaf_cli.io.config import load_settings
+from uaf_cli.io.image import axes_for
+from uaf_cli.io.prototypes import with_prototypes_loaded
+from uaf_cli.io.readers import with_mask, within_limits
+from uaf_cli.pipeline import Result
+from uaf_cli.raster import Raster
+from uaf_cli.settings import options_in
+
+
+def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **options: Any) -> Result:
+    """Label an image, volume or field with the Unsupervised Assignment Flow. Writes no files and prints nothing.
+
+    Parameters
+    ----------
+    array : (y, x), (y, x, channels), or any layout that `axes` names
+        The samples; with `raw=True`, points of the manifold, such as (y, x, 3, 3). NaN, infinity and the masked
+        entries of a masked array are no data.
+    config : a preset's name, a YAML file or a run.json
+    **options
+        The options of `uaf label`, with underscores: `labels=8, manifold="spd", min_region=50`. They win over
+        `config`. `mask` may be an array; `init` and `dictionary` may be arrays of prototypes or a result's
+        `.dictionary`. Raise `neighborhood` if the labels are speckled, and lower it if details vanish.
+
+    Returns
+    -------
+    Result
+        With `.labels` (ids from 1, and 0 for no data), `.dictionary`, `.stopped`, `.steps` and `.warnings`.
+
+    Raises
+    ------
+    SettingsError, InputError
+        Both are ValueErrors with a one-line message.
+
+    References
+    ----------
+    Zern, Zisler, Petra, Schnörr, "Unsupervised Assignment Flow", J. Math. Imaging Vis. 2020.
+    """
+    for name in options.keys() & options_in("folders", "scale"):
+        raise SettingsError(f"{name} is for the command line, which handles files; leave it out")
+    settings = with_prototype_options(with_prototypes_loaded(load_settings(config, options)))
+    if isinstance(array, str | PathLike):
+        raise InputError("label takes an array, not a file name; read the file first, or use the uaf command")
+    samples = np.asarray(array)
+    raster = within_limits(Raster(samples, axes_for(samples.shape, settings)))
+    if np.ma.is_masked(array):
+        channels = tuple(index for index, axis in enumerate(raster.axes) if axis == "c")
+        raster = raster.masked_by(~np.ma.getmaskarray(array).any(axis=channels))
+    return pipeline.run(with_mask(raster, settings.mask), replace(settings, mask=None))

@@ -1,0 +1,122 @@
+"""Results on stdout; progress, warnings and errors on stderr."""
+
+import json
+import logging
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from uaf_cli.io.results import Report
+
+_LIBRARIES = (
+    "tifffile",
+    "imagecodecs",
+    "nibabel",
+    "nibabel.global",
+    "PIL",
+    "matplotlib",
+    "distributed",
+    "tornado",
+    "asyncio",
+)
+_bars: dict[str, Any] = {}
+
+
+def tolerate_any_file_name() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def say(text: str, err: bool = False) -> None:
+    for bar in _bars.values():
+        bar.clear()
+    click.echo(text, err=err)
+
+
+def error(text: str) -> None:
+    say("uaf: error: " + text.replace("\n", "\\n"), err=True)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"uaf: {'warning: ' * (record.levelno >= logging.WARNING)}{self.format(record)}", err=True)
+
+
+class Console:
+    """What a command tells its user. Use it in a `with` block, which takes the progress bars down."""
+
+    def __init__(self, quiet: bool, verbose: bool, as_json: bool = False) -> None:
+        self.quiet, self.verbose, self.as_json = quiet, verbose, as_json
+        self.failures = 0
+        self.expected = self._ended = 0
+        self.log = logging.getLogger("uaf_cli")
+
+    def __enter__(self) -> "Console":
+        self.log.handlers, self.log.propagate = [_Handler()], False
+        self.log.setLevel(logging.ERROR if self.quiet else logging.DEBUG if self.verbose else logging.INFO)
+        for name in _LIBRARIES:
+            logging.getLogger(name).setLevel(logging.WARNING if self.verbose else logging.CRITICAL + 1)
+        return self
+
+    def __exit__(self, kind: object, *details: object) -> None:
+        while _bars:
+            _bars.popitem()[1].close()
+        self.log.handlers = []
+        if kind is None and self.failures:
+            click.get_current_context().exit(1)
+
+    def progress(self, stage: str, done: int, total: int | None) -> None:
+        if self.quiet or not sys.stderr.isatty():
+            return
+        from tqdm import tqdm
+
+        for other in _bars.keys() - {stage, "inputs"}:
+            _bars.pop(other).close()
+        if stage not in _bars:
+            _bars[stage] = tqdm(desc=stage, total=total, unit=" steps" if total is None else "", leave=False)
+        _bars[stage].update(done - _bars[stage].n)
+
+    def fail(self, message: str) -> None:
+        self.failures += 1
+        error(message)
+
+    def result(self, text: str, record: dict[str, Any]) -> None:
+        if self.as_json:
+            say(json.dumps(record))
+        elif not self.quiet:
+            say(text)
+
+    def wrote(self, path: Path) -> None:
+        self.result(str(path), {"output": str(path)})
+
+    def report(self, report: "Report") -> None:
+        source, record = report.source, report.record
+        line: dict[str, Any] = {"input": str(source.path), "status": report.status}
+        for warning in report.warnings:
+            self.log.warning("%s: %s", source.path, warning)
+        if report.status == "failed":
+            self.fail(report.error)
+            if self.as_json:
+                say(json.dumps(line | {"error": report.error}))
+        else:
+            outputs = {kind: str(source.folder / name) for kind, name in record["outputs"].items()}
+            facts = []
+            if "labels" in record:
+                outputs["run"] = str(source.output("run.json"))
+                count, seconds = len(record["labels"]["id"]), round(sum(record["timings"].values()), 3)
+                line |= {"labels": count, "pixels": record["labels"]["pixels"], "seconds": seconds}
+                line |= {key: record[key] for key in ("steps", "stopped", "covering_radius")}
+                facts = [f"{count} label{'s' * (count != 1)}", f"{seconds:.2f} s"]
+                if record["covering_radius"] is not None:
+                    facts.insert(1, f"covering radius {record['covering_radius']:.6g}")
+                self.log.debug("%s: %s", source.path, {key: record[key] for key in ("settings", "timings", "stopped")})
+            said = "skipped" if report.status == "skipped" else ", ".join(facts) or "done"
+            first = next(iter(outputs.values()))
+            self.result(f"{source.path}: {said} -> {first}", line | {"outputs": outputs, "warnings": report.warnings})
+        self._ended += 1
+        if self.expected > 1:
+            self.progress("inputs", self._ended, self.expected)

@@ -1,0 +1,39 @@
+"""uaf features"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from uaf_cli.cli import options
+from uaf_cli.cli.console import Console
+
+
+@click.command("features", short_help="Extract features without labeling them.")
+@options.inputs
+@options.output
+@options.settings_options("features", "folders", "threads")
+@options.reporting
+def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
+    """Extract the features of each INPUT into STEM.features.npz, with a preview STEM.features.png.
+
+    The file holds 'values' (grid axes first) and 'valid'. 'uaf label' and 'uaf kcenter' take it as an input and give
+    the labels that they would give the image.
+
+    \b
+      uaf features fabric.png --manifold spd --window 9
+      uaf features odd.tif --config paper     (the samples as decoded)
+    """
+    settings = replace(
+        options.settings_from(given), init=None, dictionary=None, shared_dictionary=False, scheduler=None
+    )
+    with Console(quiet, verbose, as_json) as console:
+        from uaf_cli.scale.batch import extract_all
+        from uaf_cli.scale.inputs import find_sources
+
+        sources, problems = find_sources(inputs, output, settings)
+        for problem in problems:
+            console.fail(problem)
+        console.expected = len(sources)
+        extract_all(sources, settings, console.report)

@@ -1,0 +1,33 @@
+"""uaf kcenter"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from uaf_cli.cli import options
+from uaf_cli.cli.console import Console
+from uaf_cli.cli.label import label_inputs
+from uaf_cli.errors import SettingsError
+
+
+@click.command("kcenter", short_help="Pick prototypes by greedy k-center clustering.")
+@options.inputs
+@options.output
+@options.settings_options("start", "features", "folders", "threads")
+@options.reporting
+def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
+    """Pick -k prototypes by greedy k-center clustering, and give each pixel the nearest.
+
+    Writes the files of 'uaf label' and prints the covering radius: the largest distance sqrt(2 D) from a pixel to its
+    prototype. 'uaf label --init STEM.prototypes.json' starts from the result.
+
+    \b
+      uaf kcenter photo.jpg -k 8
+    """
+    settings = options.settings_from(given, method="nearest", start="kcenter", staged=False)
+    if settings.labels is None:
+        raise SettingsError("kcenter needs the number of prototypes; add -k N")
+    settings = replace(settings, initial_labels=None, init=None, dictionary=None, min_region=0, dissolve=0.0)
+    label_inputs(inputs, output, settings, Console(quiet, verbose, as_json))

@@ -1,0 +1,53 @@
+"""uaf label"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from uaf_cli.cli import options
+from uaf_cli.cli.console import Console
+from uaf_cli.settings import Settings
+
+
+@click.command("label", short_help="Learn a dictionary and label every pixel.")
+@options.inputs
+@options.output
+@options.settings_options("start", "features", "method", "folders", "threads", "scale")
+@options.reporting
+def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
+    """Learn a dictionary and label every pixel of each INPUT: a file, a folder or a pattern.
+
+    Writes STEM.labels.png (ids from 1; 0 is no data), STEM.color.png, STEM.prototypes.json and STEM.run.json.
+    Options without a stated default are taken from the data.
+
+    \b
+      uaf label photo.jpg -k 8
+      uaf label photo.jpg --config photo
+      uaf label fabric.png --manifold spd
+      uaf label scans/ --shared-dictionary -k 4
+      uaf label image.png --config paper --sigma inf
+    """
+    label_inputs(inputs, output, options.settings_from(given), Console(quiet, verbose, as_json))
+
+
+def label_inputs(inputs: tuple[str, ...], output: Path, settings: Settings, console: Console) -> None:
+    with console:
+        from uaf_cli.scale.batch import label_all
+        from uaf_cli.scale.inputs import find_sources
+
+        summarise = len(inputs) > 1 or not Path(inputs[0]).is_file()
+        if settings.scheduler:
+            # Workers have other working directories.
+            inputs, output = tuple(str(Path(name).absolute()) for name in inputs), output.absolute()
+            settings = replace(
+                settings, **{name: settings.as_record()[name] for name in ("mask", "init", "dictionary")}
+            )
+        sources, problems = find_sources(inputs, output, settings)
+        for problem in problems:
+            console.fail(problem)
+        console.expected = len(sources)
+        if sources:
+            summarise = summarise and [str(source.path) for source in sources] != [str(Path(inputs[0]))]
+            label_all(sources, output, settings, summarise, console.report, console.progress)

@@ -1,0 +1,46 @@
+"""uaf score"""
+
+from pathlib import Path
+
+import click
+
+from uaf_cli.cli import options
+from uaf_cli.cli.console import Console
+
+
+@click.command("score", short_help="Compare a label map with the truth.")
+@click.argument("labels", type=click.Path(path_type=Path))
+@click.argument("truths", metavar="TRUTH...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option("--regions", is_flag=True, help="Score each connected region as a segment of its own, as BSDS does.")
+@click.option("--ignore", type=int, metavar="ID", help="Leave out the pixels where the truth has this value.")
+@options.as_json
+def command(labels: Path, truths: tuple[Path, ...], regions: bool, ignore: int | None, as_json: bool) -> None:
+    """Compare LABELS with one or more TRUTH maps, and average over those.
+
+    Prints the accuracy after matching ids one to one, the adjusted and the probabilistic Rand index, the variation of
+    information in bits, and the covering. Pixels that LABELS marks as no data (0) are left out. A truth is an integer
+    map, a picture with one colour for each label, or a BSDS .mat file.
+
+    \b
+      uaf score uaf-out/mosaic.labels.png sample_data/mosaic_truth.png
+    """
+    with Console(quiet=False, verbose=False, as_json=as_json) as console:
+        from uaf_cli.errors import InputError
+        from uaf_cli.io.faults import naming
+        from uaf_cli.io.readers import read_label_maps
+        from uaf_cli.scoring import score
+
+        ours = read_label_maps(labels)[0].squeeze()
+        theirs = []
+        for path in truths:
+            maps = [truth.squeeze() for truth in read_label_maps(path)]
+            if any(truth.shape != ours.shape for truth in maps):
+                raise InputError(
+                    f"{path}: it has shape {maps[0].shape} but {labels} {ours.shape}; use maps of one image"
+                )
+            theirs += maps
+        with naming(labels):
+            scores = score(ours, theirs, regions, ignore)
+        if not ours.all():
+            console.log.warning("%s: %d pixels are 0, which means no data, and are left out", labels, (ours == 0).sum())
+        console.result("\n".join(f"{name:10}{value:.4f}" for name, value in scores.items()), scores)

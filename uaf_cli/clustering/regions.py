@@ -1,0 +1,106 @@
+"""Join connected regions of a label map: those that are too small, and those with too weak a border."""
+
+import numpy as np
+
+from uaf_cli.arrays import Array
+
+MP, DP, GP, NP, LP, SCALE = 0.5, 0.5, 2.0, 0.4, 0.8, 0.4
+
+
+def join_regions(
+    labels: Array, between: Array, strengths: Array | None, min_region: int, dissolve: float, open_faces: Array | None
+) -> Array:
+    """The labels after joining; −1 is no data and stays.
+
+    `between` holds the divergences among the prototypes, and `strengths` those of `flow.edges` in units of their
+    mean. A joined region takes the label that fits its pixels best. Regions that touch a True pixel of `open_faces`
+    go on beyond this array, so they never count as small.
+    """
+    from skimage.measure import label as connected_pieces
+
+    regions = connected_pieces(labels + 1, background=0, connectivity=1) - 1
+    if regions.max() < 1:
+        return labels
+    graph = _RegionGraph(regions, labels, between, strengths, open_faces)
+    while True:
+        costs = graph.costs()
+        due = costs < dissolve
+        if not due.any():
+            small = (graph.histograms.sum(axis=1) < min_region) & ~graph.open
+            due = (small[graph.first] | small[graph.second]) & np.isfinite(costs)
+        if not due.any():
+            break
+        graph.join_cheapest(np.flatnonzero(due), costs)
+    fitting = np.where(graph.histograms @ np.isinf(between) > 0, np.inf, graph.histograms @ graph.finite).argmin(axis=1)
+    return np.append(fitting[graph.owner], -1).astype(labels.dtype)[regions]
+
+
+class _RegionGraph:
+    """Regions as histograms of their first labels, and the borders between them."""
+
+    def __init__(
+        self, regions: Array, labels: Array, between: Array, strengths: Array | None, open_faces: Array | None
+    ) -> None:
+        count, inside = int(regions.max()) + 1, regions >= 0
+        self.histograms = np.zeros((count, len(between)))
+        region_labels = np.empty(count, int)
+        region_labels[regions[inside]] = labels[inside]
+        self.histograms[np.arange(count), region_labels] = np.bincount(regions[inside])
+        self.owner = np.arange(count)
+        self.open = np.zeros(count, bool)
+        if open_faces is not None:
+            self.open[regions[open_faces & inside]] = True
+        self.finite = np.where(np.isinf(between), 0, between)
+        shares = self.histograms.sum(axis=0) / inside.sum()
+        self.distances = self.finite**MP / max(shares @ self.finite**MP @ shares, 1e-300)
+        self.dimensions = max(sum(length > 1 for length in regions.shape), 2)
+        first, second, strength = [], [], []
+        for axis in range(3):
+            lined = np.moveaxis(regions, axis, 0)
+            border = (lined[:-1] != lined[1:]) & (lined[:-1] >= 0) & (lined[1:] >= 0)
+            first.append(lined[:-1][border])
+            second.append(lined[1:][border])
+            along = np.ones(len(first[-1])) if strengths is None else np.moveaxis(strengths[axis], axis, 0)[:-1][border]
+            strength.append(along)
+        a, b, weight = np.concatenate(first), np.concatenate(second), np.concatenate(strength)
+        joinable = np.isfinite(between[region_labels[a], region_labels[b]])
+        self._set_borders(a[joinable], b[joinable], weight[joinable], np.ones(joinable.sum()))
+
+    def costs(self) -> Array:
+        """How much each border is worth keeping: the regions differ, its edge is strong, they are large, it is short."""
+        sizes = self.histograms.sum(axis=1)
+        shares = self.histograms / sizes[:, None]
+        difference = shares[self.first] - shares[self.second]
+        # The energy distance between the two histograms, which also tells a mixture from its mean.
+        distance = np.maximum(-(np.einsum("ij,jk->ik", difference, self.distances) * difference).sum(axis=1), 1e-9)
+        weight = sizes[self.first] * sizes[self.second] / (sizes[self.first] + sizes[self.second])
+        shortness = weight ** (1 - 1 / self.dimensions) / self.length
+        contrast = self.strength / self.length
+        return distance**DP * contrast**GP * (weight / sizes.sum()) ** NP * shortness**LP / SCALE
+
+    def join_cheapest(self, due: Array, costs: Array) -> None:
+        """Join across the due borders that are the cheapest of both regions, or of a much smaller one."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        due = due[np.argsort(costs[due], kind="stable")]
+        a, b, rank = self.first[due], self.second[due], np.arange(len(due))
+        sizes = self.histograms.sum(axis=1)
+        cheapest = np.full(len(sizes), len(due))
+        np.minimum.at(cheapest, np.concatenate([a, b]), np.concatenate([rank, rank]))
+        for_a, for_b = cheapest[a] == rank, cheapest[b] == rank
+        chosen = (for_a & for_b) | (for_a & (10 * sizes[a] < sizes[b])) | (for_b & (10 * sizes[b] < sizes[a]))
+        links = coo_array((np.ones(chosen.sum()), (a[chosen], b[chosen])), shape=(len(sizes),) * 2)
+        count, joined = connected_components(links, directed=False)
+        joined = joined.astype(np.int64)
+        self.histograms = coo_array((np.ones(len(sizes)), (joined, np.arange(len(sizes))))) @ self.histograms
+        self.open = np.bincount(joined, self.open, count) > 0
+        self.owner = joined[self.owner]
+        self._set_borders(joined[self.first], joined[self.second], self.strength, self.length)
+
+    def _set_borders(self, a: Array, b: Array, strength: Array, length: Array) -> None:
+        count, apart = len(self.histograms), a != b
+        keys = np.minimum(a, b)[apart].astype(np.int64) * count + np.maximum(a, b)[apart]
+        pairs, which = np.unique(keys, return_inverse=True)
+        self.first, self.second = np.divmod(pairs, count)
+        self.strength, self.length = np.bincount(which, strength[apart]), np.bincount(which, length[apart])

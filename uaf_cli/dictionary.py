@@ -1,0 +1,90 @@
+"""A set of labels, with everything needed to apply it to another image."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from uaf_cli.arrays import Array, Points, columns
+from uaf_cli.features import Recipe, extractor_for
+from uaf_cli.manifolds.base import Manifold
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """How pixels get their labels. The first group are options; the rest was measured where the labels were learned."""
+
+    rho: float
+    neighborhood: int
+    solver: str = "adaptive"
+    staged: bool = True
+    refine: bool = False
+    edge_aware: bool = False
+    min_region: int = 0
+    dissolve: float = 0.0
+
+    #: The T for which exp(−D / T) is a label's likelihood.
+    temperature: float = 1.0
+    #: The mean edge strength, in units of √temperature.
+    edge_scale: float = 1.0
+    #: The flow time for which each tile runs.
+    duration: float = 1.0
+
+    @property
+    def uses_edges(self) -> bool:
+        return self.edge_aware or self.dissolve > 0
+
+
+#: The fields of Assignment that are options too.
+ASSIGNMENT_OPTIONS = ("rho", "neighborhood", "solver", "staged", "refine", "edge_aware", "min_region", "dissolve")
+
+
+@dataclass(frozen=True, eq=False)
+class Dictionary:
+    """Row n of `values`, `ids`, `shares` and `colors` describes one label."""
+
+    recipe: Recipe
+    assignment: Assignment
+    points: Points
+    ids: Array
+    #: Of the pixels that hold data.
+    shares: Array
+    #: (labels, 3) in 0..255.
+    colors: Array
+    #: Added to each label's divergence: −T log π for the mixture weights π of EM, else 0.
+    penalties: Array
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __repr__(self) -> str:
+        return f"<Dictionary of {len(self)} {self.recipe.manifold} labels>"
+
+    @property
+    def manifold(self) -> Manifold:
+        return extractor_for(self.recipe).manifold
+
+    @property
+    def values(self) -> Array:
+        """The prototypes, (labels, ...): vectors, angles or matrices."""
+        return self.manifold.unpack(self.points)
+
+    @property
+    def label_type(self) -> np.dtype:
+        return np.min_scalar_type(int(self.ids.max()))
+
+    def counted(self, counts: Array) -> "Dictionary":
+        """With the shares that these pixel counts give."""
+        return replace(self, shares=counts / max(counts.sum(), 1))
+
+    def by_falling_share(self, counts: Array) -> tuple["Dictionary", Array]:
+        """The labels that have pixels, numbered 1..K from the largest, and the old row of each."""
+        order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        kept = len(order)
+        ranked = replace(
+            self,
+            points=columns(self.points, order),
+            ids=self.ids[:kept],
+            colors=self.colors[:kept],
+            penalties=self.penalties[order],
+        )
+        return ranked.counted(counts[order]), order

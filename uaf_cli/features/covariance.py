@@ -1,0 +1,124 @@
+"""Covariance descriptors: how the entries of a feature map vary together within a window."""
+
+import numpy as np
+
+from uaf_cli.arrays import Array, Box, Points, Triple
+from uaf_cli.boxes import per_axis
+from uaf_cli.errors import InputError
+from uaf_cli.features.base import Extractor, Field, Recipe
+from uaf_cli.features.feature_maps import FEATURE_MAPS
+from uaf_cli.kernels.box import BoxWindow, group_size, line_length, sum_across, sum_groups
+from uaf_cli.kernels.jit import helper, kernel
+from uaf_cli.kernels.lanes import WIDTH, fetch, load, put, store
+from uaf_cli.kernels.threads import in_pieces
+from uaf_cli.manifolds import positive_definite
+
+LARGEST_DESCRIPTOR = 96
+
+
+class Covariance(Extractor):
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__(recipe)
+        assert recipe.window is not None and recipe.feature_map is not None and recipe.divergence is not None
+        self._map = FEATURE_MAPS[recipe.feature_map](recipe.value_shape[0], recipe.volume)
+        if self._map.size > LARGEST_DESCRIPTOR:
+            raise InputError(
+                f"{recipe.value_shape[0]} channels give descriptors of size {self._map.size}, above the limit of "
+                f"{LARGEST_DESCRIPTOR}; keep fewer channels, or use --manifold rgb"
+            )
+        if recipe.volume and recipe.divergence == "stein-rot":
+            raise InputError("stein-rot turns 2-D images only; use --divergence stein for a volume")
+        self._radii = per_axis(recipe.window // 2, recipe.volume)
+        self.reach = self._radii[2] + self._map.reach
+        self._spd = positive_definite(recipe.divergence, self._map.size, self._map.pairs, self._map.triples)
+        self.manifold = self._spd
+
+    def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
+        # Centring changes no covariance and keeps its subtraction accurate.
+        features = self._map.apply((samples - self.recipe.offset) * valid, valid)
+        window = BoxWindow(valid, self._radii, np.float64)
+        means = window.mean(features)
+        size, grid = self._map.size, valid[wanted].shape
+        points = np.empty((size * (size + 1) // 2 + 1, *grid))
+        first, steps = np.array([(span.start, span.step) for span in wanted]).T.copy()
+        arguments = features, means, window.weight, window.radii, first, steps, self.recipe.epsilon, points
+        cost = 0.5 * len(points) * valid.shape[2] * steps[1]
+        in_pieces(_covariances, grid[0] * grid[1], cost, *arguments, unit=max(8 * self._radii[1] // steps[1], 1))
+        flat = points.reshape(len(points), -1)
+        if self._map.located:
+            _embed_means(flat, means[(slice(-self._map.located, None), *wanted)], len(features), self._map.mean_weight)
+        return Field(self._spd.complete(flat), valid[wanted])
+
+
+def _embed_means(points: Points, means: Array, size: int, weight: float) -> None:
+    """Extend C to [[C + m mᵀ, m], [mᵀ, 1]], with m the weighted means of the last features and 0 for the others."""
+    located = weight * means.reshape(len(means), -1)
+    first, last_row = size - len(located), size * (size + 1) // 2
+    for a in range(len(located)):
+        start = (first + a) * (first + a + 1) // 2 + first
+        points[start : start + a + 1] += located[a] * located[: a + 1]
+    points[last_row : last_row + first] = 0
+    points[last_row + first : last_row + size] = located
+    points[last_row + size] = 1
+
+
+@helper
+def _add_products(features: Array, a: int, b: int, z: int, y: int, sign: float, radii: Triple, lines: Array) -> None:
+    for layer in range(max(z - radii[0], 0), min(z + radii[0] + 1, features.shape[1])):
+        for x in range(0, features.shape[3], WIDTH):
+            product = fetch(features, (a, layer, y, x)) * fetch(features, (b, layer, y, x))
+            store(lines, (b, radii[2] + x), load(lines, (b, radii[2] + x)) + sign * product)
+
+
+@kernel
+def _covariances(
+    features: Array,
+    means: Array,
+    weight: Array,
+    radii: Triple,
+    first: Array,
+    steps: Array,
+    epsilon: float,
+    out: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """out[ab] = window_mean(f_a f_b) − mean_a mean_b + ε δ_ab at pixels first + steps × index, for rows start..stop.
+
+    Entries ab run over the lower triangle. The products are summed as they are formed and never stored.
+    """
+    size, _, height, width = features.shape
+    lines = np.empty((size, line_length(width, radii)))
+    groups, finished = np.empty(lines.shape), np.empty(lines.shape[1])
+    group = group_size(radii)
+    for a in range(size):
+        top = bottom = 0
+        for row in range(start, stop):
+            layer, line = row // out.shape[2], row % out.shape[2]
+            z, y = first[0] + steps[0] * layer, first[1] + steps[1] * line
+            new_top, new_bottom = max(y - radii[1], 0), min(y + radii[1] + 1, height)
+            restart = row == start or line == 0
+            if restart:
+                top = bottom = new_top
+            for b in range(a + 1):
+                if restart:
+                    for x in range(lines.shape[1]):
+                        lines[b, x] = 0
+                for entering in range(bottom, new_bottom):
+                    _add_products(features, a, b, z, entering, 1.0, radii, lines)
+                for leaving in range(top, new_top):
+                    _add_products(features, a, b, z, leaving, -1.0, radii, lines)
+                if group > 1:
+                    sum_groups(lines, b, group, groups)
+                for x in range(0, width, WIDTH):
+                    moment = sum_across(lines, groups, b, group, x, radii[2]) * fetch(weight, (z, y, x))
+                    covariance = moment - fetch(means, (a, z, y, x)) * fetch(means, (b, z, y, x))
+                    store(finished, (x,), covariance + (epsilon if a == b else 0.0))
+                entry = a * (a + 1) // 2 + b
+                if steps[2] == 1:
+                    for x in range(0, out.shape[3], WIDTH):
+                        put(out, (entry, layer, line, x), load(finished, (first[2] + x,)))
+                else:
+                    for x in range(out.shape[3]):
+                        out[entry, layer, line, x] = finished[first[2] + steps[2] * x]
+            top, bottom = new_top, new_bottom

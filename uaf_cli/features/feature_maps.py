@@ -1,0 +1,86 @@
+"""The per-pixel vectors whose covariance is the descriptor."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from uaf_cli.arrays import Array
+from uaf_cli.boxes import per_axis
+from uaf_cli.features.derivatives import Differences
+from uaf_cli.kernels.box import BoxWindow
+
+
+class FeatureMap(ABC):
+    #: The size of the descriptor.
+    size: int
+    #: Features depend on samples up to this many pixels away.
+    reach: int
+    #: Indices of the (ux, uy) and (uxx, √2 uxy, uyy) that turn with a 2-D image.
+    pairs: list[tuple[int, ...]]
+    triples: list[tuple[int, ...]]
+    #: The descriptor also holds the window means of this many last features, times `mean_weight`.
+    located = 0
+    mean_weight = 0.0
+
+    def __init__(self, channels: int, volume: bool) -> None:
+        self.volume = volume
+
+    @abstractmethod
+    def apply(self, samples: Array, valid: Array) -> Array:
+        """(features, z, y, x) from (channels, z, y, x); both are 0 at invalid pixels."""
+
+
+class PaperMap(FeatureMap):
+    """u, ux, uy, uxx, √2 uxy, uyy, each for all channels."""
+
+    reach = 1
+
+    def __init__(self, channels: int, volume: bool) -> None:
+        super().__init__(channels, volume)
+        self.size = channels * (10 if volume else 6)
+        self.pairs = [(channels + c, 2 * channels + c) for c in range(channels)]
+        self.triples = [(3 * channels + c, 4 * channels + c, 5 * channels + c) for c in range(channels)]
+
+    def apply(self, samples: Array, valid: Array) -> Array:
+        return np.concatenate([samples, *Differences(valid, self.volume).derivatives(samples, order=2)])
+
+
+class TwoScaleMap(FeatureMap):
+    """Brightness, its gradient's length, its derivatives as they are and after smoothing, then colour contrasts.
+
+    Colour enters with its mean; brightness does not, since lighting varies within a texture. The contrasts of a grey
+    image are 0, so saving it as RGB changes no divergence.
+    """
+
+    #: Three box filters in a row come close to a Gaussian of about 2 pixels.
+    SMOOTHING_RADII = (1, 2, 2)
+    SMOOTHED_GAIN = 2.0
+    reach = sum(SMOOTHING_RADII) + 1
+    mean_weight = 0.5
+
+    def __init__(self, channels: int, volume: bool) -> None:
+        super().__init__(channels, volume)
+        self.located = channels - 1
+        self.size = (14 if volume else 12) + self.located + (self.located > 0)
+        self.pairs, self.triples = [(2, 3), (7, 8)], [(4, 5, 6), (9, 10, 11)]
+
+    def apply(self, samples: Array, valid: Array) -> Array:
+        differences = Differences(valid, self.volume)
+        brightness = smoothed = samples.mean(axis=0, keepdims=True)
+        windows = {r: BoxWindow(valid, per_axis(r, self.volume), np.float64) for r in set(self.SMOOTHING_RADII)}
+        for radius in self.SMOOTHING_RADII:
+            smoothed = windows[radius].mean(smoothed)
+        dimensions = len(differences.axes)
+        fine = differences.derivatives(brightness, order=2)
+        coarse = differences.derivatives(self.SMOOTHED_GAIN * smoothed, order=1 if self.volume else 2)
+        coarse[dimensions:] = [self.SMOOTHED_GAIN * second for second in coarse[dimensions:]]
+        steepness = np.sqrt(sum(first * first for first in fine[:dimensions]))
+        return np.concatenate([brightness, steepness, *fine, *coarse, *_contrasts(samples)])
+
+
+def _contrasts(samples: Array) -> list[Array]:
+    """Orthonormal differences of each channel from those before it."""
+    return [(samples[n : n + 1] - samples[:n].mean(axis=0)) * np.sqrt(n / (n + 1)) for n in range(1, len(samples))]
+
+
+FEATURE_MAPS: dict[str, type[FeatureMap]] = {"paper": PaperMap, "two-scale": TwoScaleMap}

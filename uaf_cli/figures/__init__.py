@@ -1,0 +1,1 @@
+"""The paper's experiments, each described by a YAML file."""

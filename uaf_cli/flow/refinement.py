@@ -1,0 +1,48 @@
+"""After the flow: move borders to where each pixel's own data puts them, and say how sure each label is.
+
+The flow sees the data through window means, which round corners and let a label that lies between two others win
+along their border. Here the same similarity step runs on each pixel's own costs, with the neighbours' labels as the
+prior: Q ← softmax(β window_mean(Q) − D / T), the mean-field iteration of a Potts model.
+"""
+
+import numpy as np
+
+from uaf_cli.arrays import Array
+from uaf_cli.flow import assignment
+from uaf_cli.flow.neighborhood import Neighborhood
+
+ROUNDS = 5
+#: β: the prior's log-odds where all neighbours agree.
+PRIOR_STRENGTH = 8.0
+#: A pixel's cost stays below β, so no label appears where no neighbour has it.
+COST_CAP = 7.0
+
+
+def sharpen(labels: Array, divergences: Array, neighborhood: Neighborhood, temperature: float) -> Array:
+    cost = assignment.costs(divergences, neighborhood, temperature, COST_CAP, averaged=False)
+    prior = _votes(labels, cost, PRIOR_STRENGTH)
+    spare = np.empty_like(prior)
+    for _ in range(ROUNDS):
+        assignment.advance(prior, prior, cost, neighborhood, PRIOR_STRENGTH, spare, keep=0.0)
+        prior, spare = spare, prior
+    return assignment.winners(prior, neighborhood.valid)
+
+
+CP, CO, CW = 4.0, 0.5, 1.0
+
+
+def confidence(labels: Array, divergences: Array, neighborhood: Neighborhood, temperature: float) -> Array:
+    """The posterior of each pixel's label, given its own data, its window's data and its neighbours' labels."""
+    own = assignment.costs(divergences, neighborhood, temperature, COST_CAP, averaged=False)
+    cost = CO * own + CW * assignment.costs(divergences, neighborhood, temperature, COST_CAP)
+    prior = _votes(labels, cost, CP)
+    posterior = np.empty_like(prior)
+    assignment.advance(prior, prior, cost, neighborhood, 1.0, posterior, keep=0.0)
+    return np.take_along_axis(posterior, labels[None].clip(0), axis=0)[0].clip(0, 1).astype(np.float32)
+
+
+def _votes(labels: Array, like: Array, strength: float) -> Array:
+    votes = np.empty_like(like)
+    np.equal(labels, np.arange(len(like), dtype=labels.dtype).reshape(-1, 1, 1, 1), out=votes, casting="unsafe")
+    votes *= strength
+    return votes

@@ -1,0 +1,74 @@
+"""Settings that come with a file: from a dictionary, a features file or an EBSD header."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from uaf_cli import defaults
+from uaf_cli.arrays import Array, Points
+from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Dictionary
+from uaf_cli.errors import InputError
+from uaf_cli.features import Recipe, extractor_for
+from uaf_cli.manifolds.base import Manifold
+from uaf_cli.raster import Raster
+from uaf_cli.settings import FLOW_METHODS, Settings, flag
+
+#: The fields of a recipe that are options too.
+RECIPE_OPTIONS = ("manifold", "raw", "divergence", "window", "epsilon", "feature_map", "color_space", "symmetry")
+
+
+def options_of(recipe: Recipe) -> dict[str, Any]:
+    options = {name: getattr(recipe, name) for name in (*RECIPE_OPTIONS, "components")}
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def adopting(settings: Settings, options: Mapping[str, Any], owner: str, free: Sequence[str]) -> Settings:
+    """Take over the options that the user left open. Only those in `free` may be set to something else."""
+    for name in settings.given & options.keys() - set(free):
+        if getattr(settings, name) != options[name]:
+            theirs, ours = (_spelled(value) for value in (options[name], getattr(settings, name)))
+            raise InputError(f"{owner} has {name} {theirs}, not {ours}; drop {flag(name)}, or use one made with it")
+    return replace(settings, **{name: value for name, value in options.items() if name not in settings.given})
+
+
+def _spelled(value: Any) -> str:
+    return ",".join(value) if isinstance(value, tuple) else str(value)
+
+
+def with_file_options(settings: Settings, implied: Mapping[str, Any]) -> Settings:
+    """What an input file settles counts as given, so that a dictionary which contradicts it is refused."""
+    settled = adopting(settings, implied, "the file", free=("divergence", "symmetry", "components", "raw"))
+    kept = {name: implied[name] for name in ("raw", "symmetry") if name in implied and "components" in implied}
+    return replace(settled, **kept, given=frozenset(settings.given | implied.keys()))
+
+
+def with_prototype_options(settings: Settings) -> Settings:
+    """The features of the loaded --init or --dictionary and, for the latter, its way of assigning labels."""
+    stored = settings.init if settings.dictionary is None else settings.dictionary
+    if not isinstance(stored, Dictionary):
+        return settings
+    options = {name: value for name, value in options_of(stored.recipe).items() if name != "components"}
+    if settings.dictionary is None:
+        return adopting(settings, options, "--init", free=RECIPE_OPTIONS[1:])
+    options |= {name: getattr(stored.assignment, name) for name in ASSIGNMENT_OPTIONS}
+    if settings.method not in FLOW_METHODS:
+        options |= {"neighborhood": 1, "refine": False}
+    return adopting(settings, options, "the dictionary", free=("raw", "divergence", *ASSIGNMENT_OPTIONS))
+
+
+def applied_to(dictionary: Dictionary, settings: Settings, rasters: Sequence[Raster]) -> Dictionary:
+    """The dictionary with the user's changes, and able to read these rasters if they are raw fields."""
+    stored = dictionary.recipe
+    recipe = stored.with_divergence(settings.divergence)
+    if stored.raw or (settings.raw and stored.manifold != "rgb"):
+        same_form = stored.components if stored.value_shape == rasters[0].value_shape else None
+        recipe = defaults.recipe_for(replace(settings, raw=True, components=settings.components or same_form), rasters)
+    points = dictionary.points if recipe == stored else as_points(dictionary, extractor_for(recipe).manifold)
+    how = replace(dictionary.assignment, **{name: getattr(settings, name) for name in ASSIGNMENT_OPTIONS})
+    return replace(dictionary, recipe=recipe, assignment=how, points=points)
+
+
+def as_points(prototypes: Dictionary | Array, manifold: Manifold) -> Points:
+    if isinstance(prototypes, Dictionary):
+        return manifold.from_entries(prototypes.manifold.to_entries(prototypes.points))
+    return manifold.from_entries([{"value": value} for value in prototypes])

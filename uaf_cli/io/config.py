@@ -1,0 +1,69 @@
+"""Presets, config files and earlier runs as sources of settings."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from uaf_cli.errors import InputError, SettingsError
+from uaf_cli.io.faults import naming
+from uaf_cli.io.text import check_version, parse_json, parse_yaml, read_text
+from uaf_cli.settings import FILE, MOST_LABELS, OPTIONS, Settings, option_name, suggestion
+
+MOST_CONFIG_BYTES = 2**20
+RUN_FORMAT_VERSION = 1
+
+
+def shipped(folder: str) -> Path:
+    """`configs` or `sample_data`: inside an installed package, beside it in a checkout."""
+    package = Path(__file__).parent.parent
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+def presets() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped("configs").glob("*.yaml"))}
+
+
+def figure_configs() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped("configs").glob("figures/*.yaml"))}
+
+
+def load_settings(config: str | PathLike[str] | None, options: Mapping[str, Any]) -> Settings:
+    """The defaults, overridden by a preset, YAML file or run.json, overridden by the options."""
+    settings = Settings()
+    if config is not None:
+        path = presets().get(str(config), Path(config))
+        if not path.exists():
+            raise SettingsError(f"--config {config} is neither a file nor a preset; {suggestion(config, presets())}")
+        try:
+            with naming(path):
+                values = _options_in(path)
+        except InputError as error:
+            raise SettingsError(str(error)) from error
+        settings = settings.updated(values, source=str(path), given=str(config) not in presets())
+    flags = Settings().updated(options)
+    if (flags.initial_labels or MOST_LABELS) < (flags.labels or 0):
+        raise SettingsError(f"--initial-labels {flags.initial_labels} is less than -k {flags.labels}; raise or drop it")
+    return settings.updated(options).checked()
+
+
+def _options_in(path: Path) -> dict[str, Any]:
+    text = read_text(path, MOST_CONFIG_BYTES)
+    values = parse_json(text) if path.suffix.lower() == ".json" else parse_yaml(text)
+    if isinstance(values, dict) and "format_version" in values:
+        check_version(values, "run", RUN_FORMAT_VERSION)
+        if "settings" not in values:
+            raise InputError("it holds no settings; give a prototypes file with --dictionary or --init")
+        values = values["settings"]
+    if not isinstance(values, dict | None):
+        raise InputError("it is no list of options; write one 'name: value' on each line, as 'uaf presets photo' shows")
+    return {key: _beside(path, key, value) for key, value in (values or {}).items()}
+
+
+def _beside(config: Path, key: str, value: Any) -> Any:
+    """A file named in a config is looked for beside it first."""
+    if OPTIONS[option_name(key, str(config))]["kind"] is not FILE or value is None:
+        return value
+    if not isinstance(value, str):
+        raise InputError(f"{key} must be a file name")
+    return str(config.parent / value) if (config.parent / value).exists() else value

@@ -1,0 +1,90 @@
+"""STEM.features.npz: the features, and the samples and recipe that they were made from.
+
+`label` works from the samples, since it needs features at several spacings and the file's pixel size; that gives the
+labels of the original image exactly. A file whose `values` were changed, or that holds only `values` and `valid`, is
+labelled as a raw field instead.
+"""
+
+import json
+import math
+import zipfile
+import zlib
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from uaf_cli.arrays import Array
+from uaf_cli.errors import InputError
+from uaf_cli.features import Recipe
+from uaf_cli.inherited import options_of
+from uaf_cli.io import limits
+from uaf_cli.io.faults import decoding
+from uaf_cli.io.image import Image, axes_for
+from uaf_cli.io.prototypes import recipe_from
+from uaf_cli.io.text import check_version
+from uaf_cli.raster import Raster
+from uaf_cli.settings import Settings
+
+FORMAT_VERSION = 1
+
+
+def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, image: Image) -> None:
+    """`values` and `valid` have the grid axes of the image's label map."""
+    raster = image.raster
+    frames = [frame.read(frame.whole, scaled=False) for frame in raster.frames()]
+    samples = raster.arranged(np.stack([np.moveaxis(frame, 0, -1) for frame, _ in frames]))
+    if raster.decode is None:
+        samples = samples.astype(raster.data.dtype)
+    about = {
+        "axes": raster.map_axes,
+        "white": raster.full_scale,
+        "pixel_size": image.pixel_size,
+        "unit": image.unit,
+        "checksum": _checksum(values),
+    }
+    with path.open("wb") as file:
+        np.savez(
+            file,
+            format_version=FORMAT_VERSION,
+            values=values,
+            valid=valid,
+            recipe=json.dumps(asdict(recipe)),
+            samples=samples.reshape(*raster.shape, *raster.value_shape),
+            samples_valid=raster.arranged(np.stack([known for _, known in frames])),
+            about=json.dumps(about),
+        )
+
+
+def _checksum(values: Array) -> int:
+    return zlib.crc32(np.ascontiguousarray(values).data)
+
+
+def read_features(path: Path, settings: Settings) -> Image:
+    with decoding(".npz"):
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(entry.file_size for entry in archive.infolist())
+        if not limits.fits_in_memory(unpacked // 64, 64):
+            raise InputError(f"it unpacks to {unpacked / 1e9:.1f} GB, more than is free; label the original image")
+        with np.load(path, allow_pickle=False) as stored:
+            if "values" not in stored:
+                raise InputError("it has no array 'values'; give a file from 'uaf features', or save the array as .npy")
+            arrays = dict(stored)
+        values = arrays["values"]
+        if "recipe" not in arrays:
+            raster = Raster(values, axes_for(values.shape, settings))
+            return Image(raster.masked_by(arrays["valid"]) if "valid" in arrays else raster)
+        check_version({"format_version": int(arrays["format_version"])}, "features", FORMAT_VERSION)
+        recipe, about = recipe_from(json.loads(str(arrays["recipe"]))), json.loads(str(arrays["about"]))
+        axes = about["axes"]
+        if _checksum(values) != about["checksum"]:
+            raster = Raster(values, axes + "c" * (values.ndim - len(axes))).masked_by(arrays["valid"])
+            note = "its values were changed after 'uaf features', so they are labelled as a raw field"
+            return Image(raster, implied={"manifold": recipe.manifold, "raw": True}, warnings=[note])
+        samples = arrays["samples"]
+        raster = Raster(samples, axes + "c" * len(recipe.value_shape), white=about["white"])
+        known = arrays["samples_valid"]
+        if math.prod(raster.shape) != np.count_nonzero(known & arrays["valid"]):
+            # Pixels that the features themselves ruled out, such as zero tensors, are ruled out again either way.
+            raster = raster.masked_by(known & arrays["valid"])
+        return Image(raster, pixel_size=about["pixel_size"], unit=about["unit"], implied=options_of(recipe))

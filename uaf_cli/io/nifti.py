@@ -1,0 +1,62 @@
+"""NIfTI volumes, through nibabel."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from uaf_cli.arrays import Array
+from uaf_cli.errors import InputError
+from uaf_cli.io import limits
+from uaf_cli.io.faults import decoding
+from uaf_cli.io.image import Image, axes_for
+from uaf_cli.raster import Raster
+from uaf_cli.settings import Settings
+
+#: The standard stores such a matrix's lower triangle row by row, on the fifth axis.
+_SYMMETRIC_MATRIX_INTENT = 1005
+
+
+def read_nifti(path: Path, settings: Settings) -> Image:
+    nibabel = limits.extra("nibabel", "nifti", "reading NIfTI")
+    with decoding("NIfTI"):
+        volume = nibabel.load(path, mmap=False)
+        limits.require_room(volume.shape[:3], 8 * math.prod(volume.shape[3:]))
+        samples, header = np.asanyarray(volume.dataobj), volume.header
+        unit = header.get_xyzt_units()[0]
+    implied = {}
+    if header["intent_code"] == _SYMMETRIC_MATRIX_INTENT:
+        implied = {"manifold": "spd", "raw": True, "components": "lower"}
+    if not 2 <= samples.ndim <= 5:
+        raise InputError(f"it has {samples.ndim} axes; save a volume with at most a time and a component axis")
+    axes = "xyztc"[: samples.ndim]
+    if samples.dtype.names:
+        samples, axes = np.stack([samples[name] for name in samples.dtype.names[:3]], axis=-1), axes + "c"
+    elif samples.ndim == 4 and (settings.raw or implied or settings.manifold in ("so3", "sphere")):
+        axes = "xyzc"
+    elif samples.ndim == 5 and samples.shape[3] == 1 and len(settings.axes or "") != 5:
+        samples, axes = samples[:, :, :, 0], "xyzc"
+    if axes == "xyzt" and samples.shape[3] == 6 and settings.manifold == "spd" and settings.axes is None:
+        raise InputError("its six volumes may be tensors or time points; add --raw and --components, or --axes xyzt")
+    return Image(
+        Raster(samples, axes_for(samples.shape, settings, axes)),
+        "nifti",
+        pixel_size={axis: float(size) for axis, size in zip("xyz", header.get_zooms(), strict=False)},
+        unit="mm" if unit == "unknown" else unit,
+        placement={"header": header},
+        implied=implied,
+    )
+
+
+def write_nifti(path: Path, values: Array, image: Image) -> None:
+    nibabel = limits.extra("nibabel", "nifti", "writing NIfTI")
+    source = image.placement["header"]
+    volume = (nibabel.Nifti2Image if source["sizeof_hdr"] == 540 else nibabel.Nifti1Image)(values, None)
+    header = volume.header
+    header["pixdim"], header["xyzt_units"] = source["pixdim"], source["xyzt_units"]
+    for name in source:
+        if name.startswith(("qform", "sform", "quatern", "qoffset", "srow")):
+            header[name] = source[name]
+    if values.dtype.kind == "u":
+        header.set_intent("label")
+    volume.to_filename(path)

@@ -1,0 +1,128 @@
+"""STEM.prototypes.json, and plain stacks of prototypes."""
+
+import math
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uaf_cli.arrays import Array
+from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Assignment, Dictionary
+from uaf_cli.errors import InputError, SettingsError
+from uaf_cli.features import Recipe, extractor_for
+from uaf_cli.io.faults import naming, one_line
+from uaf_cli.io.text import check_version, format_json, parse_json, read_text
+from uaf_cli.settings import MOST_LABELS, OPTIONS, Settings
+
+FORMAT_VERSION = 1
+MOST_BYTES = 2**28
+LARGEST_ID = 65535
+
+
+def prototypes_text(dictionary: Dictionary) -> str:
+    entries = dictionary.manifold.to_entries(dictionary.points)
+    labels = [
+        {"id": int(number), "share": float(share), "color": color.tolist(), **entry}
+        | ({"penalty": float(penalty)} if dictionary.penalties.any() else {})
+        for number, share, color, penalty, entry in zip(
+            dictionary.ids, dictionary.shares, dictionary.colors, dictionary.penalties, entries, strict=True
+        )
+    ]
+    features = asdict(dictionary.recipe)
+    record = {
+        "format_version": FORMAT_VERSION,
+        "manifold": features.pop("manifold"),
+        "features": features,
+        "assignment": asdict(dictionary.assignment),
+        "labels": labels,
+    }
+    return format_json(record) + "\n"
+
+
+def with_prototypes_loaded(settings: Settings) -> Settings:
+    """With what --init and --dictionary name in their place: a whole dictionary, or just its prototypes' values."""
+    return replace(settings, init=_loaded(settings.init), dictionary=_loaded(settings.dictionary))
+
+
+def _loaded(source: Any) -> Dictionary | Array | None:
+    if source is None or isinstance(source, Dictionary):
+        return source
+    if not isinstance(source, str):
+        return _checked_stack(np.asarray(source))
+    path = Path(source)
+    with naming(path):
+        if path.suffix.lower() == ".npy":
+            from uaf_cli.io.npy import open_npy
+
+            return _checked_stack(open_npy(path))
+    return read_dictionary(path)
+
+
+def read_dictionary(path: Path) -> Dictionary:
+    with naming(path):
+        return _dictionary_from(parse_json(read_text(path, MOST_BYTES)))
+
+
+def _checked_stack(values: Any) -> Array:
+    if values.dtype.kind not in "uif" or not values.shape or not 1 <= values.shape[0] <= MOST_LABELS:
+        raise InputError(f"prototypes are 1 to {MOST_LABELS} real values along the first axis, not {values.shape}")
+    # Bytes are colours as an image holds them.
+    return values[...] / (np.iinfo(values.dtype).max if values.dtype in (np.uint8, np.uint16) else 1.0)
+
+
+def recipe_from(record: dict[str, Any]) -> Recipe:
+    """Check a stored recipe with the schema of the options."""
+    checked = Settings().updated({name: value for name, value in record.items() if name in OPTIONS}, source="features")
+    known = {entry.name for entry in fields(Recipe)}
+    options = {name: getattr(checked, name) for name in known & OPTIONS.keys() if record.get(name) is not None}
+    shape = tuple(int(length) for length in record["value_shape"])
+    if not (1 <= len(shape) <= 2 and all(1 <= length <= 4096 for length in shape) and math.isfinite(record["offset"])):
+        raise ValueError("value_shape or offset")
+    recipe = Recipe(value_shape=shape, volume=bool(record["volume"]), **options)
+    if not recipe.raw and recipe.manifold == "spd" and recipe.epsilon is None:
+        raise KeyError("epsilon")
+    return replace(recipe, offset=float(record["offset"]), scale=_positive(record["scale"]))
+
+
+def _positive(value: Any) -> float:
+    if not 0 < float(value) < math.inf:
+        raise ValueError(f"{value} is not positive")
+    return float(value)
+
+
+def _dictionary_from(record: Any) -> Dictionary:
+    check_version(record, "prototypes", FORMAT_VERSION)
+    if "settings" in record:
+        raise InputError("it is a run record; give the .prototypes.json beside it, or use it with --config")
+    try:
+        recipe = recipe_from({**record["features"], "manifold": record["manifold"]})
+        stored, labels = record["assignment"], record["labels"]
+        checked = Settings().updated({name: stored[name] for name in ASSIGNMENT_OPTIONS}, source="assignment")
+        if checked.rho is None or checked.neighborhood is None or not 1 <= len(labels) <= MOST_LABELS:
+            raise ValueError("rho, neighborhood or labels is empty")
+        how = Assignment(
+            **{name: getattr(checked, name) for name in ASSIGNMENT_OPTIONS},
+            temperature=_positive(stored["temperature"]),
+            edge_scale=_positive(stored["edge_scale"]),
+            duration=min(_positive(stored["duration"]), 1e4),
+        )
+        ids = [label["id"] for label in labels]
+        if len(set(ids)) < len(ids) or not all(isinstance(number, int) and 1 <= number <= LARGEST_ID for number in ids):
+            raise ValueError(f"ids must be distinct whole numbers from 1 to {LARGEST_ID}")
+        colors = np.array([_color(label["color"]) for label in labels], np.uint8).reshape(len(ids), 3)
+        shares, penalties = (np.array([float(label.get(key, 0)) for label in labels]) for key in ("share", "penalty"))
+        if not np.isfinite([shares, penalties]).all():
+            raise ValueError("a share or penalty is not finite")
+        points = extractor_for(recipe).manifold.from_entries(labels)
+    except InputError:
+        raise
+    except (SettingsError, KeyError, TypeError, ValueError, OverflowError, AttributeError, AssertionError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else one_line(error)
+        raise InputError(f"not a valid prototypes file ({cause}); mend it, or write it again with uaf label") from None
+    return Dictionary(recipe, how, points, np.array(ids), shares, colors, penalties)
+
+
+def _color(value: Any) -> list[int]:
+    """[red, green, blue] in 0..255, or "#rrggbb"."""
+    return list(bytes.fromhex(value.removeprefix("#"))) if isinstance(value, str) else [int(part) for part in value]

@@ -1,0 +1,113 @@
+"""Open any input. The first bytes decide the format; only text formats and NIfTI go by their name."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uaf_cli.arrays import Array
+from uaf_cli.errors import InputError
+from uaf_cli.io import limits
+from uaf_cli.io.faults import decoding, naming
+from uaf_cli.io.image import Image
+from uaf_cli.io.zarr_store import is_zarr
+from uaf_cli.raster import Raster
+from uaf_cli.settings import Settings
+
+# Readers are named, not imported, so that a run loads only the libraries that it needs.
+_BY_SIGNATURE = {
+    (b"\x89PNG\r\n\x1a\n",): "pictures.read_png",
+    (b"\xff\xd8\xff", b"GIF8", b"BM", b"RIFF"): "pictures.read_picture",
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "tiff.read_tiff",
+    (b"\x93NUMPY",): "npy.read_npy",
+    (b"PK\x03\x04",): "features_file.read_features",
+}
+_BY_ENDING = {(".ang", ".ctf"): "ebsd.read_ebsd", (".nii", ".nii.gz"): "nifti.read_nifti"}
+
+
+def _reader_for(path: Path) -> Callable[[Path, Settings], Image]:
+    if path.is_dir():
+        if not is_zarr(path):
+            raise InputError("it is a folder without Zarr metadata; name an image, or finish writing the store")
+        name: str | None = "zarr_store.read_zarr"
+    else:
+        with path.open("rb") as file:
+            start = file.read(16)
+        if not start:
+            raise InputError("the file is empty; copy or export it again")
+        name = next((reader for endings, reader in _BY_ENDING.items() if path.name.lower().endswith(endings)), None)
+        name = name or next((reader for marks, reader in _BY_SIGNATURE.items() if start.startswith(marks)), None)
+    if name is None:
+        raise InputError("its first bytes are of no known format, or damaged; export it as PNG, TIFF, JPEG or .npy")
+    module, function = name.split(".")
+    return getattr(import_module(f"uaf_cli.io.{module}"), function)
+
+
+def open_image(path: Path, settings: Settings) -> Image:
+    """The input with its mask applied. Large files stay on disk until their pixels are read."""
+    with naming(path):
+        image = _reader_for(path)(path, settings)
+        return replace(image, raster=within_limits(with_mask(image.raster, settings.mask)))
+
+
+def within_limits(raster: Raster) -> Raster:
+    channels = math.prod(raster.value_shape)
+    if channels > limits.MOST_CHANNELS:
+        raise InputError(
+            f"{channels} channels are past the limit of {limits.MOST_CHANNELS}; check --axes, or keep fewer"
+        )
+    if math.prod(raster.shape) > limits.MOST_PIXELS:
+        raise InputError(f"its shape {raster.shape} is past the limit of {limits.MOST_PIXELS:.0e} pixels; label a part")
+    return raster
+
+
+def with_mask(raster: Raster, source: Any) -> Raster:
+    """`source` is a file name, an array, or None."""
+    if source is None:
+        return raster
+    if not isinstance(source, str):
+        return raster.masked_by(np.asarray(source))
+    with naming(source):
+        path = Path(source)
+        if path.suffix.lower() == ".npy":
+            from uaf_cli.io.npy import open_npy
+
+            return raster.masked_by(open_npy(path))
+        return raster.masked_by(_reader_for(path)(path, Settings()).raster)
+
+
+def read_label_maps(path: Path) -> list[Array]:
+    """The integer maps in a file. Each colour of a picture is a label; a BSDS .mat file holds several maps."""
+    with naming(path):
+        if path.suffix.lower() == ".mat":
+            from scipy.io import loadmat
+
+            path.stat()
+            with decoding("BSDS ground truth"):
+                return [entry["Segmentation"][0, 0] for entry in loadmat(path)["groundTruth"][0]]
+        if path.suffix.lower() == ".npy":
+            from uaf_cli.io.npy import open_npy
+
+            stored = open_npy(path)
+            limits.require_room(stored.shape, 64, "score a part of it")
+            values = stored[...]
+        else:
+            raster = _reader_for(path)(path, Settings()).raster
+            limits.require_room(raster.shape, 64, "score a part of it")
+            values = raster.arranged(np.stack([_ids(frame.stored(frame.whole), frame) for frame in raster.frames()]))
+        if values.dtype.kind not in "buif" or not (np.isfinite(values).all() and (values == np.rint(values)).all()):
+            raise InputError("it holds values that are no whole numbers; give a label map")
+        return [values.astype(np.int64)]
+
+
+def _ids(samples: Array, raster: Raster) -> Array:
+    samples = samples[: len(samples) - raster.alpha]
+    if (samples == samples[0]).all():
+        return samples[0]
+    if len(samples) != 3 or samples.dtype.kind != "u":
+        raise InputError("it has several channels and is no colour picture; give a label map")
+    return 1 + sum(channel.astype(np.int64) << (16 * shift) for shift, channel in enumerate(samples))

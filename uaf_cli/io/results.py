@@ -1,0 +1,182 @@
+"""The files of a finished run: label map, prototypes, false colours and the run record."""
+
+import math
+import os
+import platform
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+from uaf_cli import __version__
+from uaf_cli.arrays import Array
+from uaf_cli.errors import InputError
+from uaf_cli.io.config import MOST_CONFIG_BYTES, RUN_FORMAT_VERSION
+from uaf_cli.io.faults import naming
+from uaf_cli.io.image import Image
+from uaf_cli.io.pictures import png_bytes
+from uaf_cli.io.prototypes import prototypes_text
+from uaf_cli.io.text import check_version, format_json, parse_json, read_text
+from uaf_cli.io.writing import Drafts
+from uaf_cli.pipeline import Summary
+from uaf_cli.render.palette import paint
+from uaf_cli.settings import Settings
+
+#: A longer history is thinned out to this many values.
+_HISTORY_VALUES = 2000
+_SUFFIXES = {"png": "png", "tiff": "tif", "nifti": "nii.gz", "zarr": "zarr"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input and where its outputs go."""
+
+    path: Path
+    folder: Path
+    stem: str
+
+    def output(self, ending: str) -> Path:
+        return self.folder / f"{self.stem}.{ending}"
+
+
+@dataclass
+class Report:
+    """What became of one input."""
+
+    source: Source
+    #: "done", "skipped" or "failed".
+    status: str
+    record: dict[str, Any] = field(default_factory=dict)
+    error: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+
+def map_name(stem: str, kind: str, image: Image, large: bool = False) -> str:
+    """`kind` is "labels" or "probabilities". PNG holds neither floats nor volumes, and cannot be written in tiles."""
+    needs_tiff = kind == "probabilities" or image.raster.map_axes != "yx" or large
+    return f"{stem}.{kind}.{'tif' if image.family == 'png' and needs_tiff else _SUFFIXES[image.family]}"
+
+
+def write_map(path: Path, values: Array, image: Image) -> None:
+    if path.suffix == ".png":
+        path.write_bytes(png_bytes(values, image))
+    elif path.suffix == ".tif":
+        from uaf_cli.io.tiff import write_tiff
+
+        write_tiff(path, values, values.dtype, image)
+    elif path.suffix == ".gz":
+        from uaf_cli.io.nifti import write_nifti
+
+        write_nifti(path, values, image)
+    else:
+        from uaf_cli.io.zarr_store import create_zarr
+
+        create_zarr(path, values.dtype, image, "auto")[...] = values
+
+
+def finish_outputs(
+    drafts: Drafts,
+    source: Source,
+    image: Image,
+    summary: Summary,
+    requested: Settings,
+    preview: Array,
+    regions: Array | None,
+) -> dict[str, Any]:
+    """Draft what goes beside the maps that are already drafted, the run record last, and return that record."""
+    dictionary = summary.dictionary
+    outputs = {name.removeprefix(source.stem).split(".")[1]: name for name in drafts.names}
+    outputs |= {"color": f"{source.stem}.color.png", "prototypes": f"{source.stem}.prototypes.json"}
+    drafts.write(outputs["color"], png_bytes(paint(preview, dictionary.ids, dictionary.colors)))
+    # Applying a dictionary to the image that it came from must leave that file alone.
+    if not is_same_file(requested.dictionary, source.output("prototypes.json")):
+        drafts.write(outputs["prototypes"], prototypes_text(dictionary))
+    settings = replace(summary.settings, init=requested.init, dictionary=requested.dictionary, mask=requested.mask)
+    stride = math.ceil(summary.steps / _HISTORY_VALUES) or 1
+    grid_axes = image.raster.map_axes.replace("t", "")
+    sizes = [image.pixel_size[axis] for axis in grid_axes if axis in image.pixel_size]
+    record = {
+        "format_version": RUN_FORMAT_VERSION,
+        "input": str(source.path.absolute()),
+        "input_from_here": _relative(source.path, source.folder),
+        "axes": image.raster.map_axes,
+        "shape": image.raster.shape,
+        "pixel_size": {"sizes": sizes, "unit": image.unit} if len(sizes) == len(grid_axes) else None,
+        "outputs": outputs,
+        "settings": settings.as_record(),
+        "stopped": summary.stopped,
+        "steps": summary.steps,
+        "covering_radius": summary.covering_radius,
+        "labels": {
+            "id": dictionary.ids.tolist(),
+            "pixels": summary.pixels.tolist(),
+            "regions": None if regions is None else regions.tolist(),
+        },
+        "warnings": image.warnings + summary.warnings,
+        "timings": summary.timings,
+        "versions": {
+            "uaf": __version__,
+            "python": platform.python_version(),
+            "numpy": np.__version__,
+            "numba": numba.__version__,
+        },
+        "history": {"every": stride, "values": [float(f"{value:.10g}") for value in summary.history[::stride]]},
+    }
+    drafts.outdated = [name for name in _listed_outputs(source) if name not in outputs.values()]
+    drafts.write(f"{source.stem}.run.json", format_json(record) + "\n")
+    return record
+
+
+def is_same_file(first: Any, second: Path) -> bool:
+    return isinstance(first, str | Path) and second.exists() and Path(first).exists() and second.samefile(first)
+
+
+def _relative(path: Path, folder: Path) -> str | None:
+    try:
+        return os.path.relpath(path.resolve(), folder.resolve())
+    except ValueError:  # On another drive.
+        return None
+
+
+def read_run(path: Path) -> dict[str, Any]:
+    with naming(path):
+        record = parse_json(read_text(path, MOST_CONFIG_BYTES))
+        check_version(record, "run", RUN_FORMAT_VERSION)
+        parts = {"input": str, "axes": str, "outputs": dict, "settings": dict, "labels": dict, "history": dict}
+        whole = all(isinstance(record.get(name), kind) for name, kind in parts.items())
+        names = [record["outputs"].get(kind) for kind in ("labels", "prototypes")] if whole else [None]
+        if not all(isinstance(name, str) for name in names):
+            raise InputError("it is no complete run record; give the .run.json that uaf label wrote")
+        return record
+
+
+def finished_run(source: Source) -> dict[str, Any] | None:
+    """The record of an earlier run, if all its outputs are there."""
+    try:
+        record = read_run(source.output("run.json"))
+    except InputError:
+        return None
+    return record if all((source.folder / str(name)).exists() for name in record["outputs"].values()) else None
+
+
+def _listed_outputs(source: Source) -> list[str]:
+    """The maps that an earlier run of this stem wrote, whatever else its record may say."""
+    possible = {
+        f"{source.stem}.{kind}.{suffix}" for kind in ("labels", "probabilities") for suffix in _SUFFIXES.values()
+    }
+    return [name for name in (finished_run(source) or {}).get("outputs", {}).values() if name in possible]
+
+
+def count_regions(labels: Array, axes: str, ids: Array) -> Array:
+    """How many connected regions each id has, summed over the time points."""
+    from skimage.measure import label as connected_pieces
+
+    counts = np.zeros(int(ids.max()) + 1, int)
+    for frame in np.moveaxis(labels, axes.index("t"), 0) if "t" in axes else [labels]:
+        pieces, count = connected_pieces(frame, background=0, connectivity=1, return_num=True)
+        owners = np.zeros(count + 1, frame.dtype)
+        owners[pieces] = frame
+        counts += np.bincount(owners[1:], minlength=len(counts))[: len(counts)]
+    return counts[ids]

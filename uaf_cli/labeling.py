@@ -1,0 +1,194 @@
+"""Apply a dictionary: the supervised flow, then refinement, tile by tile."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from uaf_cli.arrays import Array, Box, Triple
+from uaf_cli.boxes import even_size, grown, per_axis, shifted, size_of, tiling, within
+from uaf_cli.clustering.regions import join_regions
+from uaf_cli.dictionary import Assignment, Dictionary
+from uaf_cli.errors import InputError
+from uaf_cli.features import extractor_for
+from uaf_cli.flow import assignment, edges, refinement
+from uaf_cli.flow.neighborhood import EdgeAwareNeighborhood, Neighborhood
+from uaf_cli.flow.solvers import Flow, assign
+from uaf_cli.kernels.threads import each, thread_count
+from uaf_cli.raster import Raster
+
+#: Called with a stage's name, how much of it is done, and its total if that is known.
+Progress = Callable[[str, int, int | None], None]
+
+#: In the staged flows, no pixel's cost exceeds this many rho.
+COST_CAP = 16.0
+#: How long the staged supervised flow runs. Later steps change next to nothing that refinement keeps.
+STAGED_DURATION = 8.0
+FIRST, GROWTH = 1.0, 1.0
+RR = 0.75
+#: Features are made and dropped in strips of about this many numbers.
+_STRIP_NUMBERS = 2**22
+#: A tile in memory has about this many (pixel, label) pairs, unless its halo asks for more.
+_TILE_PAIRS = 2**21
+
+
+@dataclass
+class Labeled:
+    """The result for a box of the grid."""
+
+    #: Row of the dictionary for each pixel, −1 for no data.
+    rows: Array
+    confidence: Array | None = None
+    #: Edge strengths, for joining regions.
+    strengths: Array | None = None
+    #: How many input values had to be repaired or masked.
+    mended: int = 0
+
+    def cropped(self, box: Box) -> "Labeled":
+        return Labeled(
+            self.rows[box],
+            None if self.confidence is None else self.confidence[box],
+            None if self.strengths is None else self.strengths[(slice(None), *box)],
+            self.mended,
+        )
+
+
+def supervised_flow(how: Assignment) -> Flow:
+    implicit = how.solver == "implicit-euler"
+    if not how.staged:
+        return Flow(how.rho, implicit=implicit, duration=how.duration)
+    return Flow(
+        how.rho,
+        implicit=implicit,
+        first_step=FIRST,
+        growth=GROWTH,
+        longest_step=math.inf,
+        duration=how.duration,
+        cap=COST_CAP,
+        thrifty=True,
+    )
+
+
+def halo(how: Assignment) -> int:
+    """Beyond this distance, the data changes next to no label."""
+    return (how.neighborhood // 2) * (5 if how.staged else 8) + 2 * how.refine
+
+
+def neighborhood_on(valid: Array, radii: Triple, strengths: Array | None, dtype: type) -> Neighborhood:
+    if strengths is None:
+        return Neighborhood(valid, radii, dtype)
+    return EdgeAwareNeighborhood(valid, radii, edges.conductances(strengths), dtype)
+
+
+def divergences_in(raster: Raster, box: Box, dictionary: Dictionary) -> tuple[Array, Array, Array]:
+    """D as (labels, pixels) with the labels' penalties, where there is data, and where it had to be mended."""
+    extractor, size = extractor_for(dictionary.recipe), size_of(box)
+    pixels = _STRIP_NUMBERS // len(dictionary.points)
+    # Thin strips would spend their time on the margins that the features need.
+    thickness = max(pixels // (size[0] * size[2]), 10 * extractor.reach, 1)
+    strips = tiling(size, even_size(size, (size[0], thickness, size[2])))
+    divergences = np.empty((len(dictionary), *size)) if len(strips) > 1 else None
+    valid, mended = np.empty(size, bool), np.zeros(size, bool)
+    for strip in strips:
+        field = extractor.extract(raster, shifted(strip, box))
+        part = extractor.manifold.divergences(field.points, dictionary.points).reshape(-1, *field.valid.shape)
+        valid[strip] = field.valid
+        if field.mended is not None:
+            mended[strip] = field.mended
+        if divergences is None:
+            divergences = part
+        else:
+            divergences[(slice(None), *strip)] = part
+    assert divergences is not None
+    flat = divergences.reshape(len(dictionary), -1)
+    if dictionary.penalties.any():
+        flat += dictionary.penalties[:, None]
+    if len(dictionary.recipe.symmetry or ()) > 1 and np.isinf(flat.min(axis=0)[valid.ravel()]).any():
+        raise InputError("the map has a phase that the dictionary has no label for; learn one with --no-staged")
+    return flat, valid, mended
+
+
+def finish(rows: Array | None, divergences: Array, valid: Array, how: Assignment, probabilities: bool) -> Labeled:
+    """Run the supervised flow unless its `rows` are given, then refine and rate them."""
+    radius, flow = how.neighborhood // 2, supervised_flow(how)
+    strengths = None
+    if how.uses_edges:
+        strengths = edges.edge_strengths(divergences, valid, how.temperature) / np.float32(how.edge_scale)
+    guide = strengths if how.edge_aware else None
+    neighborhood = neighborhood_on(valid, (radius,) * 3, guide, flow.dtype)
+    if rows is None and radius == 0:
+        rows = np.where(valid, divergences.argmin(axis=0).reshape(valid.shape), -1).astype(np.int32)
+    elif rows is None:
+        rows = assign(assignment.costs(divergences, neighborhood, flow.rho, flow.cap), neighborhood, flow)
+    if RR != 1:
+        neighborhood = neighborhood_on(valid, (max(1, round(radius * RR)),) * 3, guide, flow.dtype)
+    if how.refine and radius > 0:
+        rows = refinement.sharpen(rows, divergences, neighborhood, how.temperature)
+    confidence = refinement.confidence(rows, divergences, neighborhood, how.temperature) if probabilities else None
+    return Labeled(rows, confidence, strengths if how.dissolve else None)
+
+
+def with_regions_joined(labeled: Labeled, dictionary: Dictionary, open_faces: Array | None = None) -> Labeled:
+    how = dictionary.assignment
+    if how.min_region <= 1 and not how.dissolve:
+        return labeled
+    between = dictionary.manifold.divergences(dictionary.points, dictionary.points)
+    rows = join_regions(labeled.rows, between, labeled.strengths, how.min_region, how.dissolve, open_faces)
+    confidence = labeled.confidence
+    if confidence is not None:
+        # A label that overrules the flow's has at most the probability which that one left over.
+        confidence = np.where(rows == labeled.rows, confidence, np.minimum(confidence, 1 - confidence))
+    return Labeled(rows, confidence, None, labeled.mended)
+
+
+def tile_size(raster: Raster, dictionary: Dictionary) -> Triple:
+    """Small enough for the processor's cache, large enough that the halo costs little."""
+    dimensions, margin = 3 if raster.is_volume else 2, halo(dictionary.assignment)
+    side = max(round((_TILE_PAIRS / len(dictionary)) ** (1 / dimensions)), (12 if dimensions == 2 else 4) * margin, 32)
+    return per_axis(side, raster.is_volume, flat=1)
+
+
+def label_region(
+    raster: Raster,
+    region: Box,
+    dictionary: Dictionary,
+    probabilities: bool,
+    tile: int | None = None,
+    progress: Progress | None = None,
+    counted: Box | None = None,
+) -> Labeled:
+    """Label a box of the raster into arrays in memory, each tile looking a halo beyond itself.
+
+    Regions are not joined yet. Mended values are counted within `counted`, by default the whole box.
+    """
+    how, shape = dictionary.assignment, size_of(region)
+    size = per_axis(tile, raster.is_volume, flat=1) if tile else even_size(shape, tile_size(raster, dictionary))
+    tiles = tiling(shape, size)
+    whole = Labeled(
+        np.empty(shape, np.int16),
+        np.empty(shape, np.float32) if probabilities else None,
+        np.empty((3, *shape), np.float32) if how.dissolve else None,
+    )
+    mended = np.zeros(shape, bool)
+
+    def label_tile(place: Box) -> None:
+        box = shifted(place, region)
+        outer = grown(box, per_axis(halo(how), raster.is_volume), raster.grid)
+        divergences, valid, repairs = divergences_in(raster, outer, dictionary)
+        part = finish(None, divergences, valid, how, probabilities).cropped(within(box, outer))
+        whole.rows[place] = part.rows
+        if repairs.any():
+            mended[place] = repairs[within(box, outer)]
+        if whole.confidence is not None:
+            whole.confidence[place] = part.confidence
+        if whole.strengths is not None:
+            whole.strengths[(slice(None), *place)] = part.strengths
+
+    # With few tiles, the threads do better sharing each of them.
+    spread = len(tiles) % thread_count() == 0 or len(tiles) >= 4 * thread_count()
+    for done, _ in enumerate((each if spread else map)(label_tile, tiles), start=1):
+        if progress:
+            progress("tiles", done, len(tiles))
+    whole.mended = int(np.count_nonzero(mended[within(counted or region, region)]))
+    return whole

@@ -1,0 +1,185 @@
+"""An image or field in any axis order, in memory or not, read box by box."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from uaf_cli.arrays import Array, Box, Triple
+from uaf_cli.errors import InputError
+
+LARGEST_SAMPLE = 1e30
+
+
+@dataclass(frozen=True)
+class Raster:
+    #: Anything with `shape`, `dtype` and NumPy's basic slicing.
+    data: Any
+    #: One of t, z, y, x, c for each axis of `data`; a matrix has two c.
+    axes: str
+    time: int = 0
+    #: The sample value of full intensity. None: from the data type.
+    white: float | None = None
+    #: Turns stored samples (channels, ...) into intensities, for palettes and inks. `white` applies to its result.
+    decode: Callable[[Array], Array] | None = None
+    #: The last stored channel is opacity.
+    alpha: bool = False
+    #: A pixel whose channels all have this stored value holds no data.
+    nodata: float | None = None
+    #: Where one of these is 0, there is no data. A 2-D mask serves every slice.
+    masks: tuple["Raster", ...] = ()
+
+    def __post_init__(self) -> None:
+        if np.dtype(self.data.dtype).kind not in "buif":
+            raise InputError(f"the samples have type {self.data.dtype}; save real numbers")
+        if 0 in self.data.shape:
+            raise InputError(f"the array of shape {tuple(self.data.shape)} is empty; give at least one pixel")
+
+    def length(self, axis: str) -> int:
+        return int(self.data.shape[self.axes.index(axis)]) if axis in self.axes else 1
+
+    @property
+    def grid(self) -> Triple:
+        return tuple(self.length(axis) for axis in "zyx")
+
+    @property
+    def pixels(self) -> int:
+        return math.prod(self.grid)
+
+    @property
+    def is_volume(self) -> bool:
+        return self.grid[0] > 1
+
+    @property
+    def map_axes(self) -> str:
+        """A label map has the data's axes, in their order, without the channels."""
+        return self.axes.replace("c", "")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a label map."""
+        return tuple(self.length(axis) for axis in self.map_axes)
+
+    @property
+    def whole(self) -> Box:
+        return tuple(slice(0, length) for length in self.grid)
+
+    @property
+    def middle_slice(self) -> Box:
+        """The slice that stands for a volume in pictures."""
+        return (slice(self.grid[0] // 2, self.grid[0] // 2 + 1), *self.whole[1:])
+
+    @property
+    def value_shape(self) -> tuple[int, ...]:
+        """The shape of one pixel's value, (channels,) or a matrix's."""
+        stored = tuple(length for length, axis in zip(self.data.shape, self.axes, strict=True) if axis == "c")
+        if len(stored) > 1:
+            return stored
+        pixel = np.zeros((math.prod(stored) - self.alpha, 1), self.data.dtype)
+        return (len(self.decode(pixel) if self.decode else pixel),)
+
+    @property
+    def full_scale(self) -> float:
+        dtype = np.dtype(self.data.dtype)
+        # 64-bit integers are what NumPy makes of any whole numbers, not a bit depth.
+        return self.white or (float(np.iinfo(dtype).max) if dtype.kind in "ui" and dtype.itemsize < 8 else 1.0)
+
+    def frames(self) -> list["Raster"]:
+        """One raster for each time point."""
+        return [replace(self, time=time) for time in range(self.length("t"))]
+
+    def arranged(self, frames: Array) -> Array:
+        """An array (t, z, y, x, ...) with the axes of a label map, and any further ones behind them."""
+        present = [axis for axis in "tzyx" if axis in self.axes]
+        kept = frames[tuple(slice(None) if axis in present else 0 for axis in "tzyx")]
+        return kept.transpose(*map(present.index, self.map_axes), *range(len(present), kept.ndim))
+
+    def masked_by(self, mask: Any) -> "Raster":
+        """With no data where the mask is 0: a raster, or an array like the label map or like one slice of it."""
+        if not isinstance(mask, Raster):
+            options = [self.map_axes, self.map_axes.replace("t", ""), self.map_axes.replace("t", "").replace("z", "")]
+            mask = Raster(mask, next((axes for axes in options if len(axes) == len(mask.shape)), "c" * len(mask.shape)))
+        if mask.length("z") == self.length("t") > 1 == self.length("z") and "t" not in mask.axes:
+            mask = replace(mask, axes=mask.axes.replace("z", "t"))
+        if mask.grid[1:] != self.grid[1:] or any(mask.length(axis) not in (1, self.length(axis)) for axis in "tz"):
+            raise InputError(f"the mask has shape {tuple(mask.data.shape)} but the image {self.shape}; make them equal")
+        return replace(self, masks=(*self.masks, mask))
+
+    def excerpt(self, box: Box) -> "Raster":
+        """A box of this time point, in memory."""
+        values = [length for length, axis in zip(self.data.shape, self.axes, strict=True) if axis == "c"]
+        block = self.stored(box)
+        data = np.array(block.reshape(*values, *block.shape[1:]))
+        masks = tuple(mask.excerpt(part) for mask, part in self._masks_at(box))
+        return replace(self, data=data, axes="c" * len(values) + "zyx", time=0, masks=masks)
+
+    def _masks_at(self, box: Box) -> list[tuple["Raster", Box]]:
+        frames = [replace(mask, time=min(self.time, mask.length("t") - 1)) for mask in self.masks]
+        return [(frame, box if frame.is_volume else (slice(0, 1), *box[1:])) for frame in frames]
+
+    def stored(self, box: Box, step: Triple = (1, 1, 1)) -> Array:
+        """The stored samples as (channels, z, y, x)."""
+        spans = {axis: slice(part.start, part.stop, skip) for axis, part, skip in zip("zyx", box, step, strict=True)}
+        spans |= {"t": slice(self.time, self.time + 1), "c": slice(None)}
+        try:
+            block = np.asarray(self.data[tuple(spans[axis] for axis in self.axes)])
+        except MemoryError:
+            raise
+        except Exception as error:  # Each codec behind a lazy array has its own error types.
+            raise InputError(f"part of the file cannot be decoded ({error}); copy or export it again") from error
+        order = sorted(range(block.ndim), key=lambda index: "tczyx".index(self.axes[index]))
+        lengths = [block.shape[self.axes.index(axis)] if axis in self.axes else 1 for axis in "zyx"]
+        return block.transpose(order).reshape(-1, *lengths)
+
+    def read(self, box: Box, step: Triple = (1, 1, 1), scaled: bool = True) -> tuple[Array, Array]:
+        """Float64 samples (channels, z, y, x), 0 where there is no data, and where there is."""
+        block = self.stored(box, step)
+        valid = np.ones(block.shape[1:], bool)
+        if block.dtype.kind == "f":
+            # Beyond this lie only the fill values that stand for no data, and NaN fails any comparison.
+            valid &= (np.abs(block) <= min(LARGEST_SAMPLE, float(np.finfo(block.dtype).max))).all(axis=0)
+        if self.alpha:
+            valid &= block[-1] > 0
+            block = block[:-1]
+        if self.nodata is not None:
+            with np.errstate(over="ignore"):
+                valid &= (block != self.nodata).any(axis=0)
+        for mask, part in self._masks_at(box):
+            marks, known = mask.read(part, step)
+            valid &= known & marks.any(axis=0)
+        samples = np.array(self.decode(block) if self.decode else block, dtype=np.float64, order="C")
+        if not valid.all():
+            samples[:, ~valid] = 0
+        if scaled and self.full_scale != 1:
+            samples /= self.full_scale
+        return samples, valid
+
+
+def check_axes(axes: str, shape: tuple[int, ...], matrices: bool) -> str:
+    """The axes of a whole array from those that the user named, who may leave out trailing channel axes."""
+    missing = len(shape) - len(axes)
+    full = axes + "c" * max(missing, 0)
+    if missing < 0 or full.count("c") > 1 + matrices:
+        raise InputError(f"--axes {axes} does not fit an array of shape {shape}; give one letter for each axis")
+    return full
+
+
+def guess_axes(shape: tuple[int, ...], manifold: str, raw: bool) -> str:
+    """The axes of an array that does not name them, where only one reading is usual."""
+    value_axes = 0 if manifold == "orientation" else 1
+    if raw and manifold in ("so3", "spd") and len(shape) >= 4 and shape[-1] == shape[-2]:
+        value_axes = 2
+    if len(shape) == 2 and not (raw and manifold in ("so3", "spd", "sphere")):
+        return "yx"
+    if raw and len(shape) - value_axes in (2, 3):
+        return "zyx"[3 - len(shape) + value_axes :] + "c" * value_axes
+    if not raw and len(shape) == 3 and (manifold == "sphere" or shape[-1] <= 4 or shape[-1] <= min(shape[:2]) / 2):
+        return "yxc"
+    if not raw and len(shape) == 4 and shape[-1] <= 4:
+        return "zyxc"
+    if len(shape) < 3 or len(shape) > 5:
+        raise InputError(f"an array of shape {shape} is no {manifold} image; give a 2-D or 3-D grid, grid axes first")
+    examples = {3: "zyx, yxc or cyx", 4: "zyxc, czyx or tzyx", 5: "tzyxc or tczyx"}[len(shape)]
+    raise InputError(f"the axes of an array of shape {shape} are ambiguous; name them, as in --axes {examples}")

@@ -1,0 +1,1 @@
+"""Palettes, pictures and plots. Only the plots import Matplotlib."""

@@ -1,0 +1,107 @@
+"""Panels that draw on a Matplotlib axes. Figures are made without pyplot, so no screen is needed."""
+
+import io
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from uaf_cli.arrays import Array
+from uaf_cli.features import Recipe
+from uaf_cli.render.colors import cyclic_colors
+from uaf_cli.render.pole_figure import color_key
+from uaf_cli.render.view import View
+
+CYCLIC = ListedColormap(cyclic_colors(np.linspace(0, 1, 256)), "cyclic")
+FONT_SIZE = 9
+
+
+def new_figure(width: float, height: float) -> Any:
+    return Figure(figsize=(width, height), dpi=200, layout="constrained")
+
+
+def figure_bytes(figure: Any) -> bytes:
+    buffer = io.BytesIO()
+    # A file name may hold letters that the font lacks.
+    with warnings.catch_warnings(action="ignore"):
+        figure.savefig(buffer, format="png", metadata={"Software": None}, bbox_inches="tight", pad_inches=0.08)
+    return buffer.getvalue()
+
+
+def title(axes: Any, text: str) -> None:
+    """Plain text: a dollar sign in a file name starts no formula."""
+    axes.set_title(text.encode(errors="replace").decode(), fontsize=FONT_SIZE, parse_math=False)
+
+
+def picture(axes: Any, colors: Array, **options: Any) -> Any:
+    axes.set_axis_off()
+    return axes.imshow(colors, interpolation="nearest" if max(colors.shape) < 700 else "antialiased", **options)
+
+
+def scalar_map(axes: Any, values: Array, label: str, period: float | None = None, top: float | None = None) -> None:
+    """With a colour bar: cyclic over `period`, or from 0 to `top`, by default nearly the largest value."""
+    known = values[np.isfinite(values)]
+    top = period or top or (float(np.quantile(known, 0.99)) if known.size else 0) or 1.0
+    shown = picture(axes, values, cmap=CYCLIC if period else "viridis", vmin=0, vmax=top)
+    beyond = not period and known.size and known.max() > top
+    bar = axes.figure.colorbar(shown, cax=axes.inset_axes((1.03, 0, 0.045, 1)), extend="max" if beyond else "neither")
+    bar.set_label(label, fontsize=FONT_SIZE - 1)
+    bar.ax.tick_params(labelsize=FONT_SIZE - 2)
+    if period:
+        bar.set_ticks(np.linspace(0, period, 5))
+
+
+def has_legend(recipe: Recipe) -> bool:
+    return recipe.manifold == "orientation" or bool(recipe.symmetry)
+
+
+def keyed_picture(axes: Any, colors: Array, recipe: Recipe) -> None:
+    """A picture in the manifold's own colours, with their legend beside it if they have one."""
+    picture(axes, colors)
+    if recipe.manifold == "orientation":
+        y, x = np.mgrid[1.04:-0.04:150j, -1.04:1.04:290j]
+        ring = (np.hypot(x, y) < 1) & (np.hypot(x, y) > 0.45) & (y >= 0)
+        key = axes.inset_axes((1.08, 0.3, 0.3, 0.4))
+        picture(key, np.dstack([cyclic_colors(np.arctan2(y, x) / np.pi), ring]), extent=(-1.04, 1.04, -0.04, 1.04))
+        for text, place in (("0°", (0.75, -0.25)), ("90°", (0, 1.1)), ("180°", (-0.75, -0.25))):
+            key.text(*place, text, ha="center", fontsize=FONT_SIZE - 2)
+    classes = list(dict.fromkeys(recipe.symmetry or ()))
+    for number, laue_class in enumerate(classes):
+        height = min(0.3, 0.7 / len(classes))
+        key = axes.inset_axes((1.1, 0.1 + number / len(classes), 0.24, height))
+        picture(key, color_key(laue_class))
+        key.set_title(f"IPF-Z, {laue_class}", fontsize=FONT_SIZE - 1, pad=12)
+        corners = {"m-3m": ("001", "101", "111"), "6/mmm": ("0001", "2-1-10", "10-10")}.get(laue_class, ())
+        for text, (x_at, y_at) in zip(corners, ((0, -0.16), (1, -0.16), (0.9, 1.03)), strict=False):
+            key.text(x_at, y_at, text, ha="center", fontsize=FONT_SIZE - 2, transform=key.transAxes)
+
+
+def _plain_frame(axes: Any, x_label: str, y_label: str) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=FONT_SIZE - 2)
+    axes.set_xlabel(x_label, fontsize=FONT_SIZE - 1)
+    axes.set_ylabel(y_label, fontsize=FONT_SIZE - 1)
+
+
+def histogram(axes: Any, ids: Array, shares: Array, colors: Array) -> None:
+    axes.bar(ids, shares, color=colors, edgecolor="0.2", linewidth=0.5 if len(ids) < 40 else 0)
+    axes.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0 if shares.max() > 0.08 else 1))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    if len(ids) <= 16:
+        axes.set_xticks(ids)
+    _plain_frame(axes, "label", "share of pixels")
+
+
+def convergence(axes: Any, view: View) -> None:
+    if not view.history:
+        axes.set_axis_off()
+        axes.text(0.5, 0.5, "nothing was iterated", ha="center", fontsize=FONT_SIZE, color="0.4")
+        return
+    axes.plot(view.steps, view.history, color="#22366b", marker="." if len(view.history) < 40 else "")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if view.watched == "mean entropy" and min(view.history) > 0:
+        axes.set_yscale("log")
+    _plain_frame(axes, "step", view.watched)

@@ -1,0 +1,148 @@
+"""One slice of a labelled input, reduced if it is huge, and the pictures that can be made of it."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from uaf_cli.arrays import Array, Box, Points, columns
+from uaf_cli.boxes import centred, tiling
+from uaf_cli.dictionary import Dictionary
+from uaf_cli.errors import InputError
+from uaf_cli.features import Field, extractor_for
+from uaf_cli.manifolds.stein_rot import SteinRot
+from uaf_cli.raster import Raster
+from uaf_cli.render import colors
+from uaf_cli.render.palette import paint
+
+LARGEST_SIDE = 4096
+
+
+@dataclass
+class View:
+    label_map: Raster
+    dictionary: Dictionary
+    #: Opens the input, which only some pictures need.
+    open_input: Callable[[], Raster]
+    z: int = 0
+    #: The watched value at each of these steps.
+    steps: Sequence[int] = ()
+    history: Sequence[float] = ()
+    watched: str = "mean entropy"
+
+    @cached_property
+    def raster(self) -> Raster:
+        return self.open_input()
+
+    @property
+    def step(self) -> int:
+        return math.ceil(max(self.label_map.grid[1:]) / LARGEST_SIDE)
+
+    def _stitched(self, part: Callable[[Box], Array]) -> Array:
+        """Join what `part` gives for each tile of the slice, as (..., y, x)."""
+        side = self.step * max(1024 // self.step, 1)
+        rows: dict[int, list[Array]] = {}
+        for _, y, x in tiling((1, *self.label_map.grid[1:]), (1, side, side)):
+            rows.setdefault(y.start, []).append(part((slice(self.z, self.z + 1), y, x)))
+        return np.block(list(rows.values()))
+
+    def _from_features(self, function: Callable[[Field], Array]) -> Array:
+        """Apply a function that gives (rows, pixels) to the features, a tile at a time."""
+
+        def part(box: Box) -> Array:
+            field = extractor_for(self.dictionary.recipe).extract(self.raster, box, self.step)
+            return function(field).reshape(-1, *field.valid.shape[1:])
+
+        return self._stitched(part)
+
+    @cached_property
+    def labels(self) -> Array:
+        steps = (1, self.step, self.step)
+        return self._stitched(lambda box: self.label_map.stored(centred(box, steps), steps)[0, 0])
+
+    @cached_property
+    def backdrop(self) -> Array:
+        """The input as RGB: an image as it is, a raw field in its manifold's colours."""
+        if self.dictionary.recipe.raw:
+            return self.features()
+        steps, valid = (1, self.step, self.step), self.labels > 0
+        samples = self._stitched(lambda box: self.raster.read(centred(box, steps), steps)[0][:, 0])[:, valid].T
+        picture = np.zeros((*valid.shape, 3))
+        picture[valid] = colors.intensity_colors(samples, samples)
+        return picture
+
+    @cached_property
+    def points(self) -> Array:
+        return self._from_features(lambda field: field.points)
+
+    def features(self) -> Array:
+        return colors.field_colors(self.dictionary.recipe, self.points, self.labels > 0)
+
+    def false_colors(self) -> Array:
+        return paint(self.labels, self.dictionary.ids, self.dictionary.colors) / 255
+
+    @cached_property
+    def prototype_colors(self) -> Array:
+        """A descriptor has no colour of its own, so it takes the mean colour of its pixels."""
+        recipe, ids = self.dictionary.recipe, self.dictionary.ids
+        if recipe.raw or recipe.manifold in ("rgb", "orientation"):
+            return colors.point_colors(recipe, self.dictionary.points, self.dictionary.points)
+        flat, size = self.labels.ravel(), int(ids.max()) + 1
+        sums = [np.bincount(flat, channel, size)[ids] for channel in self.backdrop.reshape(-1, 3).T]
+        return np.column_stack(sums) / np.maximum(np.bincount(flat, minlength=size)[ids], 1)[:, None]
+
+    def prototypes(self) -> Array:
+        return paint(self.labels, self.dictionary.ids, self.prototype_colors)
+
+    def overlay(self) -> Array:
+        return 0.55 * self.backdrop.mean(axis=-1, keepdims=True) + 0.45 * self.false_colors()
+
+    def boundaries(self) -> Array:
+        border = np.zeros(self.labels.shape, bool)
+        border[:-1] = self.labels[:-1] != self.labels[1:]
+        border[:, :-1] |= self.labels[:, :-1] != self.labels[:, 1:]
+        for _ in range(max(self.labels.shape) // 1200):
+            border[1:] |= border[:-1].copy()
+            border[:, 1:] |= border[:, :-1].copy()
+        return np.where(border[..., None], (1.0, 0.9, 0.0), self.backdrop)
+
+    def reference(self, label: int | None, pixel: tuple[int, int] | None) -> tuple[Points, str]:
+        """The point that distances and angles are measured to, and its name. By default, the largest label's."""
+        if pixel is not None:
+            if not all(0 <= at < length for at, length in zip(pixel, self.raster.grid[1:], strict=True)):
+                raise InputError(
+                    f"pixel {pixel} is outside the image of shape {self.raster.grid[1:]}; give ROW,COLUMN from 0"
+                )
+            box = tuple(slice(at, at + 1) for at in (self.z, *pixel))
+            field = extractor_for(self.dictionary.recipe).extract(self.raster, box)
+            if not field.valid.all():
+                raise InputError(f"pixel {pixel} holds no data; choose another")
+            return field.points, f"pixel {pixel}"
+        ids = self.dictionary.ids.tolist()
+        if label is not None and label not in ids:
+            raise InputError(f"there is no label {label}; choose one from {min(ids)} to {max(ids)}")
+        row = int(self.dictionary.shares.argmax()) if label is None else ids.index(label)
+        return columns(self.dictionary.points, [row]), f"label {ids[row]}"
+
+    def distances(self, reference: Points) -> Array:
+        """NaN where there is no data, or another phase."""
+        values = self._from_features(lambda field: self.dictionary.manifold.divergences(field.points, reference))[0]
+        return np.where((self.labels > 0) & np.isfinite(values), values, np.nan)
+
+    def angles(self, reference: Points) -> tuple[Array, float | None]:
+        """Degrees, and their period if they are cyclic. Cyclic angles turn anticlockwise as the image is seen."""
+        recipe, manifold = self.dictionary.recipe, self.dictionary.manifold
+        if recipe.manifold in ("so3", "sphere"):
+            return np.degrees(np.sqrt(self.distances(reference) * (1 if recipe.manifold == "so3" else 2))), None
+        if recipe.manifold == "orientation":
+            return np.where(self.labels > 0, np.degrees(self.points[0] - reference[0, 0]) % 180, np.nan), 180.0
+        if recipe.manifold == "spd":
+            manifold = extractor_for(recipe.with_divergence("stein-rot")).manifold
+        if not isinstance(manifold, SteinRot):
+            raise InputError("colours have no angle; use --style distance, or label with another manifold")
+        turning = manifold
+        angles = self._from_features(lambda field: turning.optimal_angles(field.points, reference))[0]
+        # Rows run downwards, so θ turns clockwise on the screen.
+        return np.where(self.labels > 0, np.degrees(-angles) % 360, np.nan), 360.0

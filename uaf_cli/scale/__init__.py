@@ -1,0 +1,1 @@
+"""From files to files: single inputs, folders, tiles, and Dask to spread them."""

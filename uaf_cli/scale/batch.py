@@ -1,0 +1,130 @@
+"""Many inputs: skip the finished ones, share a dictionary, spread the work, and sum it up."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from uaf_cli.inherited import with_prototype_options
+from uaf_cli.io import results
+from uaf_cli.io.prototypes import with_prototypes_loaded
+from uaf_cli.io.readers import read_label_maps
+from uaf_cli.io.results import Report, Source
+from uaf_cli.io.summary_table import write_summary
+from uaf_cli.io.writing import require_writable
+from uaf_cli.labeling import Progress
+from uaf_cli.scale.executors import run_tasks
+from uaf_cli.scale.inputs import SHARED_STEM
+from uaf_cli.scale.single import extract_features, label_in_memory, reporting
+from uaf_cli.settings import Settings
+
+#: From this many inputs on, worker processes repay their start.
+_INPUTS_FOR_PROCESSES = 100
+#: Larger label maps are not read back to count their regions.
+_MOST_PIXELS_TO_RECOUNT = 2**26
+
+
+def label_all(
+    sources: Sequence[Source],
+    output: Path,
+    settings: Settings,
+    summarise: bool,
+    on_report: Callable[[Report], None],
+    progress: Progress,
+) -> None:
+    """Every input gets one report, in the order in which they end."""
+    # A bad dictionary is one fault, not one for each input.
+    with_prototype_options(with_prototypes_loaded(settings))
+    require_writable(output)
+    reports: dict[Source, Report] = {}
+
+    def note(source: Source, report: Report) -> None:
+        reports[source] = report
+        if report.status != "large":
+            on_report(report)
+            report.record = {
+                key: report.record.get(key) for key in ("labels", "pixel_size", "outputs", "axes", "shape")
+            }
+
+    shared = output / f"{SHARED_STEM}.prototypes.json"
+    learns = (
+        settings.shared_dictionary and settings.dictionary is None and not (settings.skip_existing and shared.exists())
+    )
+    if learns:
+        from uaf_cli.scale.shared import learn_shared
+
+        settings = replace(settings, shared_dictionary=learn_shared(sources, settings, shared, progress))
+    if settings.shared_dictionary and settings.dictionary is None:
+        method = "uaf" if settings.method == "supervised" else settings.method
+        settings = replace(settings, dictionary=str(shared), init=None, method=method, given=settings.given - _LEARNED)
+    # Earlier outputs cannot have used a dictionary that was only now learned.
+    for source in sources if settings.skip_existing and not learns else []:
+        if (record := results.finished_run(source)) is not None:
+            note(source, Report(source, "skipped", record, warnings=_differences(record, settings)))
+
+    waiting = [source for source in sources if source not in reports]
+    if settings.tile is None and len(waiting) == 1 and not settings.scheduler:
+        note(waiting[0], reporting(waiting[0], partial(label_in_memory, waiting[0], settings, summarise, progress)))
+    elif settings.tile is None:
+        task = partial(_label_task, settings, summarise)
+        run_tasks(task, waiting, settings, note, len(waiting) >= _INPUTS_FOR_PROCESSES, _killed)
+    for source in waiting:
+        if source not in reports or reports[source].status == "large":
+            from uaf_cli.scale.tiles import label_in_tiles
+
+            note(source, reporting(source, partial(label_in_tiles, source, settings, progress)))
+    if summarise:
+        write_summary(output / "summary.csv", (_with_regions(reports[source]) for source in sources))
+
+
+#: A shared dictionary holds what these came to for the chosen method.
+_LEARNED = frozenset({"neighborhood", "refine", "window", "epsilon", "raw"})
+
+
+def _label_task(settings: Settings, count_regions: bool, source: Source) -> Report:
+    return reporting(source, partial(label_in_memory, source, settings, count_regions))
+
+
+def _killed(source: Source) -> Report:
+    return Report(
+        source, "failed", error=f"{source.path}: its workers kept dying; give them more memory, or use --tile"
+    )
+
+
+def _differences(record: dict[str, object], settings: Settings) -> list[str]:
+    earlier, now = record["settings"], settings.as_record()
+    assert isinstance(earlier, dict)
+    changed = [name for name in sorted(settings.given & now.keys()) if str(earlier.get(name)) != str(now[name])]
+    changed = [name for name in changed if name != "symmetry"]
+    return [f"skipped, but its outputs were made with another {', '.join(changed)}"] if changed else []
+
+
+def _with_regions(report: Report) -> Report:
+    """Count the regions of a map whose own run did not."""
+    labels = report.record.get("labels")
+    if labels and labels["regions"] is None and np.prod(report.record["shape"]) <= _MOST_PIXELS_TO_RECOUNT:
+
+        def count() -> Report:
+            values = read_label_maps(report.source.folder / report.record["outputs"]["labels"])[0]
+            ids = np.array(labels["id"])
+            labels["regions"] = results.count_regions(
+                values.reshape(report.record["shape"]), report.record["axes"], ids
+            ).tolist()
+            return report
+
+        return reporting(report.source, count)
+    return report
+
+
+def extract_all(sources: Sequence[Source], settings: Settings, on_report: Callable[[Report], None]) -> None:
+    task = partial(_features_task, settings)
+    run_tasks(task, sources, settings, lambda source, report: on_report(report), len(sources) >= _INPUTS_FOR_PROCESSES)
+
+
+def _features_task(settings: Settings, source: Source) -> Report:
+    outputs = {"features": source.output("features.npz").name}
+    if settings.skip_existing and (source.folder / outputs["features"]).exists():
+        return Report(source, "skipped", {"outputs": outputs})
+    return reporting(source, partial(extract_features, source, settings))

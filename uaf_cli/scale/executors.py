@@ -1,0 +1,164 @@
+"""Run independent tasks: one after the other, on Dask's local schedulers, or on a Dask cluster."""
+
+import itertools
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+from importlib.util import find_spec
+from typing import Any, TypeVar
+
+from uaf_cli import __version__
+from uaf_cli.errors import InputError, UafError
+from uaf_cli.io.faults import one_line
+from uaf_cli.io.limits import extra
+from uaf_cli.kernels.threads import available_cores, limited_to
+from uaf_cli.settings import Settings
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+log = logging.getLogger(__name__)
+
+_CONNECT_SECONDS = 10
+#: Tasks handed to a scheduler at a time, which bounds the memory on both sides.
+_TASKS_IN_FLIGHT = 5000
+
+
+def run_tasks(
+    function: Callable[[Item], Value],
+    items: Sequence[Item],
+    settings: Settings,
+    on_result: Callable[[Item, Value], None],
+    processes: bool = False,
+    when_killed: Callable[[Item], Value] | None = None,
+) -> None:
+    """Call `on_result` in this thread as each task ends. Tasks must be safe to run twice.
+
+    `processes` suits many tasks that spend much of their time in Python. `when_killed` stands in for the result of a
+    task that keeps taking its worker down.
+    """
+    cores = available_cores()
+    jobs = min(settings.jobs or max(cores // (settings.threads or 1), 1), len(items))
+    if settings.threads and not settings.jobs:
+        jobs = 1
+    if settings.scheduler and items:
+        _on_cluster(
+            partial(_task, function, settings.threads or 1, __version__),
+            items,
+            settings.scheduler,
+            on_result,
+            when_killed,
+        )
+    elif jobs > 1 and find_spec("dask"):
+        threads = settings.threads or max(cores // jobs, 1)
+        _on_local_cores(partial(_task, function, threads, __version__), items, jobs, processes, on_result)
+    else:
+        if jobs > 1 and settings.jobs:
+            log.warning('--jobs needs the scale extra (pip install ".[scale]"); going on with one at a time')
+        for item in items:
+            with limited_to(settings.threads):
+                on_result(item, function(item))
+
+
+def _task(function: Callable[[Item], Value], threads: int, version: str, item: Item) -> Value:
+    if version != __version__:
+        raise InputError(f"a worker has uaf {__version__}, not {version}; install the same version everywhere")
+    with limited_to(threads):
+        return function(item)
+
+
+def _on_local_cores(
+    task: Callable[[Item], Value],
+    items: Sequence[Item],
+    jobs: int,
+    processes: bool,
+    on_result: Callable[[Item, Value], None],
+) -> None:
+    import dask.multiprocessing
+    import dask.threaded
+    from dask.callbacks import Callback
+
+    pool: Executor = ThreadPoolExecutor(jobs)
+    get = dask.threaded.get
+    if processes:
+        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+        get = partial(dask.multiprocessing.get, chunksize=1, optimize_graph=False)
+    try:
+        with Callback(posttask=lambda key, result, *state: on_result(items[key[1]], result)):
+            for start in range(0, len(items), _TASKS_IN_FLIGHT):
+                numbers = range(start, min(start + _TASKS_IN_FLIGHT, len(items)))
+                graph = {("uaf", number): (partial(task, items[number]),) for number in numbers}
+                get(graph, list(graph), pool=pool)
+    except BrokenExecutor as error:
+        raise InputError(
+            "a worker process was killed, most likely for memory; rerun with --skip-existing --jobs 1"
+        ) from error
+    except UafError as error:
+        # Dask appends the worker's traceback to the message.
+        raise getattr(error, "exception", error) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.disable(logging.CRITICAL)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def watch() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def connect(address: str) -> Any:
+    distributed = extra("distributed", "scale", "--scheduler")
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"no Dask scheduler at {address} ({one_line(error)}); start one with 'dask scheduler'"
+        ) from error
+
+
+def _on_cluster(
+    task: Callable[[Item], Value],
+    items: Sequence[Item],
+    address: str,
+    on_result: Callable[[Item, Value], None],
+    when_killed: Callable[[Item], Value] | None,
+) -> None:
+    with connect(address) as client:
+        from distributed import KilledWorker, as_completed
+
+        if not client.nthreads():
+            log.warning("the scheduler has no workers yet; waiting for 'dask worker %s'", address)
+        waiting, submitted, running = iter(items), {}, as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for item in itertools.islice(waiting, count):
+                future = client.submit(partial(task, item), pure=False)
+                submitted[future.key] = item
+                running.add(future)
+
+        submit(_TASKS_IN_FLIGHT)
+        for future in running:
+            item = submitted.pop(future.key)
+            try:
+                result = future.result()
+            except UafError:
+                raise
+            except Exception as error:
+                if not (isinstance(error, KilledWorker) and when_killed):
+                    advice = "check that it is up and that its workers have this uaf, then rerun with --skip-existing"
+                    raise InputError(f"the cluster at {address} failed ({one_line(error)}); {advice}") from error
+                result = when_killed(item)
+            on_result(item, result)
+            submit(1)

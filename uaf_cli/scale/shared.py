@@ -1,0 +1,73 @@
+"""One dictionary for many inputs."""
+
+import itertools
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from uaf_cli import pipeline
+from uaf_cli.errors import InputError
+from uaf_cli.io.faults import naming
+from uaf_cli.io.prototypes import prototypes_text
+from uaf_cli.io.results import Source
+from uaf_cli.io.writing import write_file
+from uaf_cli.labeling import Progress
+from uaf_cli.raster import Raster
+from uaf_cli.sampling import scattered_boxes
+from uaf_cli.scale.single import open_source
+from uaf_cli.settings import Settings
+
+log = logging.getLogger(__name__)
+
+#: The dictionary is learned on at most this many inputs, and on this many samples from them in all.
+MOST_INPUTS = 1000
+MOST_SAMPLES = 2**27
+
+
+def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, progress: Progress) -> bool:
+    """Write the dictionary to `path`. Inputs that cannot be read are left out; False if none can."""
+    chosen = [
+        sources[number] for number in np.unique(np.linspace(0, len(sources) - 1, MOST_INPUTS).round().astype(int))
+    ]
+    kinds: dict[tuple[object, ...], tuple[Settings, list[Raster]]] = {}
+    votes: list[tuple[object, ...]] = []
+    for done, source in enumerate(chosen, start=1):
+        try:
+            with naming(source.path):
+                image, settings = open_source(source, requested)
+                parts = _excerpts(image.raster, MOST_SAMPLES // len(chosen))
+        except InputError:
+            continue
+        shape = image.raster.value_shape
+        # Grey pictures go along with colour ones.
+        kind = (settings.manifold, settings.symmetry, image.raster.is_volume, (3,) if shape == (1,) else shape)
+        kinds.setdefault(kind, (settings, []))[1].extend(parts)
+        votes.append(kind)
+        progress("reading", done, len(chosen))
+    if not kinds:
+        return False
+    if len(kinds) > 1:
+        log.warning(
+            "the inputs differ in their channels, axes or phases; the dictionary is learned on the commonest kind"
+        )
+    settings, rasters = kinds[max(kinds, key=votes.count)]
+    with naming(path):
+        dictionary = pipeline.learn(rasters, settings, progress).dictionary
+    if settings.dictionary is None:
+        dictionary = dictionary.by_falling_share(dictionary.shares + 1e-12)[0]
+    write_file(path, prototypes_text(replace(dictionary, shares=dictionary.shares / dictionary.shares.sum())))
+    return True
+
+
+def _excerpts(raster: Raster, samples: int) -> list[Raster]:
+    """Copies in memory of parts from all over the raster, with about this many samples together."""
+    frames, pixels = raster.frames(), samples // int(np.prod(raster.value_shape))
+    if raster.pixels * len(frames) <= pixels:
+        return [frame.excerpt(frame.whole) for frame in frames]
+    dimensions = 3 if raster.is_volume else 2
+    side = min(max(int(pixels ** (1 / dimensions)), 16), 128 if raster.is_volume else 1024)
+    boxes = itertools.islice(scattered_boxes(frames, side), max(pixels // side**dimensions, 1))
+    return [frame.excerpt(box) for frame, box in boxes]

@@ -1,0 +1,106 @@
+"""One input, from its file to its outputs."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from uaf_cli import defaults, pipeline
+from uaf_cli.errors import InputError
+from uaf_cli.features import extractor_for
+from uaf_cli.inherited import with_file_options, with_prototype_options
+from uaf_cli.io import limits, results
+from uaf_cli.io.faults import one_input
+from uaf_cli.io.image import Image
+from uaf_cli.io.prototypes import with_prototypes_loaded
+from uaf_cli.io.readers import open_image
+from uaf_cli.io.results import Report, Source
+from uaf_cli.io.writing import drafting
+from uaf_cli.labeling import Progress
+from uaf_cli.raster import Raster
+from uaf_cli.sampling import NO_DATA
+from uaf_cli.settings import Settings
+
+#: Zarr is made for tiles, so they start earlier there.
+_MOST_ZARR_PIXELS = 2**24
+
+
+def reporting(source: Source, work: Callable[[], Report]) -> Report:
+    """Do the work; whatever goes wrong with this input becomes its report."""
+    try:
+        return one_input(source.path, work)
+    except InputError as error:
+        return Report(source, "failed", error=str(error))
+
+
+def open_source(source: Source, requested: Settings) -> tuple[Image, Settings]:
+    """The input, and the settings completed from its file and from the loaded prototypes."""
+    loaded = with_prototypes_loaded(requested)
+    image = open_image(source.path, with_prototype_options(loaded))
+    return image, with_prototype_options(with_file_options(loaded, image.implied))
+
+
+def is_large(image: Image) -> bool:
+    """Whether its label map should be written tile by tile. That helps only if its pixels are read that way too."""
+    pixels = math.prod(image.raster.shape)
+    if isinstance(image.raster.data, np.ndarray):
+        return False
+    most = _MOST_ZARR_PIXELS if image.family == "zarr" else limits.MOST_PIXELS_IN_MEMORY
+    return pixels > most or not limits.fits_in_memory(pixels, 0)
+
+
+def label_in_memory(
+    source: Source, requested: Settings, count_regions: bool, progress: Progress = pipeline.silent
+) -> Report:
+    """A report with the status "large" means that the input is left for the tiles."""
+    timings: dict[str, float] = {}
+    with pipeline.timed(timings, "read"):
+        image, settings = open_source(source, requested)
+    if is_large(image):
+        return Report(source, "large")
+    result = pipeline.run(image.raster, settings, progress)
+    result.timings = timings | result.timings
+    axes = image.raster.map_axes
+    regions = results.count_regions(result.labels, axes, result.dictionary.ids) if count_regions else None
+    written = Raster(result.labels, axes)
+    preview = written.stored(written.middle_slice)[0, 0]
+    with drafting(source.folder, source.stem) as drafts:
+        for kind, values in (("labels", result.labels), ("probabilities", result.probabilities)):
+            if values is not None:
+                results.write_map(drafts.path(results.map_name(source.stem, kind, image)), values, image)
+        record = results.finish_outputs(drafts, source, image, result, requested, preview, regions)
+    return Report(source, "done", record, warnings=record["warnings"])
+
+
+def extract_features(source: Source, requested: Settings) -> Report:
+    from uaf_cli.io.features_file import write_features
+    from uaf_cli.render.colors import field_colors
+    from uaf_cli.scale.drawing import picture_in_own_colors
+
+    outputs = {"features": source.output("features.npz"), "preview": source.output("features.png")}
+    if results.is_same_file(source.path, outputs["features"]):
+        raise InputError("its features would replace it; choose another folder with -o")
+    image, settings = open_source(source, requested)
+    raster = image.raster
+    recipe = defaults.recipe_for(settings, raster.frames())
+    extractor = extractor_for(recipe)
+    shape = extractor.manifold.point_shape
+    limits.require_room(raster.shape, 16 * math.prod(shape), "label the image itself, which stores no features")
+    fields = [extractor.extract(frame, frame.whole) for frame in raster.frames()]
+    valid = np.stack([field.valid for field in fields])
+    if not valid.any():
+        raise InputError(NO_DATA)
+    values = np.stack([extractor.manifold.unpack(field.points) for field in fields]).reshape(*valid.shape, *shape)
+    values[~valid] = 0
+    middle = raster.middle_slice[0].start
+    points = fields[0].points.reshape(-1, *raster.grid)[:, middle]
+    with drafting(source.folder, source.stem) as drafts:
+        drafts.write(
+            outputs["preview"].name, picture_in_own_colors(field_colors(recipe, points, valid[0, middle]), recipe)
+        )
+        write_features(
+            drafts.path(outputs["features"].name), raster.arranged(values), raster.arranged(valid), recipe, image
+        )
+    mended = sum(int(field.mended.sum()) for field in fields if field.mended is not None)
+    record = {"outputs": {kind: path.name for kind, path in outputs.items()}, "shape": [*raster.shape, *shape]}
+    return Report(source, "done", record, warnings=image.warnings + [pipeline.MENDED.format(mended)] * bool(mended))
