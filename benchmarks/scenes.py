@@ -1,4 +1,4 @@
-"""Test scenes with their truth: generated ones, and public sets read from a data folder."""
+"""The public sets, read from a data folder, with their truth."""
 
 from pathlib import Path
 
@@ -6,25 +6,7 @@ import imageio.v3 as iio
 import numpy as np
 from scipy.io import loadmat
 
-
-def voronoi_classes(rng, size, cells, classes):
-    """A map of random Voronoi cells in which every class, numbered from 1, has at least one cell."""
-    sites = rng.uniform(0, size, (cells, 2))
-    y, x = np.mgrid[:size, :size]
-    nearest = np.argmin((y[..., None] - sites[:, 0]) ** 2 + (x[..., None] - sites[:, 1]) ** 2, axis=-1)
-    return rng.permutation(np.arange(cells) % classes)[nearest] + 1
-
-
-def noisy_colors(seed, noise, size=192, classes=5, cells=14):
-    """Colours at least 0.25 apart in Voronoi cells, with clipped Gaussian noise."""
-    rng = np.random.default_rng(seed)
-    while True:
-        colors = rng.uniform(0.1, 0.9, (classes, 3))
-        distances = np.linalg.norm(colors[:, None] - colors, axis=-1)
-        if distances[np.triu_indices(classes, 1)].min() >= 0.25:
-            break
-    truth = voronoi_classes(rng, size, cells, classes)
-    return (colors[truth - 1] + rng.normal(0, noise, (size, size, 3))).clip(0, 1), truth
+from uaf_cli.figures.scenes import voronoi_classes
 
 
 def brodatz_mosaic(data, seed, size=384, classes=4, cells=7):

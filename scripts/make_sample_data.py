@@ -6,8 +6,7 @@ import imageio.v3 as iio
 import numpy as np
 from skimage import data
 
-from benchmarks.scenes import noisy_colors, voronoi_classes
-from uaf_cli.figures.scenes import noisy_rotations
+from uaf_cli.figures.scenes import noisy_cells, noisy_rotations, voronoi_classes
 
 FOLDER = Path(__file__).parent.parent / "sample_data"
 
@@ -25,9 +24,9 @@ def main():
     save("mosaic", np.take_along_axis(textures, truth[None] - 1, axis=0)[0])
     save("mosaic_truth", truth)
 
-    samples, truth = noisy_colors(seed=1, noise=0.2, size=256)
-    save("noisy", np.rint(255 * samples))
-    save("noisy_truth", truth)
+    scene = noisy_cells(size=256, noise=0.2, seed=1)
+    save("noisy", np.rint(255 * scene.samples))
+    save("noisy_truth", scene.truth)
 
     scene = noisy_rotations(size=80, seed=1)
     np.save(FOLDER / "so3.npy", scene.samples.astype(np.float32))

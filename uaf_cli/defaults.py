@@ -18,13 +18,13 @@ from uaf_cli.settings import COMPONENTS, FLOW_METHODS, Settings
 RELATIVE_EPSILON = 1e-3
 #: The least and the most features that a dictionary is learned on.
 SMALLEST_SAMPLE, LARGEST_SAMPLE = 8_000, 250_000
+#: The methods without a flow cluster about this many.
 BASELINE_SAMPLE = 40_000
-NOISE_SIDE = 5.0
-RED = 0.7
-TEXTURE_RADIUS = 0.7
-TEXTURE_WINDOW = 4
-STEP = 1.0
-MOST_RADIUS = 3
+#: Rho over the data's temperature, sigma over rho, and alpha over the manifold's mean-shift step. A finite sigma
+#: keeps the prototypes from running together while the assignments are still uniform.
+RELATIVE_RHO, RELATIVE_SIGMA, RELATIVE_ALPHA = 0.4, 4.0, 0.5
+#: A neighbourhood holds this many pixels for each unit of noise variance over signal variance.
+PIXELS_PER_NOISE = 25.0
 
 
 def typical_side(raster: Raster) -> float:
@@ -57,7 +57,7 @@ def recipe_for(settings: Settings, rasters: Sequence[Raster]) -> Recipe:
     intensities = _intensities(rasters)
     robust = intensities.clip(*np.quantile(intensities, [0.001, 0.999]))
     spreads = [float(values.std()) for values in (robust, intensities) if np.ptp(values) > 0]
-    radius = int(min(max(math.sqrt(typical_side(first)) / 3.5, 2), 3 if first.is_volume else TEXTURE_WINDOW))
+    radius = int(min(max(math.sqrt(typical_side(first)) / 3.5, 2), 3 if first.is_volume else 4))
     recipe = replace(
         recipe,
         volume=first.is_volume,
@@ -68,7 +68,8 @@ def recipe_for(settings: Settings, rasters: Sequence[Raster]) -> Recipe:
     if name == "orientation":
         return recipe
     epsilon = settings.epsilon or RELATIVE_EPSILON * recipe.scale**2
-    return replace(recipe, epsilon=epsilon, feature_map=settings.feature_map)
+    usual_map = "light" if recipe.divergence == "stein-rot" else "two-scale"
+    return replace(recipe, epsilon=epsilon, feature_map=settings.feature_map or usual_map)
 
 
 def _refuse_stray_options(settings: Settings, raw: bool) -> None:
@@ -105,10 +106,10 @@ def neighborhood_for(extractor: Extractor, rasters: Sequence[Raster]) -> int:
     first, recipe = rasters[0], extractor.recipe
     side = typical_side(first)
     if recipe.window is not None:
-        radius = min(TEXTURE_RADIUS * math.sqrt(side), 32) * (1 if recipe.manifold == "spd" else 0.4)
+        radius = min(0.7 * math.sqrt(side), 32) * (1 if recipe.manifold == "spd" else 0.4)
         radius *= 0.5 if first.is_volume else 1
     else:
-        pixels = NOISE_SIDE**2 * _noise_to_signal(extractor, rasters)
+        pixels = PIXELS_PER_NOISE * _noise_to_signal(extractor, rasters)
         for_noise = (pixels ** (1 / (3 if first.is_volume else 2)) - 1) / 2
         radius = max(min(for_noise, 7), min(side / 200, 4), 1)
     return 2 * min(round(radius), int(side - 1) // 8) + 1
@@ -116,7 +117,7 @@ def neighborhood_for(extractor: Extractor, rasters: Sequence[Raster]) -> int:
 
 def _noise_to_signal(extractor: Extractor, rasters: Sequence[Raster]) -> float:
     """The variance between neighbours over the remaining variance, seen through divergences to a few landmarks."""
-    sample = draw_sample(rasters, extractor, 1, 6000, 8 if rasters[0].is_volume else 16, gap=1)
+    sample = draw_sample(rasters, extractor, 1, 6000, 8 if rasters[0].is_volume else 20, gap=1)
     inside = np.flatnonzero(sample.valid)
     landmarks = columns(sample.points, inside[np.linspace(0, len(inside) - 1, 8).astype(int)])
     divergences = extractor.manifold.divergences(sample.points, landmarks)
@@ -138,9 +139,17 @@ def _trimmed_mean(values: Array, share: float) -> float:
     return float(np.partition(values, kept)[:kept].mean()) if kept else 0.0
 
 
+def kept_share(settings: Settings) -> float:
+    """Two labels that explain this much of the scatter stay apart, though their regions be thin or interleaved.
+
+    That is how colours in a photo lie. Textures form thick regions, and interleaved labels are parts of one texture.
+    """
+    return 0.05 if settings.manifold == "spd" and not settings.raw else 0.01
+
+
 def redundancy(recipe: Recipe) -> float:
     """How many times over a row of pixels repeats the same evidence, since their windows overlap."""
-    return max(RED * (recipe.window or 1), 1.0)
+    return max(0.7 * (recipe.window or 1), 1.0)
 
 
 def initial_labels_for(settings: Settings, recipe: Recipe) -> int:
@@ -177,10 +186,10 @@ def sample_plan(
     labels = labels if settings.method in FLOW_METHODS else max(labels, BASELINE_SAMPLE // 400)
     budget = min(max(SMALLEST_SAMPLE, pixels / 64, 400 * labels), LARGEST_SAMPLE)
     # Overlapping windows give nearly the same feature.
-    overlap = max(1, min(round(STEP * ((recipe.window or 1) // 2)), round((pixels / 2000) ** (1 / dimensions))))
+    overlap = max(1, min((recipe.window or 1) // 2, round((pixels / 2000) ** (1 / dimensions))))
     radius = math.ceil(neighborhood // 2 / overlap)
     if recipe.window is not None:
-        radius = min(radius, MOST_RADIUS)
+        radius = min(radius, 3)
     budget = min(budget * max(1, (radius / 2) ** 2), 2 * LARGEST_SAMPLE)
     wanted = round((pixels / budget) ** (1 / dimensions))
     step = max(overlap, min(wanted, overlap * (4 if radius <= 2 else 8 // radius)) if recipe.window is None else 1)

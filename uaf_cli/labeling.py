@@ -13,7 +13,7 @@ from uaf_cli.dictionary import Assignment, Dictionary
 from uaf_cli.errors import InputError
 from uaf_cli.features import extractor_for
 from uaf_cli.flow import assignment, edges, refinement
-from uaf_cli.flow.neighborhood import EdgeAwareNeighborhood, Neighborhood
+from uaf_cli.flow.neighborhood import neighborhood_on
 from uaf_cli.flow.solvers import Flow, assign
 from uaf_cli.kernels.threads import each, thread_count
 from uaf_cli.raster import Raster
@@ -23,10 +23,10 @@ Progress = Callable[[str, int, int | None], None]
 
 #: In the staged flows, no pixel's cost exceeds this many rho.
 COST_CAP = 16.0
-#: How long the staged supervised flow runs. Later steps change next to nothing that refinement keeps.
+#: The staged supervised flow runs this long, in steps of 1, 1, 2 and 4. Later steps change next to nothing that refinement keeps.
 STAGED_DURATION = 8.0
-FIRST, GROWTH = 1.0, 1.0
-RR = 0.75
+#: Refinement uses a neighbourhood this much smaller, which keeps corners.
+_REFINING_SHARE = 0.75
 #: Features are made and dropped in strips of about this many numbers.
 _STRIP_NUMBERS = 2**22
 #: A tile in memory has about this many (pixel, label) pairs, unless its halo asks for more.
@@ -61,8 +61,8 @@ def supervised_flow(how: Assignment) -> Flow:
     return Flow(
         how.rho,
         implicit=implicit,
-        first_step=FIRST,
-        growth=GROWTH,
+        first_step=1.0,
+        growth=1.0,
         longest_step=math.inf,
         duration=how.duration,
         cap=COST_CAP,
@@ -73,12 +73,6 @@ def supervised_flow(how: Assignment) -> Flow:
 def halo(how: Assignment) -> int:
     """Beyond this distance, the data changes next to no label."""
     return (how.neighborhood // 2) * (5 if how.staged else 8) + 2 * how.refine
-
-
-def neighborhood_on(valid: Array, radii: Triple, strengths: Array | None, dtype: type) -> Neighborhood:
-    if strengths is None:
-        return Neighborhood(valid, radii, dtype)
-    return EdgeAwareNeighborhood(valid, radii, edges.conductances(strengths), dtype)
 
 
 def divergences_in(raster: Raster, box: Box, dictionary: Dictionary) -> tuple[Array, Array, Array]:
@@ -121,8 +115,8 @@ def finish(rows: Array | None, divergences: Array, valid: Array, how: Assignment
         rows = np.where(valid, divergences.argmin(axis=0).reshape(valid.shape), -1).astype(np.int32)
     elif rows is None:
         rows = assign(assignment.costs(divergences, neighborhood, flow.rho, flow.cap), neighborhood, flow)
-    if RR != 1:
-        neighborhood = neighborhood_on(valid, (max(1, round(radius * RR)),) * 3, guide, flow.dtype)
+    if (finer := max(1, round(radius * _REFINING_SHARE))) != radius and (how.refine or probabilities):
+        neighborhood = neighborhood_on(valid, (finer,) * 3, guide, flow.dtype)
     if how.refine and radius > 0:
         rows = refinement.sharpen(rows, divergences, neighborhood, how.temperature)
     confidence = refinement.confidence(rows, divergences, neighborhood, how.temperature) if probabilities else None

@@ -9,6 +9,7 @@ from uaf_cli.arrays import Box, Triple, columns
 from uaf_cli.boxes import even_size, per_axis
 from uaf_cli.errors import InputError
 from uaf_cli.features import Extractor, Field
+from uaf_cli.memory import has_room_for
 from uaf_cli.raster import Raster
 
 NO_DATA = "no pixel holds data: all are transparent, masked, NaN, zero tensors or unindexed; check the input and --mask"
@@ -58,6 +59,16 @@ def draw_sample(
     if not windows:
         raise InputError(NO_DATA)
     return windows[0] if len(windows) == 1 else _side_by_side(windows, gap)
+
+
+def whole_field(raster: Raster, extractor: Extractor, labels: int) -> Field:
+    """All features, for a method that holds several numbers for each of them and each label."""
+    if not has_room_for(raster.pixels * (12 * math.prod(extractor.manifold.point_shape) + 64 * labels)):
+        raise InputError("one run over all its pixels does not fit in the free memory; add --tile 1024")
+    whole = extractor.extract(raster, raster.whole)
+    if not whole.valid.any():
+        raise InputError(NO_DATA)
+    return whole
 
 
 def _side_by_side(windows: list[Field], gap: int) -> Field:

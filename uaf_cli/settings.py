@@ -149,8 +149,11 @@ class Settings:
         None, _whole(1, LARGEST_WINDOW, odd=True), "features", "Side of the descriptor's or structure tensor's window."
     )
     epsilon: float | None = _option(None, _number(), "features", "Added to the diagonal of each descriptor.")
-    feature_map: str = _option(
-        "two-scale", _choice("two-scale", "paper"), "features", "What descriptors are made of. Default: two-scale."
+    feature_map: str | None = _option(
+        None,
+        _choice("two-scale", "light", "paper"),
+        "features",
+        "What descriptors are made of. Default: two-scale, and light for stein-rot.",
     )
     color_space: str = _option("plain", _choice("plain", "lab"), "features", "For rgb. Default: plain.")
     axes: str | None = _option(None, Kind("AXES", _parse_axes), "features", "The input's axes, such as zyx or tcyx.")

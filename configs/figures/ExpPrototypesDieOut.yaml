@@ -2,7 +2,7 @@ title: Labels die out as the neighbourhood grows
 caption: >
   The paper's photograph is not available, so this is a sample image. All runs start with 20 labels; the flow has
   sigma = inf and alpha = 1. Each bar is a surviving label in its own colour.
-input: {file: sample_data/chelsea.png, size: 300}
+input: {file: sample_data/astronaut.png, size: 256}
 settings: {solver: adaptive, labels: 20, rho: 0.1, sigma: inf, alpha: 1.0}
 runs:
   k-means: {method: kmeans}

@@ -2,7 +2,7 @@ title: The labels learned on SO(3), as trihedra
 caption: >
   The x, y and z axes of each label (red, green, blue), framed in the colour that it has in the figure SO3_seg, and
   ordered by falling share. The flows use a 5×5 neighbourhood.
-input: {scene: noisy_rotations, size: 70, noise: 0.5}
+input: {scene: noisy_rotations, size: 128, noise: 0.5}
 settings: {solver: adaptive, manifold: so3, labels: 8, rho: 1.0, alpha: 1.0, neighborhood: 5}
 runs:
   Ward: {method: ward, labels: 4}

@@ -2,8 +2,8 @@ title: Label learning on SO(3)
 caption: >
   Four rotations, each pixel disturbed by a random rotation vector of deviation 0.5 per axis, and coloured by its
   quaternion. The flows start from the 8 k-center labels, with rho = 1 and alpha = 1; CFa has sigma = inf and CFb
-  sigma = rho.
-input: {scene: noisy_rotations, size: 70, noise: 0.5}
+  sigma = rho. Ward's tree is built on 5,000 of the pixels.
+input: {scene: noisy_rotations, size: 128, noise: 0.5}
 settings: {solver: adaptive, manifold: so3, labels: 8, rho: 1.0, alpha: 1.0}
 runs:
   k-center: {method: nearest}

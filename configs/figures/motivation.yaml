@@ -1,14 +1,14 @@
 title: Spatially regularised assignments matter for learning the labels
 caption: >
-  (a) Four colours with Gaussian noise of deviation 0.3. (b) Clustering in feature space alone takes the noise for
-  labels. (c) The supervised assignment flow with those labels cannot mend that. (d) The coupled flow learns and assigns
-  them together. The label set of each result is below it.
-input: {scene: noisy_shapes, size: 128, noise: 0.3}
-settings: {solver: adaptive, labels: 4, neighborhood: 5}
+  (a) Five colours with Gaussian noise of deviation 0.3. (b) k-means in feature space takes the noise for labels.
+  (c) The supervised assignment flow with those labels cannot mend that. (d) The coupled flow (CFb) starts from the same
+  labels and moves them as it assigns them. The label set of each result is below it.
+input: {scene: noisy_cells, size: 128, noise: 0.3, seed: 5}
+settings: {solver: adaptive, labels: 5, neighborhood: 5}
 runs:
   clustering: {method: kmeans}
   cluster then label: {dictionary_from: clustering}
-  coupled flow: {init_from: clustering, sigma: inf, alpha: 0.5}
+  coupled flow: {init_from: clustering, method: cfb, alpha: 2.0}
 panels:
   - - {show: input, title: (a) input}
     - {show: prototype, run: clustering, title: (b) clustering only}

@@ -1,4 +1,13 @@
-"""Reduce an overcomplete dictionary by merging the labels that are hardest to tell apart."""
+"""Reduce an overcomplete dictionary by merging the labels that are hardest to tell apart.
+
+The distinctness of two labels is a product of three numbers without units:
+
+- separation: how many standard deviations apart their windows are along the line between their prototypes. It
+  ignores variation that tells no labels apart, such as the contrast within a coarse texture;
+- thickness: their size over their shared border, in neighbourhoods. It is small for near-duplicates that interleave
+  within a region, and for thin labels along borders;
+- the fourth root of the divergence between their prototypes, over the data's scatter.
+"""
 
 import numpy as np
 
@@ -7,28 +16,34 @@ from uaf_cli.clustering.statistics import shared_borders, sizes
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.manifolds.base import Manifold
 
-#: Without a wanted number, two labels stay apart if they explain this share of the data's scatter...
-SCATTER_SHARE = 0.01
-#: ...or if they are this well separated. Halves of one smooth ramp have a separation of 6.
-CLEAR_SEPARATION = 22.0
-LEAST_SHARE = 2e-4
-FISHER = 0.5
-B0 = 0.5
-ROBUST = 1.0
+#: Without a wanted number, two labels stay apart from this distinctness on...
+DISTINCT = 1.4
+#: ...or, however thin, if their prototypes are this many times farther apart than their pixels are from them. The two
+#: halves of a smooth ramp reach about 8. That counts from this share of the scatter per pixel on.
+CLEAR_GAP, LEAST_GAP = 20.0, 0.01
+#: A pair is judged on this many pixels of each label, less this share at both ends, where other labels reach in.
+_JUDGES, _TAIL = 256, 0.15
 
 
 def merge_labels(
-    manifold: Manifold, points: Points, prototypes: Points, labels: Array, window: BoxWindow, wanted: int | None
+    manifold: Manifold,
+    points: Points,
+    prototypes: Points,
+    labels: Array,
+    window: BoxWindow,
+    wanted: int | None,
+    kept_share: float,
 ) -> tuple[Points, Array]:
     """Merge down to `wanted` labels or, without it, until all are distinct. Every label must have pixels.
 
-    A pair is cheap if it is small, poorly separated and shares a long border: that marks near-duplicates inside a
-    region, parts of one coarse texture, and thin labels along borders.
+    A pair also counts as distinct if its Ward cost is `kept_share` of the data's scatter.
     """
     state = _Merger(manifold, points, prototypes, labels, window)
     while state.alive.sum() > (wanted or 1):
-        costs = state.costs(only_indistinct=wanted is None)
-        a, b = np.unravel_index(costs.argmin(), costs.shape)
+        costs = state.distinctness()
+        if wanted is None:
+            costs[(costs >= DISTINCT) | state.stands_out(kept_share)] = np.inf
+        a, b = divmod(int(costs.argmin()), len(costs))
         if np.isinf(costs[a, b]):
             break
         state.merge(*((a, b) if state.sizes[a] >= state.sizes[b] else (b, a)))
@@ -48,79 +63,85 @@ class _Merger:
         self.manifold, self.points, self.window = manifold, points, window
         self.prototypes = prototypes.copy()
         self.alive = np.ones(count, bool)
-        self.sizes = sizes(labels, count).astype(np.float64)
+        counts = sizes(labels, count)
+        self.sizes, self.total = counts.astype(np.float64), int(counts.sum())
         self.borders = shared_borders(labels, count)
-        self.pixels = np.split(
-            np.argsort(labels.ravel(), kind="stable")[-int(self.sizes.sum()) :], np.cumsum(self.sizes[:-1]).astype(int)
-        )
+        by_label = np.argsort(labels.ravel().astype(np.int16), kind="stable")[-self.total :]
+        self.pixels = np.split(by_label, np.cumsum(counts[:-1]))
+        self.judges = np.array([_judges(pixels) for pixels in self.pixels])
         self.between = manifold.divergences(prototypes, prototypes)
         divergences = manifold.divergences(points, prototypes)
-        within = np.concatenate([divergences[label, pixels] for label, pixels in enumerate(self.pixels)])
-        among = self.sizes @ np.where(np.isinf(self.between), 0, self.between) @ self.sizes / (2 * self.sizes.sum())
-        self.scatter = np.minimum(within, np.quantile(within, 0.99)).sum() + among
-        self.unit = max(self.scatter / self.sizes.sum(), 1e-300)
+        within = np.sort(np.take_along_axis(divergences, self.judges, axis=1), axis=1)
+        self.spread = within[:, _JUDGES // 2]
+        among = self.sizes @ np.where(np.isinf(self.between), 0, self.between) @ self.sizes / (2 * self.total)
+        #: The mean divergence from the mean of all data, without outliers.
+        self.scatter = max((self.sizes @ within[:, :-3].mean(axis=1) + among) / self.total, 1e-300)
         self.averaged = self._averaged(divergences)
-        # Over a few of the pixels of a: the quartiles of window_mean(D_b − D_a).
-        self.judges = np.array([self._judges(pixels) for pixels in self.pixels])
+        #: [a, b]: mean and variance of window_mean(D_b − D_a) over the pixels of a.
         self.lead, self.variance = np.empty((2, count, count))
         for label in range(count):
-            self.lead[label], self.variance[label] = _location_and_variance(self._leads_of(label))
+            self._measure_leads(label)
 
-    def costs(self, only_indistinct: bool) -> Array:
-        weight = np.outer(self.sizes, self.sizes) / np.add.outer(self.sizes, self.sizes)
-        gap = np.maximum(self.lead + self.lead.T, 0)
-        separation = gap**2 / (self.variance + self.variance.T + 1e-6 * gap**2 + 1e-30)
-        possible = np.outer(self.alive, self.alive) & np.isfinite(self.between) & ~np.eye(len(weight), dtype=bool)
-        between = np.where(possible, self.between, 0)
-        costs = (
-            weight * separation**FISHER * (between / self.unit) ** (1 - FISHER) / (self.borders + B0 * np.sqrt(weight))
-        )
-        if only_indistinct:
-            share = weight * between / (self.unit * self.sizes[self.alive].sum())
-            possible &= (share < LEAST_SHARE / self.alive.sum()) | (
-                (share < SCATTER_SHARE) & (separation < CLEAR_SEPARATION)
-            )
-        return np.where(possible, costs, np.inf)
+    def distinctness(self) -> Array:
+        """Infinite for pairs that cannot be merged."""
+        weight, gap = self._ward_weights(), np.maximum(self.lead + self.lead.T, 0)
+        separation = gap / np.sqrt(self.variance + self.variance.T + 1e-6 * gap**2 + 1e-30)
+        dimensions = max(sum(length > 1 for length in self.window.valid.shape), 2)
+        side = 2 * max(*self.window.radii, 1) + 1
+        # Labels that do not touch count as if they did along half their side.
+        thickness = weight / (self.borders + 0.5 * weight ** (1 - 1 / dimensions)) / side
+        # What is smaller than one neighbourhood is a speck, however short its border.
+        thickness *= np.minimum(weight / side**dimensions, 1)
+        possible = np.outer(self.alive, self.alive) & np.isfinite(self.between)
+        np.fill_diagonal(possible, False)
+        distance = np.sqrt(np.sqrt(np.where(possible, self.between, 0) / self.scatter))
+        return np.where(possible, separation * thickness * distance, np.inf)
+
+    def stands_out(self, kept_share: float) -> Array:
+        clear = self.between > np.maximum(CLEAR_GAP * np.add.outer(self.spread, self.spread), LEAST_GAP * self.scatter)
+        return clear | (self._ward_weights() * self.between >= kept_share * self.scatter * self.total)
 
     def merge(self, a: int, b: int) -> None:
         """Label a takes over label b."""
-        pair = columns(self.prototypes, [a, b])
-        merged = self.manifold.mean_shift(
-            pair, columns(pair, [0]), self.sizes[None, [a, b]].astype(self.window.weight.dtype)
-        )
+        pair, weights = columns(self.prototypes, [a, b]), self.sizes[None, [a, b]].astype(self.window.weight.dtype)
+        merged = self.manifold.mean_shift(pair, columns(pair, [0]), weights)
         self.prototypes[:, a] = merged[:, 0]
         self.alive[b] = False
         self.sizes[a] += self.sizes[b]
         self.pixels[a] = np.sort(np.concatenate([self.pixels[a], self.pixels[b]]))
-        self.judges[a] = self._judges(self.pixels[a])
+        self.judges[a] = _judges(self.pixels[a])
         self.borders[a] += self.borders[b]
         self.borders[:, a] = self.borders[a]
         self.between[a] = self.between[:, a] = self.manifold.divergences(self.prototypes, merged)[0]
-        self.averaged[a] = self._averaged(self.manifold.divergences(self.points, merged))[0]
-        self.lead[a], self.variance[a] = _location_and_variance(self._leads_of(a))
+        divergences = self.manifold.divergences(self.points, merged)
+        self.spread[a] = np.sort(divergences[0, self.judges[a]])[_JUDGES // 2]
+        self.averaged[a] = self._averaged(divergences)[0]
+        self._measure_leads(a)
         own = np.take_along_axis(self.averaged, self.judges, axis=1)
-        self.lead[:, a], self.variance[:, a] = _location_and_variance(self.averaged[a, self.judges] - own)
+        self.lead[:, a], self.variance[:, a] = _clipped_moments(self.averaged[a, self.judges] - own)
+
+    def _ward_weights(self) -> Array:
+        return np.outer(self.sizes, self.sizes) / np.add.outer(self.sizes, self.sizes)
 
     def _averaged(self, divergences: Array) -> Array:
-        scaled = np.where(np.isfinite(divergences) & self.window.valid.ravel(), divergences / self.unit, 0)
-        planes = np.minimum(scaled, 1e4).astype(self.window.weight.dtype).reshape(-1, *self.window.valid.shape)
-        return self.window.mean(planes).reshape(len(planes), -1)
+        # Differences among the labels of one phase are all that counts, so any constant may stand in for infinity.
+        scaled = np.minimum(divergences / self.scatter, 1e3).astype(self.window.weight.dtype)
+        return self.window.mean(scaled.reshape(-1, *self.window.valid.shape) * self.window.valid).reshape(
+            len(scaled), -1
+        )
 
-    def _leads_of(self, label: int) -> Array:
-        return self.averaged[:, self.judges[label]] - self.averaged[label, self.judges[label]]
-
-    @staticmethod
-    def _judges(pixels: Array) -> Array:
-        return pixels[(np.arange(_JUDGES) + 0.5).__mul__(len(pixels) / _JUDGES).astype(int)]
-
-
-_JUDGES = 400
-Q = 0.15
+    def _measure_leads(self, label: int) -> None:
+        judged = self.averaged[:, self.judges[label]]
+        self.lead[label], self.variance[label] = _clipped_moments(judged - judged[label])
 
 
-def _location_and_variance(rows: Array) -> tuple[Array, Array]:
-    """Mean and variance of each row, with its tails clipped: windows that reach into a third label lie there."""
-    ordered = np.sort(rows, axis=1).astype(np.float64)
-    tail = int(Q * rows.shape[1])
-    clipped = ordered.clip(ordered[:, tail, None], ordered[:, -1 - tail, None])
-    return clipped.mean(axis=1), clipped.var(axis=1)
+def _judges(pixels: Array) -> Array:
+    return pixels[(2 * np.arange(_JUDGES) + 1) * len(pixels) // (2 * _JUDGES)]
+
+
+def _clipped_moments(rows: Array) -> tuple[Array, Array]:
+    ordered, tail = np.sort(rows, axis=1).astype(np.float64), int(_TAIL * _JUDGES)
+    ordered[:, :tail], ordered[:, -tail:] = ordered[:, tail, None], ordered[:, -tail - 1, None]
+    mean = ordered.sum(axis=1) / _JUDGES
+    ordered -= mean[:, None]
+    return mean, np.einsum("ij,ij->i", ordered, ordered) / _JUDGES

@@ -4,7 +4,8 @@ import numpy as np
 
 from uaf_cli.arrays import Array
 
-MP, DP, GP, NP, LP, SCALE = 0.5, 0.5, 2.0, 0.4, 0.8, 0.4
+#: Makes a `dissolve` of 1 right for photographs. It and the exponents of the cost were fitted on those.
+_UNIT = 0.4
 
 
 def join_regions(
@@ -52,7 +53,7 @@ class _RegionGraph:
             self.open[regions[open_faces & inside]] = True
         self.finite = np.where(np.isinf(between), 0, between)
         shares = self.histograms.sum(axis=0) / inside.sum()
-        self.distances = self.finite**MP / max(shares @ self.finite**MP @ shares, 1e-300)
+        self.distances = np.sqrt(self.finite) / max(shares @ np.sqrt(self.finite) @ shares, 1e-300)
         self.dimensions = max(sum(length > 1 for length in regions.shape), 2)
         first, second, strength = [], [], []
         for axis in range(3):
@@ -76,7 +77,7 @@ class _RegionGraph:
         weight = sizes[self.first] * sizes[self.second] / (sizes[self.first] + sizes[self.second])
         shortness = weight ** (1 - 1 / self.dimensions) / self.length
         contrast = self.strength / self.length
-        return distance**DP * contrast**GP * (weight / sizes.sum()) ** NP * shortness**LP / SCALE
+        return np.sqrt(distance) * contrast**2 * (weight / sizes.sum()) ** 0.4 * shortness**0.8 / _UNIT
 
     def join_cheapest(self, due: Array, costs: Array) -> None:
         """Join across the due borders that are the cheapest of both regions, or of a much smaller one."""

@@ -3,14 +3,17 @@
 import numpy as np
 
 from uaf_cli.arrays import Array, Points, columns
+from uaf_cli.clustering.statistics import typical
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.manifolds.base import Manifold
 
 ROUNDS = 3
 CANDIDATES_PER_SEED = 4
 #: Candidates are judged on about this many windows.
-JUDGES = 1500
+JUDGES = 1000
 _LARGEST_PATCH_RADIUS = 3
+#: No point counts as more than this many typical divergences away, so an outlier cannot buy a seed.
+_FAR = 100.0
 
 
 def spread_seeds(manifold: Manifold, points: Points, window: BoxWindow, count: int, rng: np.random.Generator) -> Points:
@@ -24,7 +27,7 @@ def spread_seeds(manifold: Manifold, points: Points, window: BoxWindow, count: i
     pool, fits = points[:, :0], np.empty((0, len(judges)), np.float32)
     nearest = np.full(len(judges), np.inf, np.float32)
     chosen: list[int] = []
-    unit = 0.0
+    unit, present = 0.0, window.valid.astype(np.float32)
     for finished in range(ROUNDS):
         wanted = -(-(count - len(chosen)) // (ROUNDS - finished))
         if wanted == 0:
@@ -32,26 +35,20 @@ def spread_seeds(manifold: Manifold, points: Points, window: BoxWindow, count: i
         centres = _draw(judges, nearest, CANDIDATES_PER_SEED * wanted, rng)
         candidates = _patch_means(manifold, points, window, centres)
         divergences = manifold.divergences(points, candidates)
-        unit = unit or _typical(divergences[:, judges])
-        planes = np.minimum(divergences / unit, _FAR).astype(window.weight.dtype).reshape(-1, *window.valid.shape)
-        averaged = window.mean(planes * window.valid).reshape(len(planes), -1)
-        pool, fits = np.hstack([pool, candidates]), np.vstack([fits, np.sqrt(averaged[:, judges].clip(0))])
+        unit = unit or typical(divergences[:, judges[::8]])
+        planes = np.multiply(divergences, 1 / unit, out=np.empty(divergences.shape, np.float32), casting="same_kind")
+        planes = np.minimum(planes, _FAR, out=planes).reshape(-1, *window.valid.shape)
+        planes *= present
+        averaged = window.mean(planes).reshape(len(planes), -1)
+        pool, fits = np.hstack([pool, candidates]), np.vstack([fits, np.sqrt(averaged.take(judges, axis=1).clip(0))])
         for _ in range(wanted):
-            remaining = np.minimum(fits, nearest).sum(axis=1, dtype=np.float64)
+            remaining = np.minimum(fits, nearest).sum(axis=1)
             # The slope settles ties by order, where rounding would settle them by chance.
-            best = int((remaining * (1 + 1e-6 * np.arange(len(remaining)))).argmin())
-            if remaining[best] < nearest.sum(dtype=np.float64):
+            best = int((remaining * (1 + 1e-5 * np.arange(len(remaining)))).argmin())
+            if (fits[best] < nearest).any():
                 chosen.append(best)
                 nearest = np.minimum(nearest, fits[best])
     return columns(pool, chosen)
-
-
-_FAR = 100.0
-
-
-def _typical(divergences: Array) -> float:
-    useful = divergences[np.isfinite(divergences) & (divergences > 0)]
-    return float(np.median(useful)) if useful.size else 1.0
 
 
 def _draw(judges: Array, nearest: Array, count: int, rng: np.random.Generator) -> Array:

@@ -15,6 +15,12 @@ def members(labels: Array, count: int) -> Array:
     return (labels == np.arange(count).reshape(-1, *[1] * labels.ndim)).astype(np.float32)
 
 
+def typical(divergences: Array) -> float:
+    """A unit for these divergences: the median of those that are neither 0 nor infinite."""
+    useful = divergences[np.isfinite(divergences) & (divergences > 0)]
+    return float(np.median(useful)) if useful.size else 1.0
+
+
 def shared_borders(labels: Array, count: int) -> Array:
     """[a, b]: how many pairs of adjacent pixels have the labels a and b, for a ≠ b."""
     pairs = np.zeros((count + 1) ** 2)

@@ -8,7 +8,7 @@ from uaf_cli.features.base import Extractor, Field, Recipe
 from uaf_cli.manifolds.euclidean import Euclidean
 
 #: Shading changes lightness within an object, so lightness counts for less than hue.
-LAB_WEIGHTS = np.array([0.5, 1.0, 1.0]) / 100
+LAB_WEIGHTS = np.array([0.7, 1.0, 1.0]) / 100
 
 
 class Color(Extractor):

@@ -7,9 +7,9 @@ from uaf_cli.boxes import per_axis
 from uaf_cli.errors import InputError
 from uaf_cli.features.base import Extractor, Field, Recipe
 from uaf_cli.features.feature_maps import FEATURE_MAPS
-from uaf_cli.kernels.box import BoxWindow, group_size, line_length, sum_across, sum_groups
+from uaf_cli.kernels.box import BoxWindow, line_length, margin, sum_across
 from uaf_cli.kernels.jit import helper, kernel
-from uaf_cli.kernels.lanes import WIDTH, fetch, load, put, store
+from uaf_cli.kernels.lanes import WIDTH, fetch, load, put, scratch, store
 from uaf_cli.kernels.threads import in_pieces
 from uaf_cli.manifolds import positive_definite
 
@@ -67,7 +67,7 @@ def _add_products(features: Array, a: int, b: int, z: int, y: int, sign: float, 
     for layer in range(max(z - radii[0], 0), min(z + radii[0] + 1, features.shape[1])):
         for x in range(0, features.shape[3], WIDTH):
             product = fetch(features, (a, layer, y, x)) * fetch(features, (b, layer, y, x))
-            store(lines, (b, radii[2] + x), load(lines, (b, radii[2] + x)) + sign * product)
+            store(lines, (b, margin(radii) + x), load(lines, (b, margin(radii) + x)) + sign * product)
 
 
 @kernel
@@ -88,9 +88,8 @@ def _covariances(
     Entries ab run over the lower triangle. The products are summed as they are formed and never stored.
     """
     size, _, height, width = features.shape
-    lines = np.empty((size, line_length(width, radii)))
-    groups, finished = np.empty(lines.shape), np.empty(lines.shape[1])
-    group = group_size(radii)
+    lines = scratch(out, (size, line_length(width, radii)))
+    finished = scratch(out, (lines.shape[1],))
     for a in range(size):
         top = bottom = 0
         for row in range(start, stop):
@@ -108,10 +107,9 @@ def _covariances(
                     _add_products(features, a, b, z, entering, 1.0, radii, lines)
                 for leaving in range(top, new_top):
                     _add_products(features, a, b, z, leaving, -1.0, radii, lines)
-                if group > 1:
-                    sum_groups(lines, b, group, groups)
+                sum_across(lines, b, width, radii, finished)
                 for x in range(0, width, WIDTH):
-                    moment = sum_across(lines, groups, b, group, x, radii[2]) * fetch(weight, (z, y, x))
+                    moment = load(finished, (x,)) * fetch(weight, (z, y, x))
                     covariance = moment - fetch(means, (a, z, y, x)) * fetch(means, (b, z, y, x))
                     store(finished, (x,), covariance + (epsilon if a == b else 0.0))
                 entry = a * (a + 1) // 2 + b

@@ -56,13 +56,16 @@ class TwoScaleMap(FeatureMap):
     SMOOTHING_RADII = (1, 2, 2)
     SMOOTHED_GAIN = 2.0
     reach = sum(SMOOTHING_RADII) + 1
-    mean_weight = 0.5
+    mean_weight = 1.0
+    #: The highest derivative after smoothing. Volumes, which have many more, stop at the first.
+    smoothed_order = 2
 
     def __init__(self, channels: int, volume: bool) -> None:
         super().__init__(channels, volume)
         self.located = channels - 1
-        self.size = (14 if volume else 12) + self.located + (self.located > 0)
-        self.pairs, self.triples = [(2, 3), (7, 8)], [(4, 5, 6), (9, 10, 11)]
+        self.order = 1 if volume else self.smoothed_order
+        self.size = (14 if volume else 6 + 3 * self.order) + self.located + (self.located > 0)
+        self.pairs, self.triples = [(2, 3), (7, 8)], [(4, 5, 6), (9, 10, 11)][: self.order]
 
     def apply(self, samples: Array, valid: Array) -> Array:
         differences = Differences(valid, self.volume)
@@ -72,10 +75,16 @@ class TwoScaleMap(FeatureMap):
             smoothed = windows[radius].mean(smoothed)
         dimensions = len(differences.axes)
         fine = differences.derivatives(brightness, order=2)
-        coarse = differences.derivatives(self.SMOOTHED_GAIN * smoothed, order=1 if self.volume else 2)
+        coarse = differences.derivatives(self.SMOOTHED_GAIN * smoothed, order=self.order)
         coarse[dimensions:] = [self.SMOOTHED_GAIN * second for second in coarse[dimensions:]]
         steepness = np.sqrt(sum(first * first for first in fine[:dimensions]))
         return np.concatenate([brightness, steepness, *fine, *coarse, *_contrasts(samples)])
+
+
+class LightMap(TwoScaleMap):
+    """Without the smoothed second derivatives, which would triple the cost of stein-rot."""
+
+    smoothed_order = 1
 
 
 def _contrasts(samples: Array) -> list[Array]:
@@ -83,4 +92,4 @@ def _contrasts(samples: Array) -> list[Array]:
     return [(samples[n : n + 1] - samples[:n].mean(axis=0)) * np.sqrt(n / (n + 1)) for n in range(1, len(samples))]
 
 
-FEATURE_MAPS: dict[str, type[FeatureMap]] = {"paper": PaperMap, "two-scale": TwoScaleMap}
+FEATURE_MAPS: dict[str, type[FeatureMap]] = {"paper": PaperMap, "two-scale": TwoScaleMap, "light": LightMap}

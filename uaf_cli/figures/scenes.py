@@ -30,10 +30,22 @@ def _shapes(size: int) -> Array:
     return truth
 
 
-def noisy_shapes(size: int = 128, noise: float = 0.3, seed: int = 0) -> Scene:
-    colors = np.array([[0.45, 0.5, 0.55], [0.8, 0.35, 0.3], [0.3, 0.7, 0.35], [0.8, 0.75, 0.35]])
-    truth = _shapes(size)
-    return Scene(colors[truth - 1] + np.random.default_rng(seed).normal(0, noise, (size, size, 3)), truth, colors)
+def voronoi_classes(rng: np.random.Generator, size: int, cells: int, classes: int) -> Array:
+    """A map of random Voronoi cells in which every class, numbered from 1, has at least one cell."""
+    sites = rng.uniform(0, size, (cells, 2))
+    y, x = np.mgrid[:size, :size]
+    nearest = np.argmin((y[..., None] - sites[:, 0]) ** 2 + (x[..., None] - sites[:, 1]) ** 2, axis=-1)
+    return rng.permutation(np.arange(cells) % classes)[nearest] + 1
+
+
+def noisy_cells(size: int = 192, noise: float = 0.3, seed: int = 0) -> Scene:
+    """Five colours at least 0.25 apart in 14 Voronoi cells, with Gaussian noise, clipped to 0..1."""
+    rng = np.random.default_rng(seed)
+    colors = np.zeros((5, 3))
+    while np.linalg.norm(colors[:, None] - colors, axis=-1)[np.triu_indices(5, 1)].min() < 0.25:
+        colors = rng.uniform(0.1, 0.9, (5, 3))
+    truth = voronoi_classes(rng, size, cells=14, classes=5)
+    return Scene((colors[truth - 1] + rng.normal(0, noise, (size, size, 3))).clip(0, 1), truth, colors)
 
 
 def gradient(size: int = 128) -> Scene:
@@ -48,7 +60,7 @@ def sphere_points(size: int = 100, seed: int = 0) -> Scene:
     return Scene(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
 
 
-def noisy_rotations(size: int = 70, noise: float = 0.5, seed: int = 0) -> Scene:
+def noisy_rotations(size: int = 128, noise: float = 0.5, seed: int = 0) -> Scene:
     """Four frames R, each pixel replaced by R expm(Ω(n)), with n normal of this deviation on each axis."""
     axes, angles = [(0, 1, 0), (1, 0, 0), (0, 0, 1), (-1, -1, 0)], [0.9, 1.6, 1.7, 1.5]
     frames = np.array([quaternions.about_axis(axis, angle) for axis, angle in zip(axes, angles, strict=True)]).T
@@ -73,5 +85,5 @@ def turned_textures(size: int = 64, period: float = 7.0) -> Scene:
 
 
 SCENES: dict[str, Callable[..., Scene]] = {
-    scene.__name__: scene for scene in (noisy_shapes, gradient, sphere_points, noisy_rotations, turned_textures)
+    scene.__name__: scene for scene in (noisy_cells, gradient, sphere_points, noisy_rotations, turned_textures)
 }

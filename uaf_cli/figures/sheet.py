@@ -154,8 +154,8 @@ def _draw_sphere(axes: Any, view: View, with_labels: bool) -> None:
             "the panel 'sphere' draws unit vectors in three dimensions; set manifold: sphere, or remove it"
         )
     facing = (view.points[2] > 0) & (view.labels > 0)
-    colors = 0.35 + 0.65 * view.false_colors()[facing] if with_labels else "#22366b"
-    axes.scatter(*view.points[:2, facing], s=3, c=colors, linewidths=0)
+    colors = view.false_colors()[facing] if with_labels else "#22366b"
+    axes.scatter(*view.points[:2, facing], s=5 if with_labels else 3, c=colors, linewidths=0)
     if with_labels:
         axes.scatter(*dictionary.points[:2, dictionary.points[2] > 0], s=12, c="black", linewidths=0)
     axes.set(xlim=(-1.03, 1.03), ylim=(-1.03, 1.03), aspect="equal")

@@ -8,7 +8,7 @@ import numpy as np
 
 from uaf_cli.arrays import Array, Triple
 from uaf_cli.flow.neighborhood import Neighborhood
-from uaf_cli.kernels.box import group_size, line_length, slide_down, sum_across, sum_groups
+from uaf_cli.kernels.box import line_length, slide_down, sum_across
 from uaf_cli.kernels.jit import kernel
 from uaf_cli.kernels.lanes import (
     WIDTH,
@@ -23,6 +23,7 @@ from uaf_cli.kernels.lanes import (
     maximum,
     minimum,
     put,
+    scratch,
     store,
     total,
 )
@@ -43,7 +44,9 @@ def costs(
     """
     valid = neighborhood.valid
     out = np.empty((len(divergences), *valid.shape), neighborhood.weight.dtype)
-    arguments = divergences, neighborhood.weight.reshape(-1), 1 / rho, min(cap, BARRED), out.reshape(len(out), -1)
+    # The window sums run along the image, and a still larger value would leave its rounding error behind in them.
+    cap = min(cap, 1e6 if out.dtype == np.float32 else 1e12)
+    arguments = divergences, neighborhood.weight.reshape(-1), 1 / rho, cap, out.reshape(len(out), -1)
     any_barred = max(in_pieces(_excess, valid.size, len(out), *arguments))
     if averaged:
         out = neighborhood.mean(out)
@@ -127,32 +130,31 @@ def _advance(
 ) -> float:
     """out = keep base + step softmax(weight × window sum of planes − cost), for rows start..stop of the (z, y) rows."""
     count, _, height, width = planes.shape
-    lines = np.empty((count, line_length(width, radii)), planes.dtype)
-    groups = np.empty(lines.shape, planes.dtype)
-    scores = np.empty((count, WIDTH), planes.dtype)
-    group = group_size(radii)
+    lines = scratch(planes, (count, line_length(width, radii)))
+    sums, highest = scratch(planes, (lines.shape[1],)), scratch(planes, (lines.shape[1],))
+    scores = scratch(planes, lines.shape)
     change = full(planes, 0.0)
     for row in range(start, stop):
         z, y = row // height, row % height
+        for x in range(0, width, WIDTH):
+            store(highest, (x,), -np.inf)
         for j in range(count):
             slide_down(planes, j, z, y, row == start or y == 0, radii, lines, j)
-            if group > 1:
-                sum_groups(lines, j, group, groups)
+            sum_across(lines, j, width, radii, sums)
+            for x in range(0, width, WIDTH):
+                score = fetch(weight, (z, y, x)) * load(sums, (x,)) - fetch(cost, (j, z, y, x))
+                store(scores, (j, x), score)
+                store(highest, (x,), maximum(load(highest, (x,)), score))
         for x in range(0, width, WIDTH):
-            share = fetch(weight, (z, y, x))
-            highest = full(planes, -np.inf)
+            normaliser, shift = full(planes, 0.0), load(highest, (x,))
             for j in range(count):
-                score = share * sum_across(lines, groups, j, group, x, radii[2]) - fetch(cost, (j, z, y, x))
-                store(scores, (j,), score)
-                highest = maximum(highest, score)
-            normaliser = full(planes, 0.0)
-            for j in range(count):
-                similarity = exp(load(scores, (j,)) - highest)
-                store(scores, (j,), similarity)
+                similarity = exp(load(scores, (j, x)) - shift)
+                store(scores, (j, x), similarity)
                 normaliser += similarity
-            scale = if_less(0.0, share, step / normaliser, 0.0)
-            for j in range(count):
-                updated = keep * fetch(base, (j, z, y, x)) + scale * load(scores, (j,))
+            store(sums, (x,), if_less(0.0, fetch(weight, (z, y, x)), step / normaliser, 0.0))
+        for j in range(count):
+            for x in range(0, width, WIDTH):
+                updated = keep * fetch(base, (j, z, y, x)) + load(sums, (x,)) * load(scores, (j, x))
                 change = maximum(change, absolute(updated - fetch(previous, (j, z, y, x))))
                 put(out, (j, z, y, x), updated)
     return largest(change)
@@ -162,7 +164,7 @@ def _advance(
 def _renormalise(logits: Array, weight: Array, start: int, stop: int) -> float:
     """U = log W, where a row of W with an entry below ε becomes W − min(W) + ε, scaled to sum 1."""
     count = len(logits)
-    shares = np.empty((count, WIDTH), logits.dtype)
+    shares = scratch(logits, (count, WIDTH))
     entropy = full(logits, 0.0)
     for i in range(start, stop, WIDTH):
         highest = full(logits, -np.inf)
@@ -190,8 +192,8 @@ def _log_weights(
 ) -> Array:
     """out = log softmax(U − scale D), and −inf for invalid pixels and infinite D. Returns each label's maximum."""
     count = len(logits)
-    scores = np.empty((count, WIDTH), logits.dtype)
-    maxima = np.empty((count, WIDTH), logits.dtype)
+    scores = scratch(logits, (count, WIDTH))
+    maxima = scratch(logits, (count, WIDTH))
     for j in range(count):
         store(maxima, (j,), -BARRED)
     for i in range(start, stop, WIDTH):
@@ -208,7 +210,7 @@ def _log_weights(
             score = load(scores, (j,)) - highest - shift
             put(out, (j, i), score)
             store(maxima, (j,), maximum(load(maxima, (j,)), score))
-    result = np.empty(count)
+    result = scratch(divergences, (count,))
     for j in range(count):
         result[j] = largest(load(maxima, (j,)))
     return result

@@ -10,17 +10,12 @@ from uaf_cli.arrays import Array
 from uaf_cli.flow.neighborhood import successor_slices
 from uaf_cli.kernels.box import BoxWindow
 
-#: An edge this many times the mean strength lets 1/e of the smoothing through.
-EDGE_WIDTH = 3.0
-PRE = 1
-
 
 def edge_strengths(divergences: Array, valid: Array, unit: float) -> Array:
     """[axis]: the step from each pixel to its successor on that axis, in units of √unit; 0 where either is missing."""
     roots = np.sqrt(np.where(np.isfinite(divergences) & valid.ravel(), divergences / unit, 0), dtype=np.float32)
-    roots = roots.reshape(-1, *valid.shape)
-    if PRE:
-        roots = BoxWindow(valid, (1, 1, 1)).mean(roots)
+    # Slight smoothing keeps noise from counting as edges.
+    roots = BoxWindow(valid, (1, 1, 1)).mean(roots.reshape(-1, *valid.shape))
     strengths = np.zeros((3, *valid.shape), np.float32)
     for axis in range(3):
         here, ahead = successor_slices(axis)
@@ -32,8 +27,3 @@ def edge_strengths(divergences: Array, valid: Array, unit: float) -> Array:
 def mean_strength(strengths: Array, valid: Array) -> float:
     pairs = sum(np.count_nonzero(valid[here] & valid[ahead]) for here, ahead in map(successor_slices, range(3)))
     return float(strengths.sum(dtype=np.float64) / max(pairs, 1)) or 1.0
-
-
-def conductances(strengths: Array) -> Array:
-    """For strengths in units of their mean. The floor keeps products of many clear of subnormal numbers."""
-    return np.exp(-np.minimum(strengths / EDGE_WIDTH, 6.0))

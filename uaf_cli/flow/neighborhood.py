@@ -5,8 +5,11 @@ import numpy as np
 from uaf_cli.arrays import Array, Triple
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.kernels.jit import helper, kernel
-from uaf_cli.kernels.lanes import WIDTH, fetch, load, put, store
+from uaf_cli.kernels.lanes import WIDTH, fetch, load, put, scratch, store
 from uaf_cli.kernels.threads import each
+
+#: An edge this many times the mean strength lets 1/e of the smoothing through.
+EDGE_WIDTH = 3.0
 
 
 class Neighborhood(BoxWindow):
@@ -53,6 +56,14 @@ class EdgeAwareNeighborhood(Neighborhood):
         return out
 
 
+def neighborhood_on(valid: Array, radii: Triple, strengths: Array | None, dtype: type) -> Neighborhood:
+    """Edge-aware if there are edge strengths, in units of their mean."""
+    if strengths is None:
+        return Neighborhood(valid, radii, dtype)
+    # The floor keeps products of many conductances clear of subnormal numbers.
+    return EdgeAwareNeighborhood(valid, radii, np.exp(-np.minimum(strengths / EDGE_WIDTH, 6.0)), dtype)
+
+
 def successor_slices(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
     """Indices of the pixels that have a successor on a grid axis, and of those successors."""
     before = (slice(None),) * axis
@@ -69,8 +80,8 @@ def _copy_with_margin(values: Array, margin: int, padded: Array) -> None:
 def _spread(values: Array, links: Array, stride: int, radius: int) -> None:
     """values[i] += Σ over 0 < |n| <= radius of values[i + n stride] times the product of the links on the way."""
     margin = radius * stride
-    padded = np.zeros(len(values) + 2 * margin + WIDTH, values.dtype)
-    gates = np.zeros(len(padded), values.dtype)
+    padded = scratch(values, (len(values) + 2 * margin + WIDTH,))
+    gates = scratch(values, padded.shape)
     _copy_with_margin(values, margin, padded)
     _copy_with_margin(links, margin, gates)
     for i in range(0, len(values), WIDTH):

@@ -14,8 +14,10 @@ from uaf_cli.flow.neighborhood import Neighborhood
 ROUNDS = 5
 #: β: the prior's log-odds where all neighbours agree.
 PRIOR_STRENGTH = 8.0
-#: A pixel's cost stays below β, so no label appears where no neighbour has it.
+#: A pixel's cost stays below β, so it cannot leave a label that all its neighbours have.
 COST_CAP = 7.0
+#: With these, the confidence is close to the share of such pixels that are right, on colours and on textures.
+_CONFIDENCE_PRIOR, _OWN_WEIGHT = 4.0, 0.5
 
 
 def sharpen(labels: Array, divergences: Array, neighborhood: Neighborhood, temperature: float) -> Array:
@@ -28,14 +30,11 @@ def sharpen(labels: Array, divergences: Array, neighborhood: Neighborhood, tempe
     return assignment.winners(prior, neighborhood.valid)
 
 
-CP, CO, CW = 4.0, 0.5, 1.0
-
-
 def confidence(labels: Array, divergences: Array, neighborhood: Neighborhood, temperature: float) -> Array:
     """The posterior of each pixel's label, given its own data, its window's data and its neighbours' labels."""
     own = assignment.costs(divergences, neighborhood, temperature, COST_CAP, averaged=False)
-    cost = CO * own + CW * assignment.costs(divergences, neighborhood, temperature, COST_CAP)
-    prior = _votes(labels, cost, CP)
+    cost = _OWN_WEIGHT * own + assignment.costs(divergences, neighborhood, temperature, COST_CAP)
+    prior = _votes(labels, cost, _CONFIDENCE_PRIOR)
     posterior = np.empty_like(prior)
     assignment.advance(prior, prior, cost, neighborhood, 1.0, posterior, keep=0.0)
     return np.take_along_axis(posterior, labels[None].clip(0), axis=0)[0].clip(0, 1).astype(np.float32)

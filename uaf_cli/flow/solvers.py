@@ -17,6 +17,10 @@ PAPER_STEP = 0.1
 FINAL_ENTROPY = 1e-3
 INNER_TOLERANCE = 1e-5
 MOST_INNER_ITERATIONS = 100
+#: A thrifty flow moves its prototypes after this much time, plus 0.3 of the time up to their last move...
+_THRIFTY_INTERVAL = 0.5
+#: ...drops the labels without a pixel from this time on, and ignores moves below this share of rho.
+_TIME_OF_FIRST_DEATHS, _NEGLIGIBLE_MOVE = 3.0, 1e-3
 
 
 @dataclass(frozen=True)
@@ -136,11 +140,6 @@ def integrate(
             stopped = "entropy" if history[-1] < FINAL_ENTROPY else "duration"
             break
     return Outcome(prototypes, stepper.labels(), stopped, history, time)
-
-
-_THRIFTY_INTERVAL = 0.5
-_TIME_OF_FIRST_DEATHS = 3.0
-_NEGLIGIBLE_MOVE = 1e-3
 
 
 def _prototype_fraction(manifold: Manifold, flow: Flow, elapsed: float) -> float:

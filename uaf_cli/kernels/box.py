@@ -4,7 +4,7 @@ import numpy as np
 
 from uaf_cli.arrays import Array, Triple
 from uaf_cli.kernels.jit import helper, kernel
-from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, full, load, put, store
+from uaf_cli.kernels.lanes import WIDTH, fetch, load, put, scratch, store
 from uaf_cli.kernels.threads import in_pieces
 
 
@@ -33,15 +33,14 @@ class BoxWindow:
 
 
 @helper
-def line_length(width: int, radii: Triple) -> int:
-    """Scratch entries for one row: the row, a margin of zeros on both sides, and room for whole lanes."""
-    return (width + 2 * radii[2]) // WIDTH * WIDTH + 4 * WIDTH + group_size(radii)
+def margin(radii: Triple) -> int:
+    """The zeros on either side of a row in its scratch line: the radius, rounded up to whole lanes."""
+    return (radii[2] // WIDTH + 1) * WIDTH
 
 
 @helper
-def group_size(radii: Triple) -> int:
-    """A wide window is summed in groups of about its square root."""
-    return 1 if radii[2] < 4 else int((2 * radii[2] + 1) ** 0.5)
+def line_length(width: int, radii: Triple) -> int:
+    return (width // WIDTH + 3) * WIDTH + 3 * margin(radii)
 
 
 @helper
@@ -58,50 +57,53 @@ def slide_down(
         adds, removes = 0 <= entering < height, leaving >= 0 and not restart
         for layer in range(max(z - radii[0], 0), min(z + radii[0] + 1, depth)):
             for x in range(0, width, WIDTH):
-                running = load(lines, (line, radii[2] + x))
+                running = load(lines, (line, margin(radii) + x))
                 if adds:
                     running += fetch(planes, (plane, layer, entering, x))
                 if removes:
                     running -= fetch(planes, (plane, layer, leaving, x))
-                store(lines, (line, radii[2] + x), running)
+                store(lines, (line, margin(radii) + x), running)
 
 
 @helper
-def sum_groups(lines: Array, line: int, group: int, groups: Array) -> None:
-    """groups[line, x] = lines[line, x] + ... + lines[line, x + group − 1]."""
-    for x in range(0, lines.shape[1] - WIDTH - group, WIDTH):
-        running = load(lines, (line, x))
-        for offset in range(1, group):
-            running += load(lines, (line, x + offset))
-        store(groups, (line, x), running)
+def sum_across(lines: Array, line: int, width: int, radii: Triple, sums: Array) -> None:
+    """sums[x] = the sum of lines[line] over the window around pixel x.
 
-
-@helper
-def sum_across(lines: Array, groups: Array, line: int, group: int, x: int, radius: int) -> Lanes:
-    """The window sums for the pixels from x on. With a group size of 1, `groups` is not read."""
-    running = full(lines, 0.0)
-    offset = 0
-    while group > 1 and offset + group <= 2 * radius + 1:
-        running += load(groups, (line, x + offset))
-        offset += group
-    for rest in range(offset, 2 * radius + 1):
-        running += load(lines, (line, x + rest))
-    return running
+    Sums of n entries give those of 3n, 3n + 1 or 3n + 2 in one pass, so any window takes very few passes.
+    """
+    side, first = 2 * radii[2] + 1, margin(radii) - radii[2]
+    divisor = 1
+    while side // divisor > 5:
+        divisor *= 3
+    n = side // divisor
+    for x in range(0, width + side - n, WIDTH):
+        running = load(lines, (line, first + x))
+        for offset in range(1, 5):
+            if offset < n:
+                running += load(lines, (line, first + x + offset))
+        store(sums, (x,), running)
+    while divisor > 1:
+        divisor //= 3
+        longer = side // divisor
+        for x in range(0, width + side - longer, WIDTH):
+            running = load(sums, (x,)) + load(sums, (x + n,)) + load(sums, (x + 2 * n,))
+            for offset in range(2):
+                if 3 * n + offset < longer:
+                    running += load(lines, (line, first + x + 3 * n + offset))
+            store(sums, (x,), running)
+        n = longer
 
 
 @kernel
 def _box_means(planes: Array, weight: Array, radii: Triple, out: Array, start: int, stop: int) -> None:
-    """out = weight × window sum of planes, for rows start..stop of the (z, y) rows. Running sums are float64."""
+    """out = weight × window sum of planes, for rows start..stop of the (z, y) rows."""
     count, _, height, width = planes.shape
-    lines = np.empty((1, line_length(width, radii)), np.float64)
-    groups = np.empty(lines.shape, np.float64)
-    group = group_size(radii)
+    lines = scratch(planes, (1, line_length(width, radii)))
+    sums = scratch(planes, (lines.shape[1],))
     for plane in range(count):
         for row in range(start, stop):
             z, y = row // height, row % height
             slide_down(planes, plane, z, y, row == start or y == 0, radii, lines, 0)
-            if group > 1:
-                sum_groups(lines, 0, group, groups)
+            sum_across(lines, 0, width, radii, sums)
             for x in range(0, width, WIDTH):
-                sums = sum_across(lines, groups, 0, group, x, radii[2])
-                put(out, (plane, z, y, x), sums * fetch(weight, (z, y, x)))
+                put(out, (plane, z, y, x), load(sums, (x,)) * fetch(weight, (z, y, x)))

@@ -206,6 +206,34 @@ def full(typing: Any, array: Any, value: Any) -> Any:
     return result(array, value), generate
 
 
+@intrinsic
+def scratch(typing: Any, like: Any, shape: Any) -> Any:
+    """Zeros of the type of the array `like`, on a cache line. Lanes that straddle two lines are several times slower."""
+    result = types.Array(like.dtype, len(shape), "C")
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lengths = _integers(context, builder, values[1], signature.args[1])
+        strides = [cgutils.intp_t(like.dtype.bitwidth // 8)]
+        for length in reversed(lengths):
+            strides.insert(0, builder.mul(strides[0], length))
+        memory = context.nrt.meminfo_alloc_aligned(builder, strides[0], 64)
+        data = context.nrt.meminfo_data(builder, memory)
+        cgutils.memset(builder, data, strides[0], 0)
+        array = context.make_array(result)(context, builder)
+        data = builder.bitcast(data, array.data.type)
+        context.populate_array(
+            array, data=data, shape=lengths, strides=strides[1:], itemsize=strides[-1], meminfo=memory
+        )
+        return array._getvalue()
+
+    return result(like, shape), generate
+
+
+def _integers(context: Any, builder: Any, values: Any, tuple_type: Any) -> list[Any]:
+    entries = zip(cgutils.unpack_tuple(builder, values), tuple_type, strict=True)
+    return [context.cast(builder, entry, kind, types.intp) for entry, kind in entries]
+
+
 def _reduction(lanes: Any, combine: Callable[..., Any]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector, half = values[0], WIDTH // 2
@@ -235,8 +263,7 @@ def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[An
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, values[0])
     shape = cgutils.unpack_tuple(builder, array.shape)
-    entries = zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True)
-    index = [context.cast(builder, entry, kind, types.intp) for entry, kind in entries]
+    index = _integers(context, builder, values[1], index_type)
     if len(index) < len(shape):
         index.append(cgutils.intp_t(0))
         shape[-1] = cgutils.intp_t(WIDTH)
@@ -248,11 +275,15 @@ def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[An
     return address, builder.sub(shape[-1], index[-1])
 
 
-def _copy_entries(builder: Any, source: Any, target: Any, count: Any) -> None:
-    scalar_pointer = source.type.pointee.element.as_pointer()
-    source, target = builder.bitcast(source, scalar_pointer), builder.bitcast(target, scalar_pointer)
-    with cgutils.for_range(builder, count) as loop:
-        builder.store(builder.load(builder.gep(source, [loop.index])), builder.gep(target, [loop.index]))
+def _masked(
+    builder: Any, operation: str, vector_type: Any, remaining: Any, arguments: Callable[[Any], list[Any]]
+) -> Any:
+    """LLVM's masked load or store of the first `remaining` lanes."""
+    numbers = ir.Constant(ir.VectorType(_INT32, WIDTH), list(range(WIDTH)))
+    values = arguments(builder.icmp_signed("<", numbers, _broadcast(builder, builder.trunc(remaining, _INT32))))
+    kind = ir.FunctionType(vector_type if operation == "load" else ir.VoidType(), [value.type for value in values])
+    name = f"llvm.masked.{operation}.v{WIDTH}f{64 if isinstance(vector_type.element, ir.DoubleType) else 32}.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
 def _reader(array: Any, index: Any, bounded: bool) -> Any:
@@ -260,12 +291,18 @@ def _reader(array: Any, index: Any, bounded: bool) -> Any:
         address, remaining = _locate(context, builder, signature, values)
         if not bounded:
             return builder.load(address, align=4)
-        buffer = cgutils.alloca_once(builder, address.type.pointee)
-        is_short = builder.icmp_signed("<", remaining, remaining.type(WIDTH))
-        with cgutils.if_unlikely(builder, is_short):
-            builder.store(ir.Constant(address.type.pointee, None), buffer)
-            _copy_entries(builder, address, buffer, remaining)
-        return builder.load(builder.select(is_short, buffer, address), align=4)
+        vector_type = context.get_value_type(signature.return_type)
+        result, zeros = cgutils.alloca_once(builder, vector_type), ir.Constant(vector_type, None)
+        with builder.if_else(builder.icmp_signed("<", remaining, remaining.type(WIDTH)), likely=False) as (
+            short,
+            whole,
+        ):
+            with short:
+                part = _masked(builder, "load", vector_type, remaining, lambda mask: [address, _INT32(4), mask, zeros])
+                builder.store(part, result)
+            with whole:
+                builder.store(builder.load(address, align=4), result)
+        return builder.load(result)
 
     return (LanesType(array.dtype)(array, index), generate) if array.layout == "C" else None
 
@@ -274,14 +311,12 @@ def _writer(array: Any, index: Any, value: Any, bounded: bool) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, remaining = _locate(context, builder, signature, values)
         vector = _convert(context, builder, values[2], signature.args[2], LanesType(array.dtype))
-        if not bounded:
-            builder.store(vector, address, align=4)
-            return context.get_dummy_value()
-        buffer = cgutils.alloca_once(builder, address.type.pointee)
-        is_short = builder.icmp_signed("<", remaining, remaining.type(WIDTH))
-        builder.store(vector, builder.select(is_short, buffer, address), align=4)
-        with cgutils.if_unlikely(builder, is_short):
-            _copy_entries(builder, buffer, address, remaining)
+        is_short = builder.icmp_signed("<", remaining, remaining.type(WIDTH)) if bounded else cgutils.false_bit
+        with builder.if_else(is_short, likely=False) as (short, whole):
+            with short:
+                _masked(builder, "store", vector.type, remaining, lambda mask: [vector, address, _INT32(4), mask])
+            with whole:
+                builder.store(vector, address, align=4)
         return context.get_dummy_value()
 
     return (types.none(array, index, value), generate) if array.layout == "C" else None

@@ -4,7 +4,7 @@ import numpy as np
 
 from uaf_cli.arrays import Array, Points
 from uaf_cli.kernels.jit import kernel
-from uaf_cli.kernels.lanes import WIDTH, fetch, full, put, total
+from uaf_cli.kernels.lanes import WIDTH, fetch, full, put, scratch, total
 from uaf_cli.kernels.threads import in_pieces
 from uaf_cli.manifolds.base import Manifold
 
@@ -51,7 +51,7 @@ def _divergences(points: Points, prototypes: Points, out: Array, start: int, sto
 @kernel
 def _descent(points: Points, prototypes: Points, weights: Array, start: int, stop: int) -> Array:
     """out[:, j] = Σ_i w_ji (x_i − m_j)."""
-    out = np.empty(prototypes.shape)
+    out = scratch(points, prototypes.shape)
     for j in range(prototypes.shape[1]):
         for channel in range(len(points)):
             pull = full(points, 0.0)

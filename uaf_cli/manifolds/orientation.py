@@ -4,7 +4,7 @@ import numpy as np
 
 from uaf_cli.arrays import Array, Points
 from uaf_cli.kernels.jit import helper, kernel
-from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, full, nearest_integer, put, total
+from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, full, nearest_integer, put, scratch, total
 from uaf_cli.kernels.threads import in_pieces
 from uaf_cli.manifolds.base import Manifold
 
@@ -53,7 +53,7 @@ def _divergences(points: Points, prototypes: Points, out: Array, start: int, sto
 @kernel
 def _descent(points: Points, prototypes: Points, weights: Array, start: int, stop: int) -> Array:
     """out[0, j] = Σ_i w_ji wrap(θ_i − ϑ_j)."""
-    out = np.empty(prototypes.shape)
+    out = scratch(points, prototypes.shape)
     for j in range(prototypes.shape[1]):
         pull = full(points, 0.0)
         for i in range(start, stop, WIDTH):

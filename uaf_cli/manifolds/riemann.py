@@ -16,6 +16,7 @@ from uaf_cli.kernels.lanes import (
     log,
     maximum,
     put,
+    scratch,
     sqrt,
     store,
 )
@@ -88,7 +89,11 @@ def _scaled_eigenvectors(factors: Array, whitener: Array, vectors: Array) -> Non
 def _divergences(points: Points, whiteners: Array, out: Array, start: int, stop: int) -> None:
     """out[j, i] = ½ Σ_k log² λ_k(W_j X_i W_jᵀ), with W_j the inverse Cholesky factor of M_j."""
     size = whiteners.shape[1]
-    block, vectors, nothing = np.empty((size, size, WIDTH)), np.empty((size, size, WIDTH)), np.zeros((size, size))
+    block, vectors, nothing = (
+        scratch(points, (size, size, WIDTH)),
+        scratch(points, (size, size, WIDTH)),
+        scratch(points, (size, size)),
+    )
     for i in range(start, stop, WIDTH):
         gather(points, i, block)
         factor(block, nothing, block)
@@ -105,8 +110,12 @@ def _divergences(points: Points, whiteners: Array, out: Array, start: int, stop:
 def _logarithm_sums(points: Points, whiteners: Array, weights: Array, start: int, stop: int) -> Array:
     """Blocks of partial sums of Σ_i w_ji logm(W_j X_i W_jᵀ)."""
     size = whiteners.shape[1]
-    sums = np.zeros((len(whiteners), size, size, WIDTH))
-    block, vectors, nothing = np.empty((size, size, WIDTH)), np.empty((size, size, WIDTH)), np.zeros((size, size))
+    sums = scratch(points, (len(whiteners), size, size, WIDTH))
+    block, vectors, nothing = (
+        scratch(points, (size, size, WIDTH)),
+        scratch(points, (size, size, WIDTH)),
+        scratch(points, (size, size)),
+    )
     for j in range(len(whiteners)):
         for i in range(start, stop, WIDTH):
             weight = fetch(weights, (j, i))

@@ -7,7 +7,20 @@ import numpy as np
 from uaf_cli.arrays import Array, Points
 from uaf_cli.errors import InputError
 from uaf_cli.kernels.jit import helper, kernel
-from uaf_cli.kernels.lanes import WIDTH, Lanes, absolute, fetch, full, if_less, largest, maximum, put, sqrt, total
+from uaf_cli.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    fetch,
+    full,
+    if_less,
+    largest,
+    maximum,
+    put,
+    scratch,
+    sqrt,
+    total,
+)
 from uaf_cli.kernels.threads import in_pieces
 from uaf_cli.manifolds import quaternions
 from uaf_cli.manifolds.base import Manifold
@@ -118,7 +131,7 @@ def _descent(
     points: Points, prototypes: Points, groups: Array, orders: Array, weights: Array, start: int, stop: int
 ) -> Array:
     """out[:, j] = Σ_i w_ji (rotation vector of m_j⁻¹ q_i s⁻¹), with the s that makes it shortest."""
-    out = np.empty((3, prototypes.shape[1]))
+    out = scratch(points, (3, prototypes.shape[1]))
     for j in range(prototypes.shape[1]):
         phase = int(prototypes[4, j])
         group = groups[phase - 1]

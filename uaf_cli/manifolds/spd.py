@@ -5,7 +5,7 @@ import numpy as np
 from uaf_cli.arrays import Array, Points
 from uaf_cli.errors import InputError
 from uaf_cli.kernels.jit import kernel
-from uaf_cli.kernels.lanes import WIDTH, put
+from uaf_cli.kernels.lanes import WIDTH, put, scratch
 from uaf_cli.kernels.threads import in_pieces
 from uaf_cli.manifolds.base import Manifold
 from uaf_cli.manifolds.cholesky import factor, gather
@@ -68,8 +68,8 @@ def from_lane_sums(sums: Array) -> Array:
 @kernel
 def _log_determinants(points: Points, size: int, start: int, stop: int) -> None:
     """points[-1, i] = log det X_i."""
-    block = np.empty((size, size, WIDTH))
-    nothing = np.zeros((size, size))
+    block = scratch(points, (size, size, WIDTH))
+    nothing = scratch(points, (size, size))
     for i in range(start, stop, WIDTH):
         gather(points, i, block)
         put(points, (len(points) - 1, i), factor(block, nothing, block))

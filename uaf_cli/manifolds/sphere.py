@@ -7,7 +7,7 @@ import numpy as np
 from uaf_cli.arrays import Array, Points
 from uaf_cli.errors import InputError
 from uaf_cli.kernels.jit import helper, kernel
-from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, full, load, maximum, minimum, put, sqrt, store, total
+from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, full, load, maximum, minimum, put, scratch, sqrt, store, total
 from uaf_cli.kernels.threads import in_pieces
 from uaf_cli.manifolds.base import Manifold
 
@@ -86,8 +86,8 @@ def _divergences(points: Points, prototypes: Points, out: Array, start: int, sto
 @kernel
 def _pull(points: Points, prototypes: Points, weights: Array, start: int, stop: int) -> Array:
     """out[:, j] = Σ_i w_ji (d / sin d) (x_i − m_j), whose tangential part is Σ_i w_ji log_{m_j}(x_i)."""
-    out = np.empty(prototypes.shape)
-    sums = np.empty((len(points), WIDTH))
+    out = scratch(points, prototypes.shape)
+    sums = scratch(points, (len(points), WIDTH))
     for j in range(prototypes.shape[1]):
         for axis in range(len(points)):
             store(sums, (axis,), 0.0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from uaf_cli.arrays import Array, Points
 from uaf_cli.kernels.jit import helper, kernel
-from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, largest, maximum, put
+from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, largest, maximum, put, scratch
 from uaf_cli.kernels.threads import in_pieces
 from uaf_cli.manifolds.cholesky import add_inverse, factor, gather
 from uaf_cli.manifolds.spd import SPD, from_lane_sums
@@ -42,7 +42,7 @@ def from_log_determinants(of_sum: Lanes, points: Points, i: int, of_prototype: f
 def _divergences(points: Points, matrices: Array, log_determinants: Array, out: Array, start: int, stop: int) -> None:
     """out[j, i] = D(X_i, M_j), for prototype matrices (labels, size, size)."""
     size = matrices.shape[1]
-    block, factors = np.empty((size, size, WIDTH)), np.empty((size, size, WIDTH))
+    block, factors = scratch(points, (size, size, WIDTH)), scratch(points, (size, size, WIDTH))
     for i in range(start, stop, WIDTH):
         gather(points, i, block)
         for j in range(len(matrices)):
@@ -54,8 +54,8 @@ def _divergences(points: Points, matrices: Array, log_determinants: Array, out: 
 def _inverse_sums(points: Points, matrices: Array, weights: Array, start: int, stop: int) -> Array:
     """Blocks of partial sums of Σ_i w_ji (X_i + M_j)⁻¹. Lanes without any weight are skipped."""
     size = matrices.shape[1]
-    sums = np.zeros((len(matrices), size, size, WIDTH))
-    block = np.empty((size, size, WIDTH))
+    sums = scratch(points, (len(matrices), size, size, WIDTH))
+    block = scratch(points, (size, size, WIDTH))
     for j in range(len(matrices)):
         for i in range(start, stop, WIDTH):
             weight = fetch(weights, (j, i))

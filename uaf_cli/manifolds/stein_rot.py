@@ -25,6 +25,7 @@ from uaf_cli.kernels.lanes import (
     maximum,
     minimum,
     put,
+    scratch,
     store,
 )
 from uaf_cli.kernels.threads import in_pieces
@@ -45,7 +46,7 @@ class _Tables(NamedTuple):
     halvings: Array  #: (cos, sin) of the ever shorter steps around a grid point
 
 
-class _Scratch(NamedTuple):
+class _Workspace(NamedTuple):
     block: Array
     turned: Array
     samples: Array
@@ -165,26 +166,26 @@ def _interpolate(coefficients: Array, c: Lanes, s: Lanes) -> Lanes:
 
 
 @helper
-def _curve(c: Lanes, s: Lanes, exact: bool, matrix: Array, tables: _Tables, scratch: _Scratch) -> Lanes:
+def _curve(c: Lanes, s: Lanes, exact: bool, matrix: Array, tables: _Tables, work: _Workspace) -> Lanes:
     """What the search minimises: the log-determinant if `exact`, else the interpolated determinant."""
     if exact:
-        _turn_back(scratch.block, c, s, tables, scratch.turned)
-        return factor(scratch.turned, matrix, scratch.turned)
-    return _interpolate(scratch.coefficients, c, s)
+        _turn_back(work.block, c, s, tables, work.turned)
+        return factor(work.turned, matrix, work.turned)
+    return _interpolate(work.coefficients, c, s)
 
 
 @helper
-def _fit_curve(turned_prototype: Array, tables: _Tables, scratch: _Scratch) -> Lanes:
+def _fit_curve(turned_prototype: Array, tables: _Tables, work: _Workspace) -> Lanes:
     """Fit the determinants, divided by the largest, and return that one's logarithm."""
     count = len(turned_prototype)
-    highest = full(scratch.block, -np.inf)
+    highest = full(work.block, -np.inf)
     for n in range(count):
-        sample = factor(scratch.block, turned_prototype[n], scratch.turned)
-        store(scratch.samples, (n,), sample)
+        sample = factor(work.block, turned_prototype[n], work.turned)
+        store(work.samples, (n,), sample)
         highest = maximum(highest, sample)
     for n in range(count):
-        store(scratch.samples, (n,), exp(load(scratch.samples, (n,)) - highest))
-    _apply(tables.analysis, scratch.samples, scratch.coefficients)
+        store(work.samples, (n,), exp(load(work.samples, (n,)) - highest))
+    _apply(tables.analysis, work.samples, work.coefficients)
     return highest
 
 
@@ -198,15 +199,15 @@ def _apply(matrix: Array, vectors: Array, out: Array) -> None:
 
 
 @helper
-def _lowest_point(exact: bool, matrix: Array, tables: _Tables, scratch: _Scratch) -> tuple[Lanes, Lanes, Lanes]:
+def _lowest_point(exact: bool, matrix: Array, tables: _Tables, work: _Workspace) -> tuple[Lanes, Lanes, Lanes]:
     """(value, cos θ, sin θ) at the curve's global minimum: refine each dip of the grid that could hold it."""
-    values, bounds, count = scratch.values, scratch.bounds, len(tables.grid)
+    values, bounds, count = work.values, work.bounds, len(tables.grid)
     if exact:
         for n in range(count):
             c, s = full(values, tables.grid[n, 1]), full(values, tables.grid[n, 2])
-            store(values, (n,), _curve(c, s, exact, matrix, tables, scratch))
+            store(values, (n,), _curve(c, s, exact, matrix, tables, work))
     else:
-        _apply(tables.grid, scratch.coefficients, values)
+        _apply(tables.grid, work.coefficients, values)
     for n in range(count):
         before, here = load(values, (n - 1 if n else count - 1,)), load(values, (n,))
         after = load(values, (n + 1 if n + 1 < count else 0,))
@@ -230,7 +231,7 @@ def _lowest_point(exact: bool, matrix: Array, tables: _Tables, scratch: _Scratch
             for direction in range(-1, 2, 2):
                 step_c, step_s = tables.halvings[step, 0], direction * tables.halvings[step, 1]
                 trial_c, trial_s = centre_c * step_c - centre_s * step_s, centre_s * step_c + centre_c * step_s
-                trial = _curve(trial_c, trial_s, exact, matrix, tables, scratch)
+                trial = _curve(trial_c, trial_s, exact, matrix, tables, work)
                 c, s = if_less(trial, value, trial_c, c), if_less(trial, value, trial_s, s)
                 value = minimum(trial, value)
         best_c, best_s = if_less(value, best, c, best_c), if_less(value, best, s, best_s)
@@ -239,26 +240,26 @@ def _lowest_point(exact: bool, matrix: Array, tables: _Tables, scratch: _Scratch
 
 
 @helper
-def _align(turned_prototype: Array, tables: _Tables, scratch: _Scratch) -> tuple[Lanes, Lanes, Lanes]:
-    """(log det(X + R M Rᵀ), cos θ, sin θ) at the best angle, for the matrices in scratch.block."""
-    highest = _fit_curve(turned_prototype, tables, scratch)
+def _align(turned_prototype: Array, tables: _Tables, work: _Workspace) -> tuple[Lanes, Lanes, Lanes]:
+    """(log det(X + R M Rᵀ), cos θ, sin θ) at the best angle, for the matrices in work.block."""
+    highest = _fit_curve(turned_prototype, tables, work)
     for attempt in range(2):
-        value, c, s = _lowest_point(attempt == 1, turned_prototype[0], tables, scratch)
+        value, c, s = _lowest_point(attempt == 1, turned_prototype[0], tables, work)
         if attempt == 0 and largest(if_less(value, _TRUSTED_RANGE, 1.0, 0.0)) == 0:
             return highest + log(value), c, s
     return value, c, s
 
 
 @kernel
-def _allocate(size: int, tables: _Tables) -> _Scratch:
+def _allocate(points: Points, size: int, tables: _Tables) -> _Workspace:
     grid, samples = tables.grid.shape
-    return _Scratch(
-        np.empty((size, size, WIDTH)),
-        np.empty((size, size, WIDTH)),
-        np.empty((samples, WIDTH)),
-        np.empty((samples, WIDTH)),
-        np.empty((grid, WIDTH)),
-        np.empty((grid, WIDTH)),
+    return _Workspace(
+        scratch(points, (size, size, WIDTH)),
+        scratch(points, (size, size, WIDTH)),
+        scratch(points, (samples, WIDTH)),
+        scratch(points, (samples, WIDTH)),
+        scratch(points, (grid, WIDTH)),
+        scratch(points, (grid, WIDTH)),
     )
 
 
@@ -268,11 +269,11 @@ def _divergences(
 ) -> None:
     """out[0, j, i] = D(X_i, M_j), then cos θ and sin θ if there is room. turned[j, n] is M_j at sampled angle n."""
     size = turned.shape[2]
-    scratch = _allocate(size, tables)
+    work = _allocate(points, size, tables)
     for i in range(start, stop, WIDTH):
-        gather(points, i, scratch.block)
+        gather(points, i, work.block)
         for j in range(len(turned)):
-            of_sum, c, s = _align(turned[j], tables, scratch)
+            of_sum, c, s = _align(turned[j], tables, work)
             put(out, (0, j, i), from_log_determinants(of_sum, points, i, log_determinants[j], size))
             if len(out) == 3:
                 put(out, (1, j, i), c)
@@ -283,15 +284,15 @@ def _divergences(
 def _inverse_sums(points: Points, turned: Array, tables: _Tables, weights: Array, start: int, stop: int) -> Array:
     """Blocks of partial sums of Σ_i w_ji (R_ijᵀ X_i R_ij + M_j)⁻¹, each pair at its best angle."""
     size = turned.shape[2]
-    scratch = _allocate(size, tables)
-    sums = np.zeros((len(turned), size, size, WIDTH))
+    work = _allocate(points, size, tables)
+    sums = scratch(points, (len(turned), size, size, WIDTH))
     for j in range(len(turned)):
         for i in range(start, stop, WIDTH):
             weight = fetch(weights, (j, i))
             if largest(weight) > 0:
-                gather(points, i, scratch.block)
-                _, c, s = _align(turned[j], tables, scratch)
-                _turn_back(scratch.block, c, s, tables, scratch.turned)
-                factor(scratch.turned, turned[j, 0], scratch.turned)
-                add_inverse(scratch.turned, weight, sums[j])
+                gather(points, i, work.block)
+                _, c, s = _align(turned[j], tables, work)
+                _turn_back(work.block, c, s, tables, work.turned)
+                factor(work.turned, turned[j, 0], work.turned)
+                add_inverse(work.turned, weight, sums[j])
     return sums

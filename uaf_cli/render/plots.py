@@ -90,8 +90,8 @@ def histogram(axes: Any, ids: Array, shares: Array, colors: Array) -> None:
     axes.bar(ids, shares, color=colors, edgecolor="0.2", linewidth=0.5 if len(ids) < 40 else 0)
     axes.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0 if shares.max() > 0.08 else 1))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    if len(ids) <= 16:
-        axes.set_xticks(ids)
+    axes.xaxis.set_major_locator(MaxNLocator(12, integer=True))
+    axes.set_xlim(ids.min() - 0.7, ids.max() + 0.7)
     _plain_frame(axes, "label", "share of pixels")
 
 
@@ -102,6 +102,6 @@ def convergence(axes: Any, view: View) -> None:
         return
     axes.plot(view.steps, view.history, color="#22366b", marker="." if len(view.history) < 40 else "")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if view.watched == "mean entropy" and min(view.history) > 0:
+    if view.watched == "mean entropy" and 0 < 100 * min(view.history) < max(view.history):
         axes.set_yscale("log")
     _plain_frame(axes, "step", view.watched)
