@@ -1,8 +1,6 @@
 # Photographs: a few whole regions, each bounded by a visible edge.
 manifold: rgb
 color_space: lab     # perceptual colour, in which shading counts for less
-merge: false         # keep the colours apart, and join regions instead
-initial_labels: 16
 neighborhood: 5
 dissolve: 1.0        # higher gives fewer regions
 min_region: 600      # pixels; suits pictures of about 500 pixels a side

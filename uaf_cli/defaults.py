@@ -111,26 +111,33 @@ def neighborhood_for(extractor: Extractor, rasters: Sequence[Raster]) -> int:
     else:
         pixels = PIXELS_PER_NOISE * _noise_to_signal(extractor, rasters)
         for_noise = (pixels ** (1 / (3 if first.is_volume else 2)) - 1) / 2
-        radius = max(min(for_noise, 7), min(side / 200, 4), 1)
+        radius = max(min(for_noise, 7), min(side / 210, 3), 1)
     return 2 * min(round(radius), int(side - 1) // 8) + 1
 
 
 def _noise_to_signal(extractor: Extractor, rasters: Sequence[Raster]) -> float:
     """The variance between neighbours over the remaining variance, seen through divergences to a few landmarks."""
-    sample = draw_sample(rasters, extractor, 1, 6000, 8 if rasters[0].is_volume else 20, gap=1)
-    inside = np.flatnonzero(sample.valid)
-    landmarks = columns(sample.points, inside[np.linspace(0, len(inside) - 1, 8).astype(int)])
-    divergences = extractor.manifold.divergences(sample.points, landmarks)
-    divergences[np.isinf(divergences)] = 0
-    views = (divergences - divergences.mean(axis=0)).reshape(-1, *sample.valid.shape)
-    steps = []
+    volume, pixels = rasters[0].is_volume, sum(raster.pixels for raster in rasters)
+    dense = draw_sample(rasters, extractor, 1, 3000, 7 if volume else 16, gap=1)
+    # The limit keeps a huge file from being read all over.
+    step = min(math.ceil((pixels / 6000) ** (1 / (3 if volume else 2))), 32)
+    wide = draw_sample(rasters, extractor, step, 6000, 8 if volume else 16, gap=0)
+    inside = np.flatnonzero(wide.valid)
+    landmarks = columns(wide.points, inside[np.linspace(0, len(inside) - 1, 8).astype(int)])
+
+    def views_of(points: Array) -> Array:
+        divergences = extractor.manifold.divergences(points, landmarks)
+        divergences[np.isinf(divergences)] = 0
+        return divergences - divergences.mean(axis=0)
+
+    views, steps = views_of(dense.points).reshape(-1, *dense.valid.shape), []
     for axis in range(3):
         here, ahead = successor_slices(axis)
-        steps.append((np.diff(views, axis=axis + 1) ** 2).sum(axis=0)[sample.valid[here] & sample.valid[ahead]])
-    squares = np.concatenate(steps)
-    deviations = ((views - np.median(views[:, sample.valid], axis=1)[:, None, None, None]) ** 2).sum(axis=0)
-    # Leaving out the largest values keeps edges and outliers from counting.
-    noise, total = _trimmed_mean(squares, 0.9) / 1.4, _trimmed_mean(deviations[sample.valid], 0.99)
+        steps.append((np.diff(views, axis=axis + 1) ** 2).sum(axis=0)[dense.valid[here] & dense.valid[ahead]])
+    views = views_of(columns(wide.points, inside))
+    deviations = ((views - np.median(views[:, ::8], axis=1, keepdims=True)) ** 2).sum(axis=0)
+    # Leaving out the largest values keeps edges and hot pixels from counting.
+    noise, total = _trimmed_mean(np.concatenate(steps), 0.9) / 1.4, _trimmed_mean(deviations, 0.998)
     return noise / max(total - noise, 0.05 * noise) if noise > 0 else 0.0
 
 
@@ -172,6 +179,8 @@ class SamplePlan:
     side: int
     #: Whether to learn on all pixels at once where that is possible, so that the outcome's labels are final.
     takes_all: bool = False
+    #: Whether the step skips pixels that have features of their own.
+    close_ups: bool = False
 
 
 def sample_plan(
@@ -184,7 +193,7 @@ def sample_plan(
         side = max(8 * neighborhood, 128) // (dimensions - 1) ** 2
         return SamplePlan(1, neighborhood // 2, LARGEST_SAMPLE, side, takes_all=True)
     labels = labels if settings.method in FLOW_METHODS else max(labels, BASELINE_SAMPLE // 400)
-    budget = min(max(SMALLEST_SAMPLE, pixels / 64, 400 * labels), LARGEST_SAMPLE)
+    budget = min(max(SMALLEST_SAMPLE, pixels / 64, min(400 * labels, 64_000)), LARGEST_SAMPLE)
     # Overlapping windows give nearly the same feature.
     overlap = max(1, min((recipe.window or 1) // 2, round((pixels / 2000) ** (1 / dimensions))))
     radius = math.ceil(neighborhood // 2 / overlap)
@@ -193,4 +202,10 @@ def sample_plan(
     budget = min(budget * max(1, (radius / 2) ** 2), 2 * LARGEST_SAMPLE)
     wanted = round((pixels / budget) ** (1 / dimensions))
     step = max(overlap, min(wanted, overlap * (4 if radius <= 2 else 8 // radius)) if recipe.window is None else 1)
-    return SamplePlan(step, radius, budget, side=max(6 * (2 * radius + 1), 32) // (dimensions - 1))
+    return SamplePlan(
+        step,
+        radius,
+        budget,
+        side=max(6 * (2 * radius + 1), 32) // (dimensions - 1),
+        close_ups=step > overlap and radius > 0,
+    )

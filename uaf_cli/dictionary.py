@@ -11,7 +11,7 @@ from uaf_cli.manifolds.base import Manifold
 
 @dataclass(frozen=True)
 class Assignment:
-    """How pixels get their labels. The first group are options; the rest was measured where the labels were learned."""
+    """How pixels get their labels. The first group are options; the rest was settled where the labels were learned."""
 
     rho: float
     neighborhood: int
@@ -26,6 +26,8 @@ class Assignment:
     temperature: float = 1.0
     #: The mean edge strength, in units of √temperature.
     edge_scale: float = 1.0
+    #: Whether a number of labels was asked for, so that joining regions must leave each label one.
+    keeps_labels: bool = False
     #: The flow time for which each tile runs.
     duration: float = 1.0
 

@@ -128,7 +128,9 @@ def with_regions_joined(labeled: Labeled, dictionary: Dictionary, open_faces: Ar
     if how.min_region <= 1 and not how.dissolve:
         return labeled
     between = dictionary.manifold.divergences(dictionary.points, dictionary.points)
-    rows = join_regions(labeled.rows, between, labeled.strengths, how.min_region, how.dissolve, open_faces)
+    rows = join_regions(
+        labeled.rows, between, labeled.strengths, how.min_region, how.dissolve, how.keeps_labels, open_faces
+    )
     confidence = labeled.confidence
     if confidence is not None:
         # A label that overrules the flow's has at most the probability which that one left over.

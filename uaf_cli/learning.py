@@ -22,7 +22,7 @@ from uaf_cli.inherited import applied_to, as_points, options_of
 from uaf_cli.labeling import Progress
 from uaf_cli.raster import Raster
 from uaf_cli.render.palette import false_colors
-from uaf_cli.sampling import draw_sample, whole_field
+from uaf_cli.sampling import draw_sample, whole_field, without_hot_pixels
 from uaf_cli.settings import FLOW_METHODS, Settings
 
 #: The staged coupled flow takes a dozen steps, from 0.25 and growing. By then the prototypes are at rest.
@@ -109,7 +109,9 @@ class _Learner:
         if self.is_whole:
             self.sample = whole_field(rasters[0], self.extractor, self.count)
         else:
-            self.sample = draw_sample(rasters, self.extractor, plan.step, plan.budget, plan.side, plan.radius)
+            self.sample = draw_sample(
+                rasters, self.extractor, plan.step, plan.budget, plan.side, plan.radius, plan.close_ups
+            )
         self.points, self.valid, self.radius = self.sample.points, self.sample.valid, plan.radius
         wanted = settings.labels or 1
         #: The distinct values, if they are no more than the wanted labels.
@@ -117,6 +119,9 @@ class _Learner:
         if self.few_values is not None and self.few_values.shape[1] < wanted and settings.neighborhood is None:
             # With labels to spare, every value gets its own, and there is nothing to smooth away.
             neighborhood, self.radius = 1, 0
+        if settings.staged and self.radius > 0 and self.few_values is None:
+            self.sample = without_hot_pixels(self.sample, self.manifold)
+            self.points, self.valid = self.sample.points, self.sample.valid
         self.window = Neighborhood(self.valid, (self.radius,) * 3)
         self.settings = replace(settings, **options_of(recipe), neighborhood=neighborhood, initial_labels=self.count)
 
@@ -198,7 +203,8 @@ class _Learner:
 
     def merged(self, outcome: Outcome) -> Outcome:
         prototypes, labels = self._centred(outcome.prototypes, outcome.labels), outcome.labels
-        if self.settings.merge:
+        # Where regions are joined afterwards, similar labels are what keeps neighbouring regions apart.
+        if self.settings.merge and (self.settings.labels or not self.settings.dissolve):
             wanted, share = self.settings.labels, defaults.kept_share(self.settings)
             prototypes, labels = merge_labels(
                 self.manifold, self.points, prototypes, labels, self.window, wanted, share
@@ -219,6 +225,7 @@ class _Learner:
         how = Assignment(
             **{name: getattr(settings, name) for name in ASSIGNMENT_OPTIONS},
             temperature=self.temperature(prototypes, outcome.labels) * defaults.redundancy(recipe),
+            keeps_labels=settings.merge and settings.labels is not None,
             duration=labeling.STAGED_DURATION if settings.staged or not outcome.time else outcome.time,
         )
         if not (self.is_whole or fixed) and len(recipe.symmetry or ()) > 1:

@@ -5,14 +5,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from uaf_cli.arrays import Box, Triple, columns
-from uaf_cli.boxes import even_size, per_axis
+from uaf_cli.arrays import Box, columns
+from uaf_cli.boxes import centred, even_size, grown, per_axis
+from uaf_cli.clustering.kcenter import farthest_points
 from uaf_cli.errors import InputError
 from uaf_cli.features import Extractor, Field
+from uaf_cli.kernels.box import BoxWindow
+from uaf_cli.manifolds.base import Manifold
 from uaf_cli.memory import has_room_for
 from uaf_cli.raster import Raster
 
 NO_DATA = "no pixel holds data: all are transparent, masked, NaN, zero tensors or unindexed; check the input and --mask"
+_CLOSE_UPS = 10
+#: A hot pixel has this many times the divergence that 98% of the points stay below.
+_HOT = 50.0
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -34,23 +40,30 @@ def scattered_boxes(rasters: Sequence[Raster], side: int) -> Iterator[tuple[Rast
 
 
 def draw_sample(
-    rasters: Sequence[Raster], extractor: Extractor, step: int, budget: float, side: int, gap: int
+    rasters: Sequence[Raster],
+    extractor: Extractor,
+    step: int,
+    budget: float,
+    side: int,
+    gap: int,
+    close_ups: bool = False,
 ) -> Field:
     """About `budget` features, `step` pixels apart, as one field.
 
     Windows of `side` features are laid side by side with `gap` invalid ones between them, so that a neighbourhood of
-    that radius never spans two.
+    that radius never spans two. `close_ups` adds some with every pixel, for what is too small to show at this step.
     """
     boxes: Iterator[tuple[Raster, Box]] = iter([(raster, raster.whole) for raster in rasters])
     if sum(raster.pixels / step ** (3 if raster.is_volume else 2) for raster in rasters) > 1.5 * budget:
         boxes = scattered_boxes(rasters, side * step)
     else:
         budget = math.inf
-    windows, taken, kept = [], 0, 0
+    windows, places, taken, kept = [], [], 0, 0
     for raster, box in boxes:
         window = extractor.extract(raster, box, step)
         if window.valid.any():
             windows.append(window)
+            places.append((raster, box))
             taken, kept = taken + np.count_nonzero(window.valid), kept + window.valid.size
             if taken >= budget or kept >= 8 * budget:
                 break
@@ -58,7 +71,45 @@ def draw_sample(
         return draw_sample(rasters, extractor, 1, min(budget, 2**16), side, gap)
     if not windows:
         raise InputError(NO_DATA)
+    if close_ups:
+        windows += _close_ups(windows, places, extractor, step, taken)
     return windows[0] if len(windows) == 1 else _side_by_side(windows, gap)
+
+
+def _close_ups(
+    windows: list[Field], places: list[tuple[Raster, Box]], extractor: Extractor, step: int, taken: int
+) -> list[Field]:
+    """Windows around the most unusual points, with about a quarter as many pixels as have been taken."""
+    points = np.hstack([window.points for window in windows])
+    valid = np.concatenate([window.valid.ravel() for window in windows])
+    starts = np.cumsum([0] + [window.valid.size for window in windows])
+    volume = places[0][0].is_volume
+    reach = per_axis(max(round((taken / 4 / _CLOSE_UPS) ** (1 / (3 if volume else 2)) / 2), 3), volume)
+    steps, fields = per_axis(step, volume, flat=1), []
+    for index in farthest_points(extractor.manifold, points, valid, columns(points, [valid.argmax()]), _CLOSE_UPS):
+        which = int(np.searchsorted(starts, index, side="right")) - 1
+        raster, box = places[which]
+        offsets = np.unravel_index(index - starts[which], windows[which].valid.shape)
+        pixel = [
+            span.start + int(at) * skip for span, at, skip in zip(centred(box, steps), offsets, steps, strict=True)
+        ]
+        fields.append(extractor.extract(raster, grown(tuple(slice(at, at + 1) for at in pixel), reach, raster.grid)))
+    return fields
+
+
+def without_hot_pixels(sample: Field, manifold: Manifold) -> Field:
+    """Leave out single points so far from all others that they would drag any mean along."""
+    inside = np.flatnonzero(sample.valid)
+    landmarks = columns(sample.points, inside[np.linspace(0, len(inside) - 1, 5).astype(int)[1:4]])
+    distances = manifold.divergences(sample.points, landmarks).min(axis=0)
+    usual = np.sort(distances[inside[:: len(inside) // 2000 + 1]])
+    limit = _HOT * usual[int(0.98 * len(usual))]
+    far = ((distances > limit) & np.isfinite(distances)).reshape(sample.valid.shape) & sample.valid
+    if limit == 0 or not far.any():
+        return sample
+    hot = far & (BoxWindow(sample.valid, (1, 1, 1)).mean(far[None].astype(np.float32))[0] < 0.3)
+    points = np.where(hot.ravel(), columns(sample.points, [np.argmax(sample.valid & ~far)]), sample.points)
+    return Field(points, sample.valid & ~hot)
 
 
 def whole_field(raster: Raster, extractor: Extractor, labels: int) -> Field:
@@ -72,17 +123,24 @@ def whole_field(raster: Raster, extractor: Extractor, labels: int) -> Field:
 
 
 def _side_by_side(windows: list[Field], gap: int) -> Field:
-    cell: Triple = tuple(np.max([window.valid.shape for window in windows], axis=0))
-    across = max(1, min(len(windows), 512 // (cell[2] + gap)))
-    down = -(-len(windows) // across)
-    across = -(-len(windows) // down)
-    grid = (cell[0], down * (cell[1] + gap) - gap, across * (cell[2] + gap) - gap)
+    """Fill rows from left to right, starting a new one where a window would not fit."""
+    width = max(
+        max(window.valid.shape[2] for window in windows), math.isqrt(sum(w.valid[0].size for w in windows)) * 3 // 2
+    )
+    if windows[0].valid.size > sum(window.valid.size for window in windows) / 2:
+        width = max(window.valid.shape[2] for window in windows)
+    places, top, left, bottom = [], 0, 0, 0
+    for window in windows:
+        depth, height, length = window.valid.shape
+        if left + length > width:
+            top, left = bottom + gap, 0
+        places.append((slice(0, depth), slice(top, top + height), slice(left, left + length)))
+        left, bottom = left + length + gap, max(bottom, top + height)
+    grid = tuple(max(place[axis].stop for place in places) for axis in range(3))
     filler = columns(windows[0].points, [windows[0].valid.argmax()])
     points, valid = np.empty((len(filler), *grid)), np.zeros(grid, bool)
     points[:] = filler[:, :, None, None]
-    for number, window in enumerate(windows):
-        corner = (0, number // across * (cell[1] + gap), number % across * (cell[2] + gap))
-        place = tuple(slice(start, start + length) for start, length in zip(corner, window.valid.shape, strict=True))
+    for window, place in zip(windows, places, strict=True):
         points[(slice(None), *place)] = window.points.reshape(-1, *window.valid.shape)
         valid[place] = window.valid
     return Field(points.reshape(len(points), -1), valid)

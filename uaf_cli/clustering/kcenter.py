@@ -36,13 +36,22 @@ def covering_every_phase(manifold: Manifold, points: Points, valid: Array, proto
 
 
 def _extended(manifold: Manifold, points: Points, valid: Array, start: Points, count: float, radius: float) -> Points:
+    added = farthest_points(manifold, points, valid, start, count - start.shape[1], radius)
+    return np.ascontiguousarray(np.hstack([start, points[:, added]]))
+
+
+def farthest_points(
+    manifold: Manifold, points: Points, valid: Array, start: Points, count: float, radius: float = 0.0
+) -> list[int]:
+    """The indices of up to `count` points, each the farthest from `start` and those before it, while beyond `radius`."""
     nearest = np.where(valid.ravel(), np.inf, -np.inf)
-    centres = [columns(start, [number]) for number in range(start.shape[1])]
-    for centre in centres:
-        np.minimum(nearest, manifold.divergences(points, centre)[0], out=nearest)
-        if centre is centres[-1] and len(centres) < count:
-            # Among points that only rounding tells apart, the first is taken.
-            farthest = int(np.argmax(nearest >= nearest.max() * (1 - 1e-9)))
-            if nearest[farthest] > radius:
-                centres.append(columns(points, [farthest]))
-    return np.hstack(centres)
+    pending = [columns(start, [number]) for number in range(start.shape[1])]
+    chosen: list[int] = []
+    while pending and len(chosen) < count:
+        np.minimum(nearest, manifold.divergences(points, pending.pop())[0], out=nearest)
+        # Among points that only rounding tells apart, the first is taken.
+        farthest = int(np.argmax(nearest >= nearest.max() * (1 - 1e-9)))
+        if not pending and nearest[farthest] > radius:
+            chosen.append(farthest)
+            pending.append(columns(points, [farthest]))
+    return chosen

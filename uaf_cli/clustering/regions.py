@@ -6,15 +6,22 @@ from uaf_cli.arrays import Array
 
 #: Makes a `dissolve` of 1 right for photographs. It and the exponents of the cost were fitted on those.
 _UNIT = 0.4
+_FEWEST_REGIONS = 3
 
 
 def join_regions(
-    labels: Array, between: Array, strengths: Array | None, min_region: int, dissolve: float, open_faces: Array | None
+    labels: Array,
+    between: Array,
+    strengths: Array | None,
+    min_region: int,
+    dissolve: float,
+    keeps_labels: bool,
+    open_faces: Array | None,
 ) -> Array:
     """The labels after joining; −1 is no data and stays.
 
     `between` holds the divergences among the prototypes, and `strengths` those of `flow.edges` in units of their
-    mean. A joined region takes the label that fits its pixels best. Regions that touch a True pixel of `open_faces`
+    mean. A joined region takes the label that fits its pixels best, unless it `keeps_labels` alive. Regions that touch a True pixel of `open_faces`
     go on beyond this array, so they never count as small.
     """
     from skimage.measure import label as connected_pieces
@@ -23,16 +30,20 @@ def join_regions(
     if regions.max() < 1:
         return labels
     graph = _RegionGraph(regions, labels, between, strengths, open_faces)
+    if keeps_labels:
+        graph.anchor_labels(min_region)
     while True:
         costs = graph.costs()
-        due = costs < dissolve
+        small = (graph.histograms.sum(axis=1) < min_region) & ~graph.open
+        # The last few regions are the picture's outline, however faint it is.
+        due = costs < dissolve * (np.count_nonzero(~small) > _FEWEST_REGIONS or small.sum() > _FEWEST_REGIONS)
         if not due.any():
-            small = (graph.histograms.sum(axis=1) < min_region) & ~graph.open
             due = (small[graph.first] | small[graph.second]) & np.isfinite(costs)
         if not due.any():
             break
         graph.join_cheapest(np.flatnonzero(due), costs)
     fitting = np.where(graph.histograms @ np.isinf(between) > 0, np.inf, graph.histograms @ graph.finite).argmin(axis=1)
+    fitting = np.where(graph.anchor >= 0, graph.anchor, fitting)
     return np.append(fitting[graph.owner], -1).astype(labels.dtype)[regions]
 
 
@@ -48,6 +59,8 @@ class _RegionGraph:
         region_labels[regions[inside]] = labels[inside]
         self.histograms[np.arange(count), region_labels] = np.bincount(regions[inside])
         self.owner = np.arange(count)
+        #: The label that a region must keep, or −1.
+        self.anchor = np.full(count, -1)
         self.open = np.zeros(count, bool)
         if open_faces is not None:
             self.open[regions[open_faces & inside]] = True
@@ -67,6 +80,11 @@ class _RegionGraph:
         joinable = np.isfinite(between[region_labels[a], region_labels[b]])
         self._set_borders(a[joinable], b[joinable], weight[joinable], np.ones(joinable.sum()))
 
+    def anchor_labels(self, least_size: int) -> None:
+        """Let each label's largest region keep it."""
+        present = np.flatnonzero(self.histograms.max(axis=0) >= max(least_size, 1))
+        self.anchor[self.histograms.argmax(axis=0)[present]] = present
+
     def costs(self) -> Array:
         """How much each border is worth keeping: the regions differ, its edge is strong, they are large, it is short."""
         sizes = self.histograms.sum(axis=1)
@@ -77,7 +95,8 @@ class _RegionGraph:
         weight = sizes[self.first] * sizes[self.second] / (sizes[self.first] + sizes[self.second])
         shortness = weight ** (1 - 1 / self.dimensions) / self.length
         contrast = self.strength / self.length
-        return np.sqrt(distance) * contrast**2 * (weight / sizes.sum()) ** 0.4 * shortness**0.8 / _UNIT
+        costs = np.sqrt(distance) * contrast**2 * (weight / sizes.sum()) ** 0.4 * shortness**0.8 / _UNIT
+        return np.where((self.anchor[self.first] >= 0) & (self.anchor[self.second] >= 0), np.inf, costs)
 
     def join_cheapest(self, due: Array, costs: Array) -> None:
         """Join across the due borders that are the cheapest of both regions, or of a much smaller one."""
@@ -90,12 +109,16 @@ class _RegionGraph:
         cheapest = np.full(len(sizes), len(due))
         np.minimum.at(cheapest, np.concatenate([a, b]), np.concatenate([rank, rank]))
         for_a, for_b = cheapest[a] == rank, cheapest[b] == rank
-        chosen = (for_a & for_b) | (for_a & (10 * sizes[a] < sizes[b])) | (for_b & (10 * sizes[b] < sizes[a]))
+        # An anchor is never the smaller side, so no chain of joins can hold two of them.
+        mutual, sizes = for_a & for_b, np.where(self.anchor >= 0, np.inf, sizes)
+        chosen = mutual | (for_a & (10 * sizes[a] < sizes[b])) | (for_b & (10 * sizes[b] < sizes[a]))
         links = coo_array((np.ones(chosen.sum()), (a[chosen], b[chosen])), shape=(len(sizes),) * 2)
         count, joined = connected_components(links, directed=False)
         joined = joined.astype(np.int64)
         self.histograms = coo_array((np.ones(len(sizes)), (joined, np.arange(len(sizes))))) @ self.histograms
         self.open = np.bincount(joined, self.open, count) > 0
+        anchored, self.anchor = self.anchor, np.full(count, -1)
+        self.anchor[joined[anchored >= 0]] = anchored[anchored >= 0]
         self.owner = joined[self.owner]
         self._set_borders(joined[self.first], joined[self.second], self.strength, self.length)
 

@@ -105,6 +105,7 @@ def _dictionary_from(record: Any) -> Dictionary:
             **{name: getattr(checked, name) for name in ASSIGNMENT_OPTIONS},
             temperature=_positive(stored["temperature"]),
             edge_scale=_positive(stored["edge_scale"]),
+            keeps_labels=bool(stored["keeps_labels"]),
             duration=min(_positive(stored["duration"]), 1e4),
         )
         ids = [label["id"] for label in labels]

@@ -1,0 +1,198 @@
+"""EBSD maps, raw rotations and tensor fields."""
+
+from pathlib import Path
+
+import nibabel
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from tests.support import agreement, record
+from uaf_cli import label
+from uaf_cli.laue import LAUE_CLASSES
+from uaf_cli.manifolds import quaternions
+from uaf_cli.manifolds.so3 import SO3
+from uaf_cli.manifolds.symmetry import rotations_of
+from uaf_cli.render.pole_figure import direction_colors
+
+ROWS, COLUMNS = np.mgrid[:18, :24]
+GRAINS = ROWS // 9 * 3 + COLUMNS // 8
+
+
+def grain_rotations(laue_class="-1", seed=0):
+    """Six grains with half a degree of scatter, each pixel as a random symmetric equivalent."""
+    rng = np.random.default_rng(0)
+    pixels = Rotation.random(6, rng=rng)[GRAINS.ravel()] * Rotation.from_rotvec(rng.normal(0, 0.005, (GRAINS.size, 3)))
+    group = Rotation.from_quat(rotations_of(laue_class).T, scalar_first=True)
+    return pixels * group[np.random.default_rng(seed).integers(len(group), size=GRAINS.size)]
+
+
+def ang_text(rotations, phases, codes=("43",), grid="SqrGrid"):
+    header = [line for n, code in enumerate(codes, 1) for line in (f"# Phase {n}", f"# Symmetry   {code}")]
+    header += [f"# GRID: {grid}", "# NCOLS_ODD: 24", "# NROWS: 18", "# OPERATOR: Måling"]
+    points = zip(rotations.as_euler("ZXZ") % (2 * np.pi), ROWS.ravel(), COLUMNS.ravel(), phases.ravel(), strict=True)
+    lines = [
+        f"{a:.5f} {b:.5f} {c:.5f} {1.5 * x} {1.5 * y} 20.0 {-1 if p < 0 else 0.8} {max(p, 0)}"
+        for (a, b, c), y, x, p in points
+    ]
+    return "\n".join(header + lines) + "\n"
+
+
+def ctf_text(rotations, phases):
+    header = ["Channel Text File", "Author\tMåling", "XCells\t24", "YCells\t18", "XStep\t0.3", "Phases\t1"]
+    header += [
+        "3.2;3.2;5.2\t90;90;120\tMagnesium alloy\t9\t194",
+        "Phase\tX\tY\tBands\tError\tEuler1\tEuler2\tEuler3\tMAD",
+    ]
+    points = zip(
+        rotations.as_euler("ZXZ", degrees=True) % 360, ROWS.ravel(), COLUMNS.ravel(), phases.ravel(), strict=True
+    )
+    lines = [
+        f"{p}\t{0.3 * x:.4f}\t{0.3 * y:.4f}\t8\t0\t{a:.3f}\t{b:.3f}\t{c:.3f}\t0.5" for (a, b, c), y, x, p in points
+    ]
+    return "\n".join(header + lines) + "\n"
+
+
+@pytest.mark.parametrize("laue_class", LAUE_CLASSES)
+def test_misorientations_agree_with_orix(laue_class):
+    from orix.quaternion import Orientation, symmetry
+
+    names = ("C1", "C2y", "D2", "C4", "D4", "C3", "D3", "C6", "D6", "T", "O")
+    angles = Rotation.random(30, rng=np.random.default_rng(0)).as_euler("ZXZ")
+    theirs = Orientation.from_euler(angles, getattr(symmetry, names[LAUE_CLASSES.index(laue_class)]))
+    points = np.vstack([quaternions.from_euler(angles.T), np.ones(30)])
+    ours = np.sqrt(SO3((laue_class,)).divergences(points, points[:, :1].copy())[0])
+    np.testing.assert_allclose(ours[1:], theirs[1:].angle_with(theirs[0]), atol=1e-6)
+
+
+@pytest.mark.parametrize("laue_class", LAUE_CLASSES)
+def test_equivalent_directions_have_one_pole_figure_colour(laue_class):
+    directions = Rotation.random(50, rng=np.random.default_rng(0)).apply([0, 0, 1])
+    colors = direction_colors(directions, laue_class)
+    for rotation in quaternions.to_matrices(rotations_of(laue_class)):
+        np.testing.assert_allclose(direction_colors(-directions @ rotation, laue_class), colors, atol=1e-6)
+    assert len(np.unique(colors.round(3), axis=0)) == 50
+
+
+def test_cubic_pole_figure_corners():
+    corners = np.array([[0, 1, 0], [1, 1, 0], [1, 1, 1]]) / np.sqrt([[1], [2], [3]])
+    np.testing.assert_allclose(direction_colors(corners, "m-3m"), np.eye(3), atol=1e-6)
+
+
+def test_symmetric_equivalents_give_the_same_grains(uaf):
+    for seed in (1, 2):
+        Path(f"{seed}.ang").write_text(ang_text(grain_rotations("m-3m", seed), 0 * GRAINS))
+    first, second = uaf.labels("1.ang", "--manifold so3"), uaf.labels("2.ang")
+    assert agreement(first, GRAINS) == agreement(first, second) == 1
+    assert agreement(uaf.labels("1.ang", "--symmetry none -k 6"), GRAINS) < 0.9
+    uaf.refuses("label 1.ang --manifold spd", saying="manifold so3")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "",
+        "-k 1",
+        "--neighborhood 9 --min-region 30",
+        "--config paper --solver adaptive --neighborhood 5",
+        "--method ward -k 1",
+        "--method em -k 1",
+        "--tile 8",
+    ],
+)
+def test_no_label_spans_two_phases(uaf, options):
+    phases = np.where(COLUMNS < 12, 1, 2)
+    phases[4, 4], phases[10, 3], phases[0, :3] = 2, -1, -1
+    Path("a.ang").write_text(ang_text(grain_rotations(), phases, ("43", "62")))
+    labels = uaf.labels("a.ang", options)
+    np.testing.assert_array_equal(labels == 0, phases < 0)
+    assert not set(labels[phases == 1]) & set(labels[phases == 2])
+    assert record("uaf-out/a.run.json")["settings"]["symmetry"] == ["m-3m", "6/mmm"]
+    again = uaf.labels("a.ang", "--dictionary uaf-out/a.prototypes.json -o again")
+    assert not set(again[phases == 1]) & set(again[phases == 2])
+
+
+@pytest.mark.parametrize(
+    ("encoding", "newline", "comma"),
+    [("utf-8", "\n", "."), ("utf-8-sig", "\r\n", ","), ("utf-16", "\r\n", "."), ("cp1252", "\r", ",")],
+)
+def test_ctf_however_it_was_saved(uaf, encoding, newline, comma):
+    rotations, phases = grain_rotations("6/mmm"), (ROWS + COLUMNS > 0).astype(int)
+    Path("a.CTF").write_bytes(ctf_text(rotations, phases).replace("\n", newline).replace(".", comma).encode(encoding))
+    values, valid = uaf.decoded("a.CTF")
+    np.testing.assert_array_equal(valid, phases)
+    np.testing.assert_allclose(values[valid], rotations.as_matrix()[1:], atol=1e-4)
+    assert (
+        agreement(uaf.labels("a.CTF"), GRAINS)
+        == agreement(uaf.labels("uaf-out/a.features.npz", "-o again"), GRAINS)
+        == 1
+    )
+    assert record("uaf-out/a.run.json")["pixel_size"] == {"sizes": [0.3, 0.3], "unit": "µm"}
+
+
+def test_maps_that_cannot_be_read_as_they_are(uaf):
+    whole = ang_text(grain_rotations(), 0 * GRAINS)
+    Path("hex.ang").write_text(whole.replace("SqrGrid", "HexGrid"))
+    Path("short.ang").write_text("".join(whole.splitlines(keepends=True)[:-24]))
+    Path("cut.ang").write_text(whole[:-20])
+    Path("odd.ang").write_text(whole.replace("Symmetry   43", "Symmetry   99"))
+    uaf.refuses("label hex.ang", saying="hexagonal")
+    uaf.refuses("label short.ang", saying="promises 432 points")
+    uaf.refuses("label cut.ang", saying="line 438")
+    uaf.refuses("label odd.ang", saying="--symmetry")
+    assert agreement(uaf.labels("odd.ang", "--symmetry cubic"), GRAINS) == 1
+
+
+def test_raw_quaternions_and_euler_angles(uaf):
+    rotations = grain_rotations()
+    signs = np.random.default_rng(0).choice([-1, 1], (GRAINS.size, 1))
+    forms = {
+        "": rotations.as_quat(scalar_first=True) * signs,
+        "--components xyzw": rotations.as_quat(),
+        "--components euler": rotations.as_euler("ZXZ"),
+        "--components euler-degrees": rotations.as_euler("ZXZ", degrees=True),
+    }
+    for flags, values in forms.items():
+        np.save("a.npy", values.reshape(18, 24, -1))
+        np.testing.assert_allclose(
+            uaf.decoded("a.npy", "--manifold so3 --raw", flags)[0].reshape(-1, 3, 3), rotations.as_matrix(), atol=1e-12
+        )
+    uaf.refuses("label a.npy --manifold so3 --raw", saying="euler-degrees")
+
+
+def tensor_volume():
+    """Two fibre directions, at the scale of diffusion tensors in m²/s."""
+    truth = (np.indices((14, 12, 10))[0] >= 7).astype(int)
+    turns = Rotation.from_rotvec(np.random.default_rng(0).normal(0, 0.1, (truth.size, 3)))
+    frames = (turns * Rotation.from_euler("z", 1.2 * truth.reshape(-1, 1))).as_matrix()
+    return (frames @ np.diag([1.7e-9, 3e-10, 2e-10]) @ frames.mT).reshape(*truth.shape, 3, 3), truth
+
+
+def test_zero_tensors_are_no_data_and_broken_ones_are_counted():
+    tensors, truth = tensor_volume()
+    tensors[:, :2] = 0
+    tensors[3, 5, 5] -= 2.5e-10 * np.eye(3)
+    tensors[9, 5, 5] *= -1
+    result = label(tensors, manifold="spd", raw=True)
+    assert agreement(result.labels, truth) == 1
+    assert np.count_nonzero(result.labels == 0) == 14 * 2 * 10 + 1
+    assert result.warnings[0].startswith("2 tensors")
+    np.testing.assert_array_equal(label(1e9 * tensors, manifold="spd", raw=True).labels, result.labels)
+
+
+def test_nifti_tensors_in_each_order(uaf):
+    tensors, truth = tensor_volume()
+    orders = {"lower": "00 01 11 02 12 22", "upper": "00 01 02 11 12 22", "diagonal-first": "00 11 22 01 02 12"}
+    for order, entries in orders.items():
+        components = np.stack([tensors[..., int(a), int(b)] for a, b in entries.split()], axis=-1)
+        nibabel.Nifti1Image(components, np.eye(4)).to_filename("a.nii")
+        np.testing.assert_allclose(
+            uaf.decoded("a.nii", "--manifold spd --raw --components", order)[0], tensors, atol=1e-22
+        )
+        if order == "lower":
+            stated = nibabel.Nifti1Image(components[:, :, :, None], np.eye(4))
+            stated.header.set_intent("symmetric matrix", (3,))
+            stated.to_filename("stated.nii.gz")
+    uaf.refuses("label a.nii --manifold spd --raw", saying="--components")
+    uaf.refuses("label a.nii --manifold spd", saying="--raw")
+    assert agreement(uaf.labels("stated.nii.gz"), truth) == 1
