@@ -132,7 +132,7 @@ def lift(assignments, tangent):
 
 
 def flow(geometry, field, prototypes, rho, sigma, alpha, side, valid=None, max_steps=5000, h=0.1):
-    """Explicit Euler for the prototypes, geometric implicit Euler for W. Returns labels from 0, prototypes and steps."""
+    """Explicit Euler for the prototypes, implicit for W. Returns labels from 0, prototypes and steps."""
     prototypes = np.array(prototypes, float)
     grid = field.shape[: field.ndim - prototypes.ndim + 1]
     valid = np.ones(grid, bool) if valid is None else valid

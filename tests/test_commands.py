@@ -36,16 +36,17 @@ def test_outputs_and_every_way_to_get_the_same_labels_again(uaf, options):
     names = sorted(path.name for path in Path("uaf-out").iterdir())
     assert names == ["a.color.png", "a.labels.png", "a.prototypes.json", "a.run.json"]
     entries = record("uaf-out/a.prototypes.json")["labels"]
-    assert [entry["id"] for entry in entries] == np.unique(labels).tolist()
-    colors = np.array([entry["color"] for entry in entries])
-    np.testing.assert_array_equal(iio.imread("uaf-out/a.color.png"), colors[labels - 1])
+    assert [entry["id"] for entry in entries] == np.unique(labels[labels > 0]).tolist()
+    colors = np.array([[0, 0, 0]] + [entry["color"] for entry in entries])
+    np.testing.assert_array_equal(iio.imread("uaf-out/a.color.png"), colors[labels])
     chosen = record("uaf-out/a.run.json")["settings"]
     assert None not in [chosen[name] for name in ("rho", "sigma", "alpha", "neighborhood", "initial_labels")]
 
     np.testing.assert_array_equal(uaf.labels("a.png", "--config uaf-out/a.run.json -o again"), labels)
     uaf("features a.png --config uaf-out/a.run.json -o features")
     np.testing.assert_array_equal(uaf.labels("features/a.features.npz", options, "-o again"), labels)
-    if "paper" not in options:
+    # The paper's flow moves its prototypes to the end, and the photo preset drops those that lose their regions.
+    if "--config" not in options:
         assert (uaf.labels("a.png", "--dictionary uaf-out/a.prototypes.json -o again") == labels).mean() > 0.995
 
 

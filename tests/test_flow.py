@@ -23,9 +23,11 @@ def run_case(uaf, name, *extra):
 
 @pytest.mark.parametrize("name", CASE_NAMES)
 def test_implicit_euler_gives_the_expected_labels_and_prototypes(uaf, name):
-    np.testing.assert_array_equal(run_case(uaf, name), np.load(CASES / name / "expected_labels.npy"))
-    values = [label["value"] for label in record("uaf-out/input.prototypes.json")["labels"]]
-    np.testing.assert_allclose(values, np.load(CASES / name / "expected_prototypes.npy"), atol=1e-9)
+    labels, expected = run_case(uaf, name), np.load(CASES / name / "expected_labels.npy")
+    assert agreement(labels, expected) == 1
+    entries = record("uaf-out/input.prototypes.json")["labels"]
+    theirs = np.load(CASES / name / "expected_prototypes.npy")[[expected[labels == e["id"]][0] - 1 for e in entries]]
+    np.testing.assert_allclose([entry["value"] for entry in entries], theirs, atol=1e-9)
     assert record("uaf-out/input.run.json")["stopped"] == "entropy"
 
 

@@ -151,7 +151,7 @@ def descriptors(image, feature_map, epsilon):
     return extractor_for(recipe).manifold, extractor_for(recipe).extract(raster, raster.whole).points
 
 
-@pytest.mark.parametrize(("channels", "feature_map"), itertools.product([1, 3], ["paper", "two-scale", "light"]))
+@pytest.mark.parametrize(("channels", "feature_map"), list(itertools.product([1, 3], ["paper", "two-scale", "light"])))
 def test_stein_rot_ignores_a_quarter_turn(channels, feature_map):
     image = np.random.default_rng(0).random((12, 15, channels)).cumsum(axis=1) / 5
     manifold, points = descriptors(image, feature_map, 1e-5)

@@ -27,7 +27,7 @@ def test_texture_mosaic():
     assert agreement(result.labels, iio.imread(SAMPLES / "mosaic_truth.png")) >= 0.9
 
 
-@pytest.mark.parametrize("shape", [(96, 128), (24, 32, 64)])
+@pytest.mark.parametrize("shape", [(200, 256), (24, 32, 64)])
 def test_the_number_of_textures_is_found(shape):
     samples, truth = stripes(shape)
     assert agreement(label(samples, manifold="spd", axes="zyx"[-len(shape) :]).labels, truth) > 0.94

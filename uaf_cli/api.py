@@ -54,7 +54,7 @@ def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
         raise InputError("label takes an array, not a file name; read the file first, or use the uaf command")
     samples = np.asarray(array)
     raster = within_limits(Raster(samples, axes_for(samples.shape, settings)))
-    if np.ma.is_masked(array):
+    if isinstance(array, np.ma.MaskedArray):
         channels = tuple(index for index, axis in enumerate(raster.axes) if axis == "c")
         raster = raster.masked_by(~np.ma.getmaskarray(array).any(axis=channels))
     return pipeline.run(with_mask(raster, settings.mask), replace(settings, mask=None))

@@ -146,12 +146,15 @@ def _trimmed_mean(values: Array, share: float) -> float:
     return float(np.partition(values, kept)[:kept].mean()) if kept else 0.0
 
 
-def kept_share(settings: Settings) -> float:
-    """Two labels that explain this much of the scatter stay apart, though their regions be thin or interleaved.
+def merge_limits(recipe: Recipe, step: int) -> tuple[float, float]:
+    """The share of the scatter that keeps two labels apart, and the width on the sample below which a label is a band.
 
-    That is how colours in a photo lie. Textures form thick regions, and interleaved labels are parts of one texture.
+    Colours lie in thin, interleaved regions. Textures form thick ones: their interleaved labels are parts of one
+    texture, and a band is where descriptors straddle a border.
     """
-    return 0.05 if settings.manifold == "spd" and not settings.raw else 0.01
+    if recipe.manifold != "spd" or recipe.window is None:
+        return 0.01, 0.0
+    return 0.05, 1.4 * (recipe.window + 2) / step
 
 
 def redundancy(recipe: Recipe) -> float:

@@ -23,7 +23,7 @@ Progress = Callable[[str, int, int | None], None]
 
 #: In the staged flows, no pixel's cost exceeds this many rho.
 COST_CAP = 16.0
-#: The staged supervised flow runs this long, in steps of 1, 1, 2 and 4. Later steps change next to nothing that refinement keeps.
+#: The staged supervised flow runs this long, in steps of 1, 1, 2 and 4. Later steps change next to nothing.
 STAGED_DURATION = 8.0
 #: Refinement uses a neighbourhood this much smaller, which keeps corners.
 _REFINING_SHARE = 0.75

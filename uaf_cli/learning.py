@@ -105,6 +105,7 @@ class _Learner:
         neighborhood = settings.neighborhood or defaults.neighborhood_for(self.extractor, rasters)
         self.count = defaults.initial_labels_for(settings, recipe) if start is None else start.shape[1]
         plan = defaults.sample_plan(recipe, rasters, neighborhood, self.count, settings)
+        self.step = plan.step
         self.is_whole = at_once and plan.takes_all
         if self.is_whole:
             self.sample = whole_field(rasters[0], self.extractor, self.count)
@@ -146,7 +147,9 @@ class _Learner:
         """The label that fits each window best."""
         divergences = self.manifold.divergences(self.points, prototypes) if divergences is None else divergences
         unit = statistics.typical(divergences[:, np.flatnonzero(self.valid)[::32]])
-        return assignment.winners(-assignment.costs(divergences, self.window, unit, cap=100.0), self.valid)
+        return assignment.winners(
+            -assignment.costs(divergences, self.window, unit, cap=100.0), self.valid, assignment.TIE
+        )
 
     def temperature(self, prototypes: Points, labels: Array | None = None) -> float:
         divergences = self.manifold.divergences(self.points, prototypes)
@@ -205,9 +208,9 @@ class _Learner:
         prototypes, labels = self._centred(outcome.prototypes, outcome.labels), outcome.labels
         # Where regions are joined afterwards, similar labels are what keeps neighbouring regions apart.
         if self.settings.merge and (self.settings.labels or not self.settings.dissolve):
-            wanted, share = self.settings.labels, defaults.kept_share(self.settings)
+            wanted, (share, band) = self.settings.labels, defaults.merge_limits(self.extractor.recipe, self.step)
             prototypes, labels = merge_labels(
-                self.manifold, self.points, prototypes, labels, self.window, wanted, share
+                self.manifold, self.points, prototypes, labels, self.window, wanted, share, band
             )
             prototypes = self._centred(prototypes, labels)
         return replace(outcome, prototypes=prototypes, labels=labels)

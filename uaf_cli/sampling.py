@@ -64,7 +64,7 @@ def draw_sample(
         if window.valid.any():
             windows.append(window)
             places.append((raster, box))
-            taken, kept = taken + np.count_nonzero(window.valid), kept + window.valid.size
+            taken, kept = taken + int(np.count_nonzero(window.valid)), kept + window.valid.size
             if taken >= budget or kept >= 8 * budget:
                 break
     if not windows and step > 1:

@@ -43,14 +43,14 @@ def _extended(manifold: Manifold, points: Points, valid: Array, start: Points, c
 def farthest_points(
     manifold: Manifold, points: Points, valid: Array, start: Points, count: float, radius: float = 0.0
 ) -> list[int]:
-    """The indices of up to `count` points, each the farthest from `start` and those before it, while beyond `radius`."""
+    """Indices of up to `count` points, each the farthest from `start` and those before, and beyond `radius`."""
     nearest = np.where(valid.ravel(), np.inf, -np.inf)
     pending = [columns(start, [number]) for number in range(start.shape[1])]
     chosen: list[int] = []
     while pending and len(chosen) < count:
         np.minimum(nearest, manifold.divergences(points, pending.pop())[0], out=nearest)
         # Among points that only rounding tells apart, the first is taken.
-        farthest = int(np.argmax(nearest >= nearest.max() * (1 - 1e-9)))
+        farthest = int(np.argmax(nearest >= nearest.max() * (1 - 1e-5)))
         if not pending and nearest[farthest] > radius:
             chosen.append(farthest)
             pending.append(columns(points, [farthest]))

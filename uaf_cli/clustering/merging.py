@@ -21,6 +21,8 @@ DISTINCT = 1.4
 #: ...or, however thin, if their prototypes are this many times farther apart than their pixels are from them. The two
 #: halves of a smooth ramp reach about 8. That counts from this share of the scatter per pixel on.
 CLEAR_GAP, LEAST_GAP = 20.0, 0.01
+#: Pairs with a label that is only a band count for this much, so they go first.
+_BAND_DISCOUNT = 0.25
 #: A pair is judged on this many pixels of each label, less this share at both ends, where other labels reach in.
 _JUDGES, _TAIL = 256, 0.15
 
@@ -33,16 +35,20 @@ def merge_labels(
     window: BoxWindow,
     wanted: int | None,
     kept_share: float,
+    least_width: float,
 ) -> tuple[Points, Array]:
     """Merge down to `wanted` labels or, without it, until all are distinct. Every label must have pixels.
 
-    A pair also counts as distinct if its Ward cost is `kept_share` of the data's scatter.
+    A pair also counts as distinct if its Ward cost is `kept_share` of the data's scatter. A label narrower than
+    `least_width` never does: features that straddle a border form such bands, however distinct they are.
     """
     state = _Merger(manifold, points, prototypes, labels, window)
     while state.alive.sum() > (wanted or 1):
-        costs = state.distinctness()
+        costs, wide = state.distinctness(), state.widths() >= least_width
+        both_wide = np.outer(wide, wide)
         if wanted is None:
-            costs[(costs >= DISTINCT) | state.stands_out(kept_share)] = np.inf
+            costs[((costs >= DISTINCT) | state.stands_out(kept_share)) & both_wide] = np.inf
+        costs[~both_wide] *= _BAND_DISCOUNT
         a, b = divmod(int(costs.argmin()), len(costs))
         if np.isinf(costs[a, b]):
             break
@@ -96,6 +102,10 @@ class _Merger:
         np.fill_diagonal(possible, False)
         distance = np.sqrt(np.sqrt(np.where(possible, self.between, 0) / self.scatter))
         return np.where(possible, separation * thickness * distance, np.inf)
+
+    def widths(self) -> Array:
+        """Twice each label's size over its border: for a band, its width."""
+        return 2 * self.sizes / np.maximum((self.borders * self.alive).sum(axis=1) - self.borders.diagonal(), 1)
 
     def stands_out(self, kept_share: float) -> Array:
         clear = self.between > np.maximum(CLEAR_GAP * np.add.outer(self.spread, self.spread), LEAST_GAP * self.scatter)

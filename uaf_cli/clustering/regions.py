@@ -21,8 +21,8 @@ def join_regions(
     """The labels after joining; −1 is no data and stays.
 
     `between` holds the divergences among the prototypes, and `strengths` those of `flow.edges` in units of their
-    mean. A joined region takes the label that fits its pixels best, unless it `keeps_labels` alive. Regions that touch a True pixel of `open_faces`
-    go on beyond this array, so they never count as small.
+    mean. A joined region takes the label that fits its pixels best, unless it `keeps_labels` alive. Regions
+    that touch a True pixel of `open_faces` go on beyond this array, so they never count as small.
     """
     from skimage.measure import label as connected_pieces
 
@@ -86,7 +86,7 @@ class _RegionGraph:
         self.anchor[self.histograms.argmax(axis=0)[present]] = present
 
     def costs(self) -> Array:
-        """How much each border is worth keeping: the regions differ, its edge is strong, they are large, it is short."""
+        """A border is worth keeping if its regions differ and are large, and it is strong and short."""
         sizes = self.histograms.sum(axis=1)
         shares = self.histograms / sizes[:, None]
         difference = shares[self.first] - shares[self.second]

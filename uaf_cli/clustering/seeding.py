@@ -65,7 +65,9 @@ def _patch_means(manifold: Manifold, points: Points, window: BoxWindow, centres:
     offsets = np.reshape(np.meshgrid(*reach, indexing="ij"), (3, 1, -1))
     places = (np.array(np.unravel_index(centres, window.valid.shape))[:, :, None] + offsets).clip(0, shape - 1)
     members = np.ravel_multi_index(tuple(places), window.valid.shape).ravel()
-    weights = np.repeat(np.eye(len(centres), dtype=window.weight.dtype), offsets.shape[2], axis=1)
+    # With equal weights, windows of whole-number samples could tie between two seeds, for rounding to settle.
+    falloff = np.exp(-0.05 * (offsets**2).sum(axis=0))
+    weights = np.kron(np.eye(len(centres)), falloff).astype(window.weight.dtype)
     weights *= window.valid.ravel()[members]
     patches, means = columns(points, members), columns(points, centres)
     for _ in range(2):

@@ -65,7 +65,8 @@ class TwoScaleMap(FeatureMap):
         self.located = channels - 1
         self.order = 1 if volume else self.smoothed_order
         self.size = (14 if volume else 6 + 3 * self.order) + self.located + (self.located > 0)
-        self.pairs, self.triples = [(2, 3), (7, 8)], [(4, 5, 6), (9, 10, 11)][: self.order]
+        self.pairs, self.triples = [(2, 3), (7, 8)], [(4, 5, 6), (9, 10, 11)]
+        del self.triples[self.order :]
 
     def apply(self, samples: Array, valid: Array) -> Array:
         differences = Differences(valid, self.volume)

@@ -142,7 +142,8 @@ def _draw_lines(axes: Any, view: View, of_labels: bool) -> None:
     half, centres = 0.42 * gap * np.column_stack([np.cos(angles), -np.sin(angles)]), np.column_stack([x, y])
     colors = point_colors(dictionary.recipe, angles[None], angles[None])
     axes.add_collection(
-        LineCollection(np.stack([centres - half, centres + half], axis=1), colors=colors, linewidths=1), autolim=False
+        LineCollection(list(np.stack([centres - half, centres + half], axis=1)), colors=colors, linewidths=1),
+        autolim=False,
     )
 
 

@@ -27,10 +27,12 @@ from uaf_cli.kernels.lanes import (
     store,
     total,
 )
-from uaf_cli.kernels.threads import in_pieces
+from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
 
 #: The paper's renormalisation keeps every assignment at least this large.
 SMALLEST_ASSIGNMENT = 1e-10
+#: In the staged steps, scores this close are a tie, which the order of the labels settles instead of rounding.
+TIE = 1e-4
 #: The cost of a label that a pixel may not take.
 BARRED = 1e30
 
@@ -71,7 +73,7 @@ def advance(
 def renormalise(logits: Array, neighborhood: Neighborhood) -> float:
     """Make the logits log W, keep W off the border of the simplex, and return the sum of the pixels' entropies."""
     flat = logits.reshape(len(logits), -1)
-    return sum(in_pieces(_renormalise, flat.shape[1], len(flat), flat, neighborhood.weight.reshape(-1)))
+    return summed_in_pieces(_renormalise, flat.shape[1], len(flat), flat, neighborhood.weight.reshape(-1))
 
 
 def prototype_weights(
@@ -81,18 +83,18 @@ def prototype_weights(
 
     Working with logarithms keeps a dying label and a small sigma from giving 0 / 0. Weights below `floor` become 0.
     """
-    weights = np.empty(divergences.shape, logits.dtype)
+    weights: Array = np.empty(divergences.shape, logits.dtype)
     arguments = logits.reshape(weights.shape), divergences, neighborhood.weight.reshape(-1), 1 / sigma, weights
     highest = np.max(in_pieces(_log_weights, weights.shape[1], len(weights), *arguments), axis=0)
     in_pieces(_exponentiate, weights.shape[1], len(weights) / 2, weights, highest, floor)
     return weights
 
 
-def winners(scores: Array, valid: Array) -> Array:
-    """The index of the largest score at each pixel, the first among equals, and −1 at invalid pixels."""
+def winners(scores: Array, valid: Array, margin: float = 0.0) -> Array:
+    """The index of the largest score at each pixel, and −1 at invalid ones. A later label must win by the margin."""
     flat = scores.reshape(len(scores), -1)
     indices = np.empty(valid.size, np.float32)
-    in_pieces(_argmax, valid.size, len(flat) / 4, flat, indices)
+    in_pieces(_argmax, valid.size, len(flat) / 4, flat, margin, indices)
     labels = indices.astype(np.int32).reshape(valid.shape)
     labels[~valid] = -1
     return labels
@@ -226,11 +228,11 @@ def _exponentiate(weights: Array, highest: Array, floor: float, start: int, stop
 
 
 @kernel
-def _argmax(scores: Array, out: Array, start: int, stop: int) -> None:
+def _argmax(scores: Array, margin: float, out: Array, start: int, stop: int) -> None:
     for i in range(start, stop, WIDTH):
         highest, index = fetch(scores, (0, i)), full(scores, 0.0)
         for j in range(1, len(scores)):
             score = fetch(scores, (j, i))
-            index = if_less(highest, score, j, index)
-            highest = maximum(highest, score)
+            index = if_less(highest + margin, score, j, index)
+            highest = if_less(highest + margin, score, score, highest)
         put(out, (i,), index)

@@ -29,7 +29,7 @@ class EdgeAwareNeighborhood(Neighborhood):
     def __init__(self, valid: Array, radii: Triple, conductances: Array, dtype: type = np.float32) -> None:
         super().__init__(valid, (0, 0, 0), dtype)
         self._reach = radii
-        self._links = np.zeros((3, *valid.shape), dtype)
+        self._links: Array = np.zeros((3, *valid.shape), dtype)
         for axis in range(3):
             here, ahead = successor_slices(axis)
             self._links[axis][here] = conductances[axis][here] * (valid[here] & valid[ahead])

@@ -27,7 +27,7 @@ def sharpen(labels: Array, divergences: Array, neighborhood: Neighborhood, tempe
     for _ in range(ROUNDS):
         assignment.advance(prior, prior, cost, neighborhood, PRIOR_STRENGTH, spare, keep=0.0)
         prior, spare = spare, prior
-    return assignment.winners(prior, neighborhood.valid)
+    return assignment.winners(prior, neighborhood.valid, assignment.TIE)
 
 
 def confidence(labels: Array, divergences: Array, neighborhood: Neighborhood, temperature: float) -> Array:

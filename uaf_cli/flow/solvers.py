@@ -68,8 +68,8 @@ class _Stepper:
     """The logits and the geometric Euler step on them."""
 
     def __init__(self, count: int, neighborhood: Neighborhood, flow: Flow) -> None:
-        self.neighborhood, self.implicit = neighborhood, flow.implicit
-        self.logits = np.zeros((count, *neighborhood.valid.shape), flow.dtype)
+        self.neighborhood, self._margin = neighborhood, assignment.TIE * flow.thrifty
+        self.logits: Array = np.zeros((count, *neighborhood.valid.shape), flow.dtype)
         self._spare = np.empty_like(self.logits)
         self._increment = np.zeros_like(self.logits) if flow.implicit else None
 
@@ -93,7 +93,7 @@ class _Stepper:
             self._increment = self._increment[alive]
 
     def labels(self) -> Array:
-        return assignment.winners(self.logits, self.neighborhood.valid)
+        return assignment.winners(self.logits, self.neighborhood.valid, self._margin)
 
 
 def integrate(

@@ -74,7 +74,7 @@ def read_picture(path: Path, settings: Settings) -> Image:
         frames = []
         for number in range(count):
             picture.seek(number)
-            frames.append(np.atleast_3d(picture if picture.mode == mode else picture.convert(mode)))
+            frames.append(np.atleast_3d(np.asarray(picture if picture.mode == mode else picture.convert(mode))))
         exif, dpi = picture.info.get("exif", b""), picture.info.get("dpi")
     samples = np.stack(frames) if count > 1 else frames[0][None]
     if indexed and not transparent and (samples == samples[..., :1]).all():
@@ -114,7 +114,7 @@ def _orientation_in(exif: bytes) -> int:
         with decoding("EXIF"):
             tags = Pillow.Exif()
             tags.load(exif)
-            orientation = tags.get(ORIENTATION_TAG)
+            orientation = tags.get(ORIENTATION_TAG, 1)
     except InputError:
         return 1
     return int(orientation) if orientation in range(1, 9) else 1

@@ -110,4 +110,4 @@ def _ids(samples: Array, raster: Raster) -> Array:
         return samples[0]
     if len(samples) != 3 or samples.dtype.kind != "u":
         raise InputError("it has several channels and is no colour picture; give a label map")
-    return 1 + sum(channel.astype(np.int64) << (16 * shift) for shift, channel in enumerate(samples))
+    return 1 + np.tensordot([1, 2**16, 2**32], samples.astype(np.int64), 1)

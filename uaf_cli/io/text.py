@@ -18,7 +18,7 @@ _MARKS = (
 
 
 def read_text(path: Path, most_bytes: int) -> str:
-    """The text with Unix line ends. Without a byte-order mark it is UTF-16 by its zeros, UTF-8, or else Windows-1252."""
+    """The text with Unix line ends. Without a byte-order mark: UTF-16 by its zeros, UTF-8, or Windows-1252."""
     with path.open("rb") as file:
         data = file.read(most_bytes + 1) if path.stat().st_size <= most_bytes else None
     if data is None or len(data) > most_bytes:

@@ -54,14 +54,14 @@ def _full_resolution(group: Any) -> tuple[Any, dict[str, Any]]:
 
 
 def _refuse_pickles(array: Any) -> None:
-    """A store names its own codecs, and one of those that Zarr knows runs code."""
-    codecs = [*array.filters, *array.compressors, array.serializer]
-    if any("pickle" in repr(codec).lower() for codec in codecs):
+    """A store names its own codecs, and one of those that Zarr knows runs code when a chunk is read."""
+    described = array.metadata.to_dict()
+    if "pickle" in repr([described.get(key) for key in ("filters", "compressor", "codecs")]).lower():
         raise InputError("its chunks are pickled, which uaf never loads; save it with a plain codec such as zstd")
 
 
 def _letters(names: Any) -> str | None:
-    known = {"time": "t", "channel": "c", "band": "c", "rgb": "c", "s": "c", **{axis: axis for axis in "tczyx"}}
+    known = {axis: axis for axis in "tczyx"} | {"time": "t", "channel": "c", "band": "c", "rgb": "c", "s": "c"}
     letters = "".join(known.get(str(name).lower(), "?") for name in names)
     return letters if "?" not in letters and len(set(letters)) == len(letters) and {"y", "x"} <= set(letters) else None
 

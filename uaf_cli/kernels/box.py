@@ -14,7 +14,7 @@ class BoxWindow:
     def __init__(self, valid: Array, radii: Triple, dtype: type = np.float32) -> None:
         self.valid = valid
         self.radii = tuple(int(min(radius, length - 1)) for radius, length in zip(radii, valid.shape, strict=True))
-        ones = np.ones(valid.shape, dtype)
+        ones: Array = np.ones(valid.shape, dtype)
         counts = self._weighted_sums(valid.astype(dtype)[None], ones)[0]
         #: 1 / (valid pixels in the window), and 0 at invalid pixels.
         self.weight = valid / np.maximum(counts, 1)

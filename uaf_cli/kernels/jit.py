@@ -1,7 +1,9 @@
 """Compile kernels on first use and cache them on disk."""
 
 import logging
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -10,9 +12,16 @@ from numba.core import event
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 log = logging.getLogger(__name__)
 
+# Numba renews a cached kernel when its own file changes, but not when a helper from another file does.
+_SHARED_SOURCES = sorted(
+    path for name in ("kernels", "manifolds") for path in Path(__file__).parents[1].glob(f"{name}/*.py")
+)
+_REVISION = zlib.crc32(b"".join(path.read_bytes() for path in _SHARED_SOURCES))
+
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls. It releases the GIL, so a thread pool can run it."""
+    function.__qualname__ += f"_{_REVISION:x}"
     try:
         # Numba caches beside the source, or in the user's cache folder where the install is read-only.
         return numba.njit(cache=True, **_OPTIONS)(function)

@@ -208,7 +208,7 @@ def full(typing: Any, array: Any, value: Any) -> Any:
 
 @intrinsic
 def scratch(typing: Any, like: Any, shape: Any) -> Any:
-    """Zeros of the type of the array `like`, on a cache line. Lanes that straddle two lines are several times slower."""
+    """Zeros of the type of the array `like`, on a cache line. Lanes that straddle two lines are slower."""
     result = types.Array(like.dtype, len(shape), "C")
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -62,8 +62,17 @@ def in_pieces(function: Callable[..., Any], count: int, cost: float, *arguments:
 
     `cost` is a rough time per item in nanoseconds. Every piece starts at a multiple of `unit`.
     """
+    return list(_pieces(function, count, cost, arguments, unit))
+
+
+def summed_in_pieces(function: Callable[..., Any], count: int, cost: float, *arguments: Any) -> Any:
+    """The sum of what `in_pieces` would return."""
+    return sum(_pieces(function, count, cost, arguments, WIDTH))
+
+
+def _pieces(function: Callable[..., Any], count: int, cost: float, arguments: Any, unit: int) -> Iterator[Any]:
     pieces = min(int(count * cost / PIECE_NANOSECONDS), MOST_PIECES) // 2 * 2
     if pieces < 2:
-        return [function(*arguments, 0, count)]
+        return iter([function(*arguments, 0, count)])
     size = -(-count // (pieces * unit)) * unit
-    return list(each(lambda start: function(*arguments, start, min(start + size, count)), range(0, count, size)))
+    return each(lambda start: function(*arguments, start, min(start + size, count)), range(0, count, size))

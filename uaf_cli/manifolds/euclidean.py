@@ -5,7 +5,7 @@ import numpy as np
 from uaf_cli.arrays import Array, Points
 from uaf_cli.kernels.jit import kernel
 from uaf_cli.kernels.lanes import WIDTH, fetch, full, put, scratch, total
-from uaf_cli.kernels.threads import in_pieces
+from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
 from uaf_cli.manifolds.base import Manifold
 
 
@@ -30,7 +30,7 @@ class Euclidean(Manifold):
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
-        return sum(in_pieces(_descent, points.shape[1], 0.2 * prototypes.size, points, prototypes, weights))
+        return summed_in_pieces(_descent, points.shape[1], 0.2 * prototypes.size, points, prototypes, weights)
 
     def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
         return prototypes + tangent_vectors

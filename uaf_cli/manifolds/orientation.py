@@ -5,7 +5,7 @@ import numpy as np
 from uaf_cli.arrays import Array, Points
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, full, nearest_integer, put, scratch, total
-from uaf_cli.kernels.threads import in_pieces
+from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
 from uaf_cli.manifolds.base import Manifold
 
 
@@ -29,7 +29,7 @@ class Orientation(Manifold):
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
-        return sum(in_pieces(_descent, points.shape[1], 0.4 * prototypes.size, points, prototypes, weights))
+        return summed_in_pieces(_descent, points.shape[1], 0.4 * prototypes.size, points, prototypes, weights)
 
     def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
         return self.pack(prototypes + tangent_vectors)

@@ -20,7 +20,7 @@ from uaf_cli.kernels.lanes import (
     sqrt,
     store,
 )
-from uaf_cli.kernels.threads import in_pieces
+from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
 from uaf_cli.manifolds.cholesky import factor, gather
 from uaf_cli.manifolds.spd import SPD, from_lane_sums
 
@@ -35,10 +35,10 @@ class Riemann(SPD):
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
-        pieces = in_pieces(
+        sums = summed_in_pieces(
             _logarithm_sums, points.shape[1], 100 * self._cost, points, self._whiteners(prototypes), weights
         )
-        return np.moveaxis(from_lane_sums(sum(pieces)), 0, -1)
+        return np.moveaxis(from_lane_sums(sums), 0, -1)
 
     def _whiteners(self, prototypes: Points) -> Array:
         return np.linalg.inv(np.linalg.cholesky(self.unpack(prototypes)))

@@ -50,7 +50,7 @@ class SO3(Manifold):
 
     def pack(self, values: Array) -> Points:
         points = np.ones((5, len(values)))
-        if quaternions.from_matrices(np.require(values, np.float64, "CW"), points) > ROTATION_TOLERANCE:
+        if quaternions.from_matrices(np.require(values, np.float64, ["C", "W"]), points) > ROTATION_TOLERANCE:
             raise InputError(NOT_A_ROTATION)
         return points
 
@@ -63,7 +63,7 @@ class SO3(Manifold):
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
-        return sum(self._run(_descent, points, prototypes, weights))
+        return np.sum(self._run(_descent, points, prototypes, weights), axis=0)
 
     def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
         moved = quaternions.multiply(prototypes[:4], quaternions.from_rotation_vectors(tangent_vectors))

@@ -8,7 +8,7 @@ from uaf_cli.arrays import Array, Points
 from uaf_cli.errors import InputError
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, full, load, maximum, minimum, put, scratch, sqrt, store, total
-from uaf_cli.kernels.threads import in_pieces
+from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
 from uaf_cli.manifolds.base import Manifold
 
 # Taylor coefficients of arcsin(√u) / √u, highest first.
@@ -37,7 +37,7 @@ class Sphere(Manifold):
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
-        pull = sum(in_pieces(_pull, points.shape[1], prototypes.size, points, prototypes, weights))
+        pull = summed_in_pieces(_pull, points.shape[1], prototypes.size, points, prototypes, weights)
         return pull - prototypes * (pull * prototypes).sum(axis=0)
 
     def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:

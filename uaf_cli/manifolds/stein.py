@@ -5,7 +5,7 @@ import numpy as np
 from uaf_cli.arrays import Array, Points
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, largest, maximum, put, scratch
-from uaf_cli.kernels.threads import in_pieces
+from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
 from uaf_cli.manifolds.cholesky import add_inverse, factor, gather
 from uaf_cli.manifolds.spd import SPD, from_lane_sums
 
@@ -29,7 +29,7 @@ class Stein(SPD):
         return np.moveaxis(mass[:, None, None] / 2 * np.eye(self.size) - root.mT @ inverses @ root, 0, -1)
 
     def _inverse_sums(self, points: Points, matrices: Array, weights: Array) -> Array:
-        return sum(in_pieces(_inverse_sums, points.shape[1], 3 * self._cost, points, matrices, weights))
+        return summed_in_pieces(_inverse_sums, points.shape[1], 3 * self._cost, points, matrices, weights)
 
 
 @helper

@@ -28,7 +28,7 @@ from uaf_cli.kernels.lanes import (
     scratch,
     store,
 )
-from uaf_cli.kernels.threads import in_pieces
+from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
 from uaf_cli.manifolds.cholesky import add_inverse, factor, gather
 from uaf_cli.manifolds.stein import Stein, from_log_determinants
 
@@ -109,7 +109,7 @@ class SteinRot(Stein):
 
     def _inverse_sums(self, points: Points, matrices: Array, weights: Array) -> Array:
         turned = self._at_sampled_angles(matrices)
-        return sum(in_pieces(_inverse_sums, points.shape[1], self._cost / 8, points, turned, self._tables, weights))
+        return summed_in_pieces(_inverse_sums, points.shape[1], self._cost / 8, points, turned, self._tables, weights)
 
     def _at_sampled_angles(self, matrices: Array) -> Array:
         return self._sampled_rotations @ matrices[:, None] @ self._sampled_rotations.mT

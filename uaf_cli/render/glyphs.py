@@ -26,7 +26,7 @@ def glyph_layout(count: int, across: int | None = None) -> tuple[int, int]:
 def draw_dictionary(
     axes: Any, dictionary: Dictionary, across: int | None = None, captions: bool = True, framed: bool = True
 ) -> None:
-    """One cell for each label, `framed` in its false colour or else in its own. Of very many labels, the first are shown."""
+    """A cell for each of the first labels, `framed` in its false colour or else in its own."""
     rows, across = glyph_layout(len(dictionary), across)
     recipe, values = dictionary.recipe, dictionary.values[:MOST_GLYPHS]
     own_colors = point_colors(recipe, dictionary.points, dictionary.points)
@@ -62,7 +62,7 @@ def _arrow(axes: Any, centre: Array, tip: Array, color: str) -> None:
 
 def _vector(axes: Any, centre: Array, value: Array, values: Array, arrow: bool) -> None:
     if arrow and len(value) <= 3:
-        axes.add_patch(Ellipse(centre, 0.68, 0.68, fill=False, color="0.7", linewidth=0.6))
+        axes.add_patch(Ellipse(tuple(centre), 0.68, 0.68, fill=False, color="0.7", linewidth=0.6))
         _arrow(axes, centre, 0.34 * value[:2], "0.1")
         return
     heights = (value - values.min()) / (np.ptp(values) or 1) - 0.5
@@ -80,7 +80,7 @@ def _ellipse(axes: Any, centre: Array, tensor: Array, tensors: Array, color: Arr
     eigenvalues, vectors = np.linalg.eigh(plane / np.linalg.eigvalsh(tensors).max())
     minor, major = 0.72 * np.sqrt(eigenvalues)
     angle = np.degrees(np.arctan2(vectors[1, 1], vectors[0, 1]))
-    axes.add_patch(Ellipse(centre, major, minor, angle=angle, facecolor=color, edgecolor="0.1", linewidth=0.6))
+    axes.add_patch(Ellipse(tuple(centre), major, minor, angle=angle, facecolor=color, edgecolor="0.1", linewidth=0.6))
 
 
 def _matrix(axes: Any, centre: Array, matrix: Array, covariances: Array | None) -> None:

@@ -18,8 +18,9 @@ def false_colors(count: int) -> Array:
     if count <= len(first):
         return first[:count]
     spread = _farthest_colors(first.tobytes(), min(count, _SPREAD))
-    # Steps by irrational shares of the cube never come back to a colour.
-    rest = 40 + 215 * (np.arange(1, count - len(spread) + 1)[:, None] * [0.8191725134, 0.6710436067, 0.5497004779] % 1)
+    # Multiples of a number prime to 215³ never come back to a colour.
+    codes = np.arange(1, count - len(spread) + 1) * 6_142_283 % 215**3
+    rest = 40 + np.column_stack(np.unravel_index(codes, (215,) * 3))
     return np.vstack([spread, rest.astype(np.uint8)])
 
 

@@ -138,10 +138,10 @@ class View:
             return np.degrees(np.sqrt(self.distances(reference) * (1 if recipe.manifold == "so3" else 2))), None
         if recipe.manifold == "orientation":
             return np.where(self.labels > 0, np.degrees(self.points[0] - reference[0, 0]) % 180, np.nan), 180.0
-        if recipe.manifold == "spd":
+        if recipe.manifold == "spd" and not recipe.volume and not (recipe.raw and manifold.point_shape[0] % 6):
             manifold = extractor_for(recipe.with_divergence("stein-rot")).manifold
         if not isinstance(manifold, SteinRot):
-            raise InputError("colours have no angle; use --style distance, or label with another manifold")
+            raise InputError("its features have no angle; use --style distance")
         turning = manifold
         angles = self._from_features(lambda field: turning.optimal_angles(field.points, reference))[0]
         # Rows run downwards, so θ turns clockwise on the screen.

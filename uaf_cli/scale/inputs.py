@@ -53,7 +53,7 @@ def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> 
         for source in listed:
             found.setdefault(source.path.resolve(), source)
     # A pattern that the shell expanded may bring along the outputs of the other inputs.
-    originals = {(source.folder.resolve(), source.stem) for source in found.values() if not _made_from(source.path)}
+    originals = {(source.folder.resolve(), source.stem) for source in found.values() if source.path.suffix != ".npz"}
     sources = [
         source
         for place, source in found.items()
@@ -105,9 +105,9 @@ def _made_from(path: Path) -> str | None:
 
 def _without_outputs(sources: list[Source]) -> list[Source]:
     """Drop what uaf wrote: files with an output's name that lie beside a record of their run or among its outputs."""
-    originals = [source for source in sources if not _made_from(source.path)]
-    targets = {(source.folder.resolve(), source.stem) for source in originals}
-    stems = {source.stem for source in originals}
+    images = [source for source in sources if source.path.suffix != ".npz"]
+    targets = {(source.folder.resolve(), source.stem) for source in images}
+    stems = {source.stem for source in images}
 
     def is_output(path: Path) -> bool:
         stem = _made_from(path)

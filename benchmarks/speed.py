@@ -1,0 +1,153 @@
+"""Time and memory, as ratios to a peer in the same run. Run it on an idle machine.
+
+python -m benchmarks.speed DATA [--parts photos start]
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+
+import uaf_cli
+from benchmarks import peers, scenes
+from benchmarks.measuring import UAF, command, enlarged, heading, row, seconds
+from tests import reference
+from uaf_cli.features import extractor_for
+from uaf_cli.figures.scenes import noisy_rotations
+from uaf_cli.flow import assignment
+from uaf_cli.flow.neighborhood import Neighborhood
+from uaf_cli.kernels.threads import limited_to
+from uaf_cli.raster import Raster
+
+
+def features_of(image, dictionary):
+    raster = Raster(image, "yxc"[: image.ndim])
+    points = extractor_for(dictionary.recipe).extract(raster, raster.whole).points
+    return dictionary.manifold.unpack(points).reshape(*image.shape[:2], *dictionary.manifold.point_shape)
+
+
+def photos(data, folder):
+    images = [scenes.bsds_photo(data, number)[0] for number in range(1, 100, 10)]
+
+    def mean_time(function, inputs=images, repeats=3):
+        function(inputs[0])
+        return np.mean([seconds(partial(function, image), repeats) for image in inputs])
+
+    def ours(inputs=images, repeats=3, **options):
+        return mean_time(partial(uaf_cli.label, labels=8, **options), inputs, repeats)
+
+    rgb, stein = ours(), ours(manifold="spd")
+    kmeans = mean_time(partial(peers.kmeans, count=8))
+    row("rgb, `KMeans(8)` (s)", rgb, kmeans, "≤ 1.5")
+    row(
+        "rgb, k-means + alpha-expansion (s)",
+        rgb,
+        mean_time(partial(peers.alpha_expansion, count=8), repeats=1),
+        "≤ 0.33",
+    )
+    row("spd, `KMeans(8)` (s)", stein, kmeans, "≤ 12")
+    row("stein-rot, stein (s)", ours(repeats=1, manifold="spd", divergence="stein-rot"), stein, "≤ 12")
+    row("orientation, rgb (s)", ours(manifold="orientation"), rgb, "≤ 2")
+    rotations = [noisy_rotations(481, 0.3, seed).samples[:321] for seed in range(3)]
+    row("so3, rgb (s)", ours(rotations, manifold="so3"), rgb, "≤ 2")
+
+
+def mosaic(data, folder):
+    from pyriemann.clustering import Kmeans
+
+    image = scenes.brodatz_mosaic(data, 0, size=128, classes=5)[0]
+    ours = partial(uaf_cli.label, image, manifold="spd", labels=5)
+    stein = seconds(ours)
+    for name, options in (("our", {}), ("the paper's", {"feature_map": "paper"})):
+        descriptors = features_of(image, ours(**options).dictionary)
+        peer = Kmeans(5, metric="logdet", n_init=1, random_state=0)
+        theirs = seconds(partial(peer.fit, descriptors.reshape(-1, *descriptors.shape[2:])), 1)
+        row(f"spd on 128×128, pyRiemann's `Kmeans` on {name} descriptors (s)", stein, theirs, "≤ 0.01")
+    row("stein-rot on 128×128, stein (s)", seconds(partial(ours, divergence="stein-rot")), stein, "≤ 12")
+
+
+def transcription(data, folder):
+    """The same flow from the same start: the adaptive solver against the paper's scheme in NumPy."""
+    photo = scenes.bsds_photo(data, 1)[0]
+    cases = [
+        ("rgb", photo[:240:2, :320:2], reference.Euclidean(), 1.0),
+        ("spd", photo[:240:4, :320:4, 1], reference.Stein(), 10.0),
+    ]
+    for manifold, image, geometry, alpha in cases:
+        start = uaf_cli.label(image, config="paper", manifold=manifold, method="nearest").dictionary
+        field = features_of(image, start)
+        options = {"manifold": manifold, "raw": True, "init": start.values, "sigma": "inf", "alpha": alpha}
+        ours = seconds(partial(uaf_cli.label, field, config="paper", solver="adaptive", **options))
+        theirs = seconds(partial(reference.flow, geometry, field, start.values, 0.1, np.inf, alpha, 3), 1)
+        row(f"adaptive solver on {manifold}, the paper's scheme in NumPy (s)", ours, theirs, "≤ 0.01")
+
+
+def start(data, folder):
+    iio.imwrite(folder / "tiny.png", scenes.bsds_photo(data, 1)[0][100:132, 100:132])
+    label = [*UAF, "label", folder / "tiny.png", "-o", folder]
+    pairs = [(command(*label)[0], command(sys.executable, "-c", "import sklearn.cluster")[0]) for _ in range(7)]
+    row("the command on 32×32, `import sklearn.cluster` (s)", *np.min(pairs, axis=0), "≤ 1.5")
+    for manifold in ("rgb", "spd"):
+        cold = command(*label, "--manifold", manifold, NUMBA_CACHE_DIR=str(folder / manifold))[0]
+        row(f"first run of {manifold}, 15 s", cold, 15, "≤ 1")
+
+
+def large(data, folder):
+    photo = scenes.bsds_photo(data, 1)[0]
+    images = {megapixels: enlarged(photo, megapixels) for megapixels in (1.2, 12)}
+    for megapixels, image in images.items():
+        iio.imwrite(folder / f"{megapixels}.jpg", image, quality=92)
+    for manifold, limit in (("rgb", 1.5), ("spd", 3)):
+        ours = partial(uaf_cli.label, labels=8, manifold=manifold)
+        small, big = (seconds(partial(ours, image), 2) for image in images.values())
+        label = [
+            [*UAF, "label", folder / f"{size}.jpg", "-k", "8", "--manifold", manifold, "-o", folder] for size in images
+        ]
+        (_, small_peak), (alone, peak) = (command(*words) for words in label)
+        row(f"{manifold} on 12 MP, 1.2 MP (s)", big, small, "≤ 12")
+        row(f"{manifold} on 12 MP, 1.2 MP (GB)", peak, small_peak, f"≤ 10, and {limit} GB")
+        row(f"{manifold} on 12 MP, one thread (s)", big, seconds(partial(ours, images[12], threads=1), 2), "≤ 0.625")
+
+        def side_by_side(words=label[1]):
+            processes = [subprocess.Popen([*map(str, words), "-q", "-o", folder / name]) for name in "ab"]
+            assert [process.wait() for process in processes] == [0, 0]
+
+        row(f"two {manifold} commands side by side, in turn (s)", seconds(side_by_side, 1), 2 * alone, "≤ 1")
+
+
+def bandwidth(data, folder):
+    """A step reads the logits and the costs and writes the logits: 12 bytes for each pixel and label."""
+    logits, cost, out = np.random.default_rng(0).random((3, 8, 1, 2000, 2000), np.float32)
+    with limited_to(1):
+        neighborhood = Neighborhood(np.ones(logits.shape[1:], bool), (0, 2, 2))
+        step = seconds(partial(assignment.advance, logits, logits, cost, neighborhood, 1.0, out), 5)
+    add = seconds(partial(np.add, logits, cost, out=out), 5)
+    row(
+        "assignment step, `numpy.add` on the same arrays (GB/s)",
+        12e-9 * logits.size / step,
+        12e-9 * logits.size / add,
+        "",
+    )
+
+
+PARTS = {part.__name__: part for part in (photos, mosaic, transcription, start, large, bandwidth)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", help="the folder with bsds/ and brodatz/")
+    parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=list(PARTS))
+    arguments = parser.parse_args()
+    heading()
+    with tempfile.TemporaryDirectory() as folder:
+        for name in arguments.parts:
+            PARTS[name](arguments.data, Path(folder))
+
+
+if __name__ == "__main__":
+    main()
