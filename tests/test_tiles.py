@@ -98,7 +98,7 @@ def test_zarr_and_ome_zarr(uaf, version, tiled):
 def test_a_pickled_zarr_is_never_loaded(uaf):
     zarr.create_array("a.zarr", data=cells()[0], zarr_format=2)
     Path("a.zarr/.zarray").write_text(json.dumps(record("a.zarr/.zarray") | {"filters": [{"id": "pickle"}]}))
-    uaf.refuses("label a.zarr", saying="pickled")
+    uaf.refuses("label a.zarr", saying="pickle")
 
 
 def test_a_rerun_goes_on_from_the_finished_tiles(uaf, monkeypatch):

@@ -17,7 +17,7 @@ from uaf_cli.settings import COMPONENTS, FLOW_METHODS, Settings
 #: Epsilon as a share of the intensities' variance.
 RELATIVE_EPSILON = 1e-3
 #: The least and the most features that a dictionary is learned on.
-SMALLEST_SAMPLE, LARGEST_SAMPLE = 8_000, 250_000
+SMALLEST_SAMPLE, LARGEST_SAMPLE = 8_000, 100_000
 #: The methods without a flow cluster about this many.
 BASELINE_SAMPLE = 40_000
 #: Rho over the data's temperature, sigma over rho, and alpha over the manifold's mean-shift step. A finite sigma
@@ -194,21 +194,19 @@ def sample_plan(
     pixels = sum(raster.pixels for raster in rasters)
     if not settings.staged or (settings.method not in FLOW_METHODS and pixels <= BASELINE_SAMPLE):
         side = max(8 * neighborhood, 128) // (dimensions - 1) ** 2
-        return SamplePlan(1, neighborhood // 2, LARGEST_SAMPLE, side, takes_all=True)
+        return SamplePlan(1, neighborhood // 2, 2 * LARGEST_SAMPLE, side, takes_all=True)
     labels = labels if settings.method in FLOW_METHODS else max(labels, BASELINE_SAMPLE // 400)
-    budget = min(max(SMALLEST_SAMPLE, pixels / 64, min(400 * labels, 64_000)), LARGEST_SAMPLE)
-    # Overlapping windows give nearly the same feature.
-    overlap = max(1, min((recipe.window or 1) // 2, round((pixels / 2000) ** (1 / dimensions))))
-    radius = math.ceil(neighborhood // 2 / overlap)
-    if recipe.window is not None:
-        radius = min(radius, 3)
-    budget = min(budget * max(1, (radius / 2) ** 2), 2 * LARGEST_SAMPLE)
-    wanted = round((pixels / budget) ** (1 / dimensions))
-    step = max(overlap, min(wanted, overlap * (4 if radius <= 2 else 8 // radius)) if recipe.window is None else 1)
-    return SamplePlan(
-        step,
-        radius,
-        budget,
-        side=max(6 * (2 * radius + 1), 32) // (dimensions - 1),
-        close_ups=step > overlap and radius > 0,
-    )
+    budget = min(max(SMALLEST_SAMPLE, 16 * math.sqrt(pixels), min(400 * labels, 64_000)), LARGEST_SAMPLE)
+    radius = neighborhood // 2
+    if recipe.window is None:
+        # Every pixel of a neighbourhood helps against noise, so the sample keeps their number and spreads them out.
+        budget = min(budget * max(1, (radius / 2) ** 2), 2 * LARGEST_SAMPLE)
+        step = max(1, min(round((pixels / budget) ** (1 / dimensions)), 8 // max(radius, 2)))
+        close_ups = step > 1 and radius > 0
+    else:
+        # Overlapping windows give nearly the same feature.
+        spacing = max(recipe.window // 2, min(radius // 3, round((pixels / budget) ** (1 / dimensions))))
+        step = max(1, min(spacing, round((pixels / 2000) ** (1 / dimensions))))
+        radius, close_ups = min(math.ceil(radius / step), 3), False
+        budget *= 1.5
+    return SamplePlan(step, radius, budget, max(5 * (2 * radius + 1), 32) // (dimensions - 1), close_ups=close_ups)

@@ -123,6 +123,14 @@ def finish(rows: Array | None, divergences: Array, valid: Array, how: Assignment
     return Labeled(rows, confidence, strengths if how.dissolve else None)
 
 
+def _contenders(divergences: Array, how: Assignment) -> Array:
+    """The labels whose cost is below its cap somewhere. The others cannot win, and need no steps."""
+    if not how.staged or how.uses_edges or how.neighborhood == 1:
+        return np.arange(len(divergences))
+    limit = divergences.min(axis=0) + max(COST_CAP * how.rho, refinement.COST_CAP * how.temperature)
+    return np.flatnonzero([(row[::64] <= limit[::64]).any() or (row <= limit).any() for row in divergences])
+
+
 def with_regions_joined(labeled: Labeled, dictionary: Dictionary, open_faces: Array | None = None) -> Labeled:
     how = dictionary.assignment
     if how.min_region <= 1 and not how.dissolve:
@@ -172,8 +180,10 @@ def label_region(
         box = shifted(place, region)
         outer = grown(box, per_axis(halo(how), raster.is_volume), raster.grid)
         divergences, valid, repairs = divergences_in(raster, outer, dictionary)
+        present = _contenders(divergences, how)
+        divergences = divergences if len(present) == len(divergences) else divergences[present]
         part = finish(None, divergences, valid, how, probabilities).cropped(within(box, outer))
-        whole.rows[place] = part.rows
+        whole.rows[place] = np.append(present, -1).astype(np.int16)[part.rows]
         if repairs.any():
             mended[place] = repairs[within(box, outer)]
         if whole.confidence is not None:

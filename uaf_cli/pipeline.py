@@ -13,7 +13,7 @@ from uaf_cli.clustering.statistics import sizes
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError
 from uaf_cli.inherited import with_prototype_options
-from uaf_cli.kernels.threads import limited_to
+from uaf_cli.kernels.threads import in_pieces, limited_to
 from uaf_cli.labeling import Labeled, Progress
 from uaf_cli.learning import Learned
 from uaf_cli.raster import Raster
@@ -67,7 +67,7 @@ def run(raster: Raster, settings: Settings, progress: Progress = silent) -> Resu
         parts = [_label_frame(frame, learned, progress) for frame in frames]
         counts = np.sum([sizes(part.rows, len(learned.dictionary)) for part in parts], axis=0)
         summary, ids = conclude(learned, counts, sum(part.mended for part in parts), timings)
-        labels = raster.arranged(np.stack([ids[part.rows] for part in parts]))
+        labels = raster.arranged(np.stack([_looked_up(ids, part.rows) for part in parts]))
     confidences = [part.confidence for part in parts if part.confidence is not None]
     probabilities = raster.arranged(np.stack(confidences)) if confidences else None
     return Result(**vars(summary), labels=labels, probabilities=probabilities)
@@ -89,6 +89,12 @@ def _label_frame(frame: Raster, learned: Learned, progress: Progress) -> Labeled
     )
     mended = 0 if whole.mended is None else int(np.count_nonzero(whole.mended))
     return labeling.with_regions_joined(replace(labeled, mended=mended), dictionary)
+
+
+def _looked_up(table: Array, rows: Array) -> Array:
+    flat, out = rows.ravel(), np.empty(rows.size, table.dtype)
+    in_pieces(lambda start, stop: table.take(flat[start:stop], out=out[start:stop], mode="wrap"), rows.size, 1)
+    return out.reshape(rows.shape)
 
 
 def conclude(learned: Learned, counts: Array, mended: int, timings: dict[str, float]) -> tuple[Summary, Array]:

@@ -1,5 +1,6 @@
 """The part of the data that a dictionary is learned on: whole small images, or windows from all over large ones."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -11,11 +12,14 @@ from uaf_cli.clustering.kcenter import farthest_points
 from uaf_cli.errors import InputError
 from uaf_cli.features import Extractor, Field
 from uaf_cli.kernels.box import BoxWindow
+from uaf_cli.kernels.threads import each, thread_count
 from uaf_cli.manifolds.base import Manifold
 from uaf_cli.memory import has_room_for
 from uaf_cli.raster import Raster
 
 NO_DATA = "no pixel holds data: all are transparent, masked, NaN, zero tensors or unindexed; check the input and --mask"
+#: Windowed features of more pixels are made in parts, which bounds the memory.
+_MOST_PIXELS_AT_ONCE = 2**20
 _CLOSE_UPS = 10
 #: A hot pixel has this many times the divergence that 98% of the points stay below.
 _HOT = 50.0
@@ -53,17 +57,16 @@ def draw_sample(
     Windows of `side` features are laid side by side with `gap` invalid ones between them, so that a neighbourhood of
     that radius never spans two. `close_ups` adds some with every pixel, for what is too small to show at this step.
     """
-    boxes: Iterator[tuple[Raster, Box]] = iter([(raster, raster.whole) for raster in rasters])
-    if sum(raster.pixels / step ** (3 if raster.is_volume else 2) for raster in rasters) > 1.5 * budget:
-        boxes = scattered_boxes(rasters, side * step)
-    else:
+    boxes = scattered_boxes(rasters, side * step)
+    if sum(raster.pixels / step ** (3 if raster.is_volume else 2) for raster in rasters) <= 1.5 * budget:
         budget = math.inf
+        if not extractor.reach or max(raster.pixels for raster in rasters) <= _MOST_PIXELS_AT_ONCE:
+            boxes = iter([(raster, raster.whole) for raster in rasters])
     windows, places, taken, kept = [], [], 0, 0
-    for raster, box in boxes:
-        window = extractor.extract(raster, box, step)
+    for place, window in _extracted(boxes, extractor, step):
         if window.valid.any():
             windows.append(window)
-            places.append((raster, box))
+            places.append(place)
             taken, kept = taken + int(np.count_nonzero(window.valid)), kept + window.valid.size
             if taken >= budget or kept >= 8 * budget:
                 break
@@ -74,6 +77,14 @@ def draw_sample(
     if close_ups:
         windows += _close_ups(windows, places, extractor, step, taken)
     return windows[0] if len(windows) == 1 else _side_by_side(windows, gap)
+
+
+def _extracted(
+    places: Iterator[tuple[Raster, Box]], extractor: Extractor, step: int
+) -> Iterator[tuple[tuple[Raster, Box], Field]]:
+    """In order; a few at a time on the threads if the features take any work."""
+    while batch := list(itertools.islice(places, thread_count() if extractor.reach else 1)):
+        yield from zip(batch, each(lambda place: extractor.extract(*place, step), batch), strict=True)
 
 
 def _close_ups(
@@ -101,7 +112,8 @@ def without_hot_pixels(sample: Field, manifold: Manifold) -> Field:
     """Leave out single points so far from all others that they would drag any mean along."""
     inside = np.flatnonzero(sample.valid)
     landmarks = columns(sample.points, inside[np.linspace(0, len(inside) - 1, 5).astype(int)[1:4]])
-    distances = manifold.divergences(sample.points, landmarks).min(axis=0)
+    # The median of three, since a landmark may be hot itself.
+    distances = np.sort(manifold.divergences(sample.points, landmarks), axis=0)[1]
     usual = np.sort(distances[inside[:: len(inside) // 2000 + 1]])
     limit = _HOT * usual[int(0.98 * len(usual))]
     far = ((distances > limit) & np.isfinite(distances)).reshape(sample.valid.shape) & sample.valid

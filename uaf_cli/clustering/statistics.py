@@ -3,11 +3,15 @@
 import numpy as np
 
 from uaf_cli.arrays import Array
+from uaf_cli.kernels.threads import summed_in_pieces
 
 
 def sizes(labels: Array, count: int) -> Array:
     """Pixels per label; −1 is no data."""
-    return np.bincount(labels.ravel() + 1, minlength=count + 1)[1:]
+    flat = labels.ravel()
+    return summed_in_pieces(
+        lambda start, stop: np.bincount(flat[start:stop] + 1, minlength=count + 1)[1:], flat.size, 1
+    )
 
 
 def members(labels: Array, count: int) -> Array:

@@ -69,7 +69,7 @@ def _letters(names: Any) -> str | None:
 def create_zarr(path: Path, dtype: np.dtype, image: Image, chunks: tuple[int, ...] | str) -> Any:
     """An empty array of the shape of the image's label map, with its pixel size."""
     zarr = limits.extra("zarr", "scale", "writing Zarr")
-    attributes = {key: image.placement[key] for key in ("scale", "translation") if key in image.placement}
+    attributes = image.placement | ({"unit": image.unit} if image.unit else {})
     return zarr.create_array(
         str(path),
         shape=image.raster.shape,
@@ -77,5 +77,5 @@ def create_zarr(path: Path, dtype: np.dtype, image: Image, chunks: tuple[int, ..
         dtype=dtype,
         fill_value=0,
         dimension_names=list(image.raster.map_axes),
-        attributes={**attributes, **({"unit": image.unit} if image.unit else {})},
+        attributes=attributes,
     )
