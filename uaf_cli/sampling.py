@@ -119,7 +119,9 @@ def without_hot_pixels(sample: Field, manifold: Manifold) -> Field:
     far = ((distances > limit) & np.isfinite(distances)).reshape(sample.valid.shape) & sample.valid
     if limit == 0 or not far.any():
         return sample
-    hot = far & (BoxWindow(sample.valid, (1, 1, 1)).mean(far[None].astype(np.float32))[0] < 0.3)
+    around = BoxWindow(sample.valid, (1, 1, 1))
+    # Three or more together are a line or an object.
+    hot = far & (around.mean(far[None].astype(np.float32))[0] < 2.5 * around.weight)
     points = np.where(hot.ravel(), columns(sample.points, [np.argmax(sample.valid & ~far)]), sample.points)
     return Field(points, sample.valid & ~hot)
 

@@ -1,0 +1,59 @@
+"""Write docs/pictures/: the README's examples and the gallery. Run as: python -m scripts.make_doc_pictures"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+from PIL import Image
+
+import uaf_cli
+from uaf_cli.figures.config import load_figures
+from uaf_cli.figures.sheet import reproduce
+from uaf_cli.raster import Raster
+from uaf_cli.render import plots
+from uaf_cli.render.view import View
+
+ROOT = Path(__file__).parent.parent
+PICTURES = ROOT / "docs" / "pictures"
+EXAMPLES = [
+    ("coffee.png", "no flags", {}, View.prototypes),
+    ("astronaut.png", "--config photo", {"config": "photo"}, View.boundaries),
+    ("noisy.png", "no flags", {}, View.prototypes),
+    ("mosaic.png", "--manifold spd -k 3", {"manifold": "spd", "labels": 3}, View.overlay),
+    ("so3.npy", "--manifold so3", {"manifold": "so3"}, View.prototypes),
+]
+
+
+def save_small(source, name, width):
+    picture = Image.open(source).convert("RGB")
+    picture.thumbnail((width, 1500), Image.Resampling.LANCZOS)
+    picture.save(PICTURES / f"{name}.jpg", quality=86, subsampling=0)
+
+
+def examples(folder):
+    figure = plots.new_figure(11, 4.3)
+    grid = figure.subplots(2, len(EXAMPLES), width_ratios=[1.5, 1, 1, 1, 1])
+    for (name, flags, options, draw), (above, below) in zip(EXAMPLES, grid.T, strict=True):
+        samples = (np.load if name.endswith(".npy") else iio.imread)(ROOT / "sample_data" / name)
+        result, raster = uaf_cli.label(samples, **options), Raster(samples, "yxcc"[: samples.ndim])
+        view = View(Raster(result.labels, "yx"), result.dictionary, lambda raster=raster: raster)
+        for axes, colors, text in ((above, view.backdrop, name), (below, draw(view), flags)):
+            plots.picture(axes, colors)
+            plots.title(axes, text)
+    (folder / "examples.png").write_bytes(plots.figure_bytes(figure))
+    save_small(folder / "examples.png", "examples", 1700)
+
+
+def main():
+    shutil.rmtree(PICTURES, ignore_errors=True)
+    PICTURES.mkdir()
+    with tempfile.TemporaryDirectory() as folder:
+        examples(Path(folder))
+        for figure in load_figures(["all"]):
+            save_small(reproduce(figure, Path(folder)), figure.path.stem, 1200)
+
+
+if __name__ == "__main__":
+    main()
