@@ -130,6 +130,12 @@ def test_ctf_however_it_was_saved(uaf, encoding, newline, comma):
     assert record("uaf-out/a.run.json")["pixel_size"] == {"sizes": [0.3, 0.3], "unit": "µm"}
 
 
+def test_ctf_trigonal_phases_have_their_twofold_axis_along_y(uaf):
+    text = ctf_text(grain_rotations("-31m"), 1 + 0 * GRAINS)
+    Path("a.ctf").write_text(text.replace("Magnesium alloy\t9", "Quartz  2  \t7"))
+    assert agreement(uaf.labels("a.ctf"), GRAINS) == 1
+
+
 def test_maps_that_cannot_be_read_as_they_are(uaf):
     whole = ang_text(grain_rotations(), 0 * GRAINS)
     Path("hex.ang").write_text(whole.replace("SqrGrid", "HexGrid"))

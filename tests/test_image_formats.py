@@ -54,6 +54,9 @@ TWINS = {
     "float.tif": (tiff(RGB / np.float32(255), photometric="rgb", compression="zstd"), RGB / 255),
     "palette.tif": (tiff(GREY, colormap=PALETTE.T.astype(np.uint16) * 257), PALETTE[GREY] / 255),
     "cmyk.tif": (tiff(np.dstack([255 - RGB, 0 * GREY + 51]), photometric="separated"), 0.8 * RGB / 255),
+    "twice-black.tif": (tiff(np.dstack([255 - RGB, 255 - RGB.max(axis=2)]), photometric="separated"), RGB / 255),
+    "premultiplied.tif": (tiff(np.dstack([RGB // 5, 0 * GREY + 51]), extrasamples=["assocalpha"]), RGB // 5 / 51),
+    "nested.tif": (tiff(GREY[None, None]), GREY / 255),
     "fortran.npy": (lambda path: np.save(path, np.asfortranarray(DEEP.astype(">u2"))), DEEP / 65535),
 }
 
@@ -114,6 +117,48 @@ def test_every_kind_of_no_data_gives_label_zero_and_the_same_rest(uaf):
     np.save("nan.npy", np.where(known[..., None], RGB / 255, [np.nan, 0, np.inf]))
     for name in ("alpha.png", "alpha.webp", "key.png", "alpha.tif", "geo.tif", "nan.npy"):
         np.testing.assert_array_equal(uaf.labels(name), expected, name)
+
+
+def test_tiff_thumbnails_masks_and_extra_samples(uaf):
+    known = GREY > 100
+    with tifffile.TiffWriter("a.tif") as file:
+        file.write(RGB[::4, ::4], subfiletype=1, metadata=None)
+        file.write(RGB, metadata=None)
+        file.write(known, subfiletype=4, photometric="mask", metadata=None)
+    extras = np.dstack([RGB, 255 * known.astype(np.uint8), GREY])
+    tifffile.imwrite("b.tif", extras, photometric="rgb", extrasamples=["unassalpha", "unspecified"])
+    tifffile.imwrite("inverted.tif", known, photometric="miniswhite")
+    tifffile.imwrite("plain.tif", RGB)
+    for arguments in (["a.tif"], ["b.tif"], ["plain.tif", "--mask inverted.tif"]):
+        values, valid = uaf.decoded(*arguments)
+        np.testing.assert_array_equal(valid, known)
+        np.testing.assert_allclose(values[known][:, :3], RGB[known] / 255)
+    assert uaf.decoded("b.tif", "--axes yxc")[0].shape == (40, 48, 5)
+    assert "hides nothing" in uaf("label plain.tif --mask plain.tif").err
+
+
+def test_units_beyond_ascii_carry_over(uaf):
+    described = "ImageJ=1.53\nunit=µm\nyunit=nm\n".encode("latin1")
+    tifffile.imwrite("a.tif", GREY, description=described, metadata=None, resolution=(2, 0.002))
+    tifffile.imwrite("geo.tif", GREY, extratags=[(34737, "s", 0, "Réseau|".encode(), True)])
+    uaf("label a.tif geo.tif")
+    uaf("label uaf-out/a.labels.tif -o again")
+    assert record("again/a.labels.run.json")["pixel_size"] == {"sizes": pytest.approx([0.5, 0.5]), "unit": "µm"}
+    with tifffile.TiffFile("uaf-out/geo.labels.tif") as written:
+        assert written.pages[0].tags[34737].value == "Réseau|"
+
+
+def test_nifti_values_are_physical_and_one_slice_is_an_image(uaf):
+    values = GREY.astype(np.int16)[None]
+    nibabel.Nifti1Image(values, np.eye(4)).to_filename("plain.nii")
+    shifted = nibabel.Nifti1Image(values + 1024, np.eye(4))
+    shifted.header.set_slope_inter(1, -1024)
+    shifted.to_filename("shifted.nii")
+    for name in ("plain.nii", "shifted.nii"):
+        np.testing.assert_array_equal(uaf.decoded(name)[0][..., 0], values)
+    assert uaf.labels("plain.nii", "--manifold orientation").shape == values.shape
+    nibabel.Nifti1Image(values, np.diag([-1, 1, 1, 1])).to_filename("flipped.nii")
+    assert "another affine" in uaf("label plain.nii --mask flipped.nii").err
 
 
 def test_axes_come_from_the_file_or_the_flag(uaf):

@@ -48,6 +48,24 @@ def test_small_sparse_objects_in_a_large_image_get_a_label():
     assert (found & truth).sum() / (found | truth).sum() > 0.9
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_one_small_object_anywhere_in_a_large_image_gets_a_label(seed):
+    rng, image = np.random.default_rng(seed), np.zeros((900, 900))
+    y, x = rng.integers(0, 860, 2)
+    image[:, 450:] = 0.4
+    image[y : y + 40, x : x + 40] = 1
+    assert agreement(label(image + rng.normal(0, 0.02, image.shape)).labels, 10 * image) > 0.9999
+
+
+@pytest.mark.parametrize("manifold", ["rgb", "spd"])
+@pytest.mark.parametrize("wild", [2.0**31, 1e15, 1e20])
+def test_a_few_wild_samples_spoil_only_their_surroundings(manifold, wild):
+    image, truth = stripes((200, 256))
+    image += truth * (manifold == "rgb")
+    image[50:52, 30:32] = wild
+    assert agreement(label(image, manifold=manifold, labels=2).labels, truth) > 0.95
+
+
 def test_hot_pixels_capture_no_label():
     scene, rng = noisy_cells(192, 0.15, 0), np.random.default_rng(0)
     scene.samples[tuple(rng.integers(0, (192, 192, 3), (50, 3)).T)] = 1000

@@ -41,9 +41,10 @@ def test_a_wrong_value_is_refused_alike_everywhere(uaf, name, value, advice):
         ("rho: 0,1", "such as 0.1"),
         ("rho: !!python/object/apply:os.getcwd []", "plain values"),
         ("a: &a [*a, *a]", "c.yaml"),
+        ("", "empty"),
         ("#" * 2**21, "limit"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_bad_config(uaf, text, advice):
     Path("c.yaml").write_text(text)

@@ -95,6 +95,20 @@ def test_zarr_and_ome_zarr(uaf, version, tiled):
     uaf("render uaf-out/slide.run.json --style overlay")
 
 
+def test_ome_zarr_axis_types_units_and_composed_scales(uaf):
+    group = zarr.open_group("a.zarr", mode="w")
+    group.create_array("0", data=np.ones((64, 64, 20), np.uint8))
+    units = ("nanometer", "micrometer", "micrometer")
+    described = {
+        "axes": [{"name": f"dim_{n}", "type": "space", "unit": unit} for n, unit in enumerate(units)],
+        "datasets": [{"path": "0", "coordinateTransformations": [{"type": "scale", "scale": [500, 2, 2]}]}],
+        "coordinateTransformations": [{"type": "scale", "scale": [1, 0.25, 0.5]}],
+    }
+    group.attrs["multiscales"] = [described]
+    assert uaf.labels("a.zarr").shape == (64, 64, 20)
+    assert record("uaf-out/a.run.json")["pixel_size"] == {"sizes": pytest.approx([0.5, 0.5, 1]), "unit": "micrometer"}
+
+
 def test_a_pickled_zarr_is_never_loaded(uaf):
     zarr.create_array("a.zarr", data=cells()[0], zarr_format=2)
     Path("a.zarr/.zarray").write_text(json.dumps(record("a.zarr/.zarray") | {"filters": [{"id": "pickle"}]}))

@@ -182,7 +182,7 @@ class SamplePlan:
     side: int
     #: Whether to learn on all pixels at once where that is possible, so that the outcome's labels are final.
     takes_all: bool = False
-    #: Whether the step skips pixels that have features of their own.
+    #: Whether to look for rare and small things that the sample skips.
     close_ups: bool = False
 
 
@@ -201,8 +201,9 @@ def sample_plan(
     if recipe.window is None:
         # Every pixel of a neighbourhood helps against noise, so the sample keeps their number and spreads them out.
         budget = min(budget * max(1, (radius / 2) ** 2), 2 * LARGEST_SAMPLE)
-        step = max(1, min(round((pixels / budget) ** (1 / dimensions)), 8 // max(radius, 2)))
-        close_ups = step > 1 and radius > 0
+        widest = 8 // max(radius, 2) if radius else 32
+        step = max(1, min(round((pixels / budget) ** (1 / dimensions)), widest))
+        close_ups = radius > 0
     else:
         # Overlapping windows give nearly the same feature.
         spacing = max(recipe.window // 2, min(radius // 3, round((pixels / budget) ** (1 / dimensions))))

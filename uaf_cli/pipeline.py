@@ -114,7 +114,11 @@ def conclude(learned: Learned, counts: Array, mended: int, timings: dict[str, fl
     if outcome is not None and outcome.stopped == "step limit":
         warnings.append(f"stopped at the step limit of {settings.max_steps}; raise --max-steps to go on")
     if not learned.fixed and settings.merge and settings.labels not in (None, len(dictionary)):
-        cause = "no label spans two phases" if len(dictionary) > (settings.labels or 0) else "no others kept a pixel"
+        cause = (
+            "no label spans two phases"
+            if len(dictionary) > (settings.labels or 0)
+            else "no more were found, or kept a pixel"
+        )
         warnings.append(f"the result has {len(dictionary)} labels, not {settings.labels}: {cause}")
     stopped, history = ("given", []) if outcome is None else (outcome.stopped, outcome.history)
     return Summary(

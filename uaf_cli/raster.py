@@ -10,7 +10,8 @@ import numpy as np
 from uaf_cli.arrays import Array, Box, Triple
 from uaf_cli.errors import InputError
 
-LARGEST_SAMPLE = 1e30
+#: Beyond this lie only the fill values that stand for no data, such as the 1e20 of netCDF.
+LARGEST_SAMPLE = 9e19
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,11 @@ class Raster:
     white: float | None = None
     #: Turns stored samples (channels, ...) into intensities, for palettes and inks. `white` applies to its result.
     decode: Callable[[Array], Array] | None = None
-    #: The last stored channel is opacity.
-    alpha: bool = False
+    #: The stored channel that is opacity, counted from the end as −1, and whether the others are multiplied by it.
+    alpha: int | None = None
+    premultiplied: bool = False
+    #: Whether two channel axes are a matrix, or just more channels.
+    matrices: bool = True
     #: A pixel whose channels all have this stored value holds no data.
     nodata: float | None = None
     #: Where one of these is 0, there is no data. A 2-D mask serves every slice.
@@ -75,9 +79,9 @@ class Raster:
     def value_shape(self) -> tuple[int, ...]:
         """The shape of one pixel's value, (channels,) or a matrix's."""
         stored = tuple(length for length, axis in zip(self.data.shape, self.axes, strict=True) if axis == "c")
-        if len(stored) > 1:
+        if len(stored) > 1 and self.matrices:
             return stored
-        pixel = np.zeros((math.prod(stored) - self.alpha, 1), self.data.dtype)
+        pixel = np.zeros((math.prod(stored) - (self.alpha is not None), 1), self.data.dtype)
         return (len(self.decode(pixel) if self.decode else pixel),)
 
     @property
@@ -105,7 +109,8 @@ class Raster:
             mask = replace(mask, axes=mask.axes.replace("z", "t"))
         if mask.grid[1:] != self.grid[1:] or any(mask.length(axis) not in (1, self.length(axis)) for axis in "tz"):
             raise InputError(f"the mask has shape {tuple(mask.data.shape)} but the image {self.shape}; make them equal")
-        return replace(self, masks=(*self.masks, mask))
+        # The stored values count, not the colours that a viewer would show for them.
+        return replace(self, masks=(*self.masks, replace(mask, decode=None)))
 
     def excerpt(self, box: Box) -> "Raster":
         """A box of this time point, in memory."""
@@ -138,11 +143,13 @@ class Raster:
         block = self.stored(box, step)
         valid = np.ones(block.shape[1:], bool)
         if block.dtype.kind == "f":
-            # Beyond this lie only the fill values that stand for no data, and NaN fails any comparison.
+            # NaN fails the comparison too.
             valid &= (np.abs(block) <= min(LARGEST_SAMPLE, float(np.finfo(block.dtype).max))).all(axis=0)
-        if self.alpha:
-            valid &= block[-1] > 0
-            block = block[:-1]
+        if self.alpha is not None:
+            opacity, block = block[self.alpha], np.delete(block, self.alpha, axis=0)
+            valid &= opacity > 0
+            if self.premultiplied:
+                block = block * (self.full_scale / np.where(valid, opacity, 1))
         if self.nodata is not None:
             with np.errstate(over="ignore"):
                 valid &= (block != self.nodata).any(axis=0)

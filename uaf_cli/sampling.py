@@ -21,6 +21,8 @@ NO_DATA = "no pixel holds data: all are transparent, masked, NaN, zero tensors o
 #: Windowed features of more pixels are made in parts, which bounds the memory.
 _MOST_PIXELS_AT_ONCE = 2**20
 _CLOSE_UPS = 10
+#: An overview reads every part of the input, so larger ones go without.
+_MOST_SURVEYED = 2**27
 #: A hot pixel has this many times the divergence that 98% of the points stay below.
 _HOT = 50.0
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -55,7 +57,8 @@ def draw_sample(
     """About `budget` features, `step` pixels apart, as one field.
 
     Windows of `side` features are laid side by side with `gap` invalid ones between them, so that a neighbourhood of
-    that radius never spans two. `close_ups` adds some with every pixel, for what is too small to show at this step.
+    that radius never spans two. `close_ups` adds an overview, and around its most unusual spots some windows with
+    every pixel, for what is too rare or too small to show otherwise.
     """
     boxes = scattered_boxes(rasters, side * step)
     if sum(raster.pixels / step ** (3 if raster.is_volume else 2) for raster in rasters) <= 1.5 * budget:
@@ -66,16 +69,24 @@ def draw_sample(
     for place, window in _extracted(boxes, extractor, step):
         if window.valid.any():
             windows.append(window)
-            places.append(place)
+            places.append((*place, step))
             taken, kept = taken + int(np.count_nonzero(window.valid)), kept + window.valid.size
             if taken >= budget or kept >= 8 * budget:
                 break
-    if not windows and step > 1:
+    if step > 1 and (not windows or (taken < 200 and 20 * taken < kept)):
+        # The step has missed most of the few pixels that hold data.
         return draw_sample(rasters, extractor, 1, min(budget, 2**16), side, gap)
     if not windows:
         raise InputError(NO_DATA)
-    if close_ups:
-        windows += _close_ups(windows, places, extractor, step, taken)
+    if close_ups and budget < math.inf and (pixels := sum(raster.pixels for raster in rasters)) <= _MOST_SURVEYED:
+        # What lies between the windows shows in an overview.
+        for raster in rasters:
+            coarse = math.ceil((pixels / min(budget, 50_000)) ** (1 / (3 if raster.is_volume else 2)))
+            if (overview := extractor.extract(raster, raster.whole, coarse)).valid.any():
+                windows.insert(0, overview)
+                places.insert(0, (raster, raster.whole, coarse))
+    if close_ups and (step > 1 or budget < math.inf):
+        windows += _close_ups(windows, places, extractor, taken)
     return windows[0] if len(windows) == 1 else _side_by_side(windows, gap)
 
 
@@ -88,7 +99,7 @@ def _extracted(
 
 
 def _close_ups(
-    windows: list[Field], places: list[tuple[Raster, Box]], extractor: Extractor, step: int, taken: int
+    windows: list[Field], places: list[tuple[Raster, Box, int]], extractor: Extractor, taken: int
 ) -> list[Field]:
     """Windows around the most unusual points, with about a quarter as many pixels as have been taken."""
     points = np.hstack([window.points for window in windows])
@@ -96,10 +107,11 @@ def _close_ups(
     starts = np.cumsum([0] + [window.valid.size for window in windows])
     volume = places[0][0].is_volume
     reach = per_axis(max(round((taken / 4 / _CLOSE_UPS) ** (1 / (3 if volume else 2)) / 2), 3), volume)
-    steps, fields = per_axis(step, volume, flat=1), []
+    fields = []
     for index in farthest_points(extractor.manifold, points, valid, columns(points, [valid.argmax()]), _CLOSE_UPS):
         which = int(np.searchsorted(starts, index, side="right")) - 1
-        raster, box = places[which]
+        raster, box, step = places[which]
+        steps = per_axis(step, volume, flat=1)
         offsets = np.unravel_index(index - starts[which], windows[which].valid.shape)
         pixel = [
             span.start + int(at) * skip for span, at, skip in zip(centred(box, steps), offsets, steps, strict=True)
@@ -120,8 +132,9 @@ def without_hot_pixels(sample: Field, manifold: Manifold) -> Field:
     if limit == 0 or not far.any():
         return sample
     around = BoxWindow(sample.valid, (1, 1, 1))
-    # Three or more together are a line or an object.
+    # Three or more together are a line or an object, unless they are absurdly far.
     hot = far & (around.mean(far[None].astype(np.float32))[0] < 2.5 * around.weight)
+    hot |= far & (distances > _HOT**4 * limit).reshape(far.shape)
     points = np.where(hot.ravel(), columns(sample.points, [np.argmax(sample.valid & ~far)]), sample.points)
     return Field(points, sample.valid & ~hot)
 

@@ -36,8 +36,9 @@ def spread_seeds(manifold: Manifold, points: Points, window: BoxWindow, count: i
         candidates = _patch_means(manifold, points, window, centres)
         divergences = manifold.divergences(points, candidates)
         unit = unit or typical(divergences[:, judges[::8]])
+        np.minimum(divergences, _FAR * unit, out=divergences)
         planes = np.multiply(divergences, 1 / unit, out=np.empty(divergences.shape, np.float32), casting="same_kind")
-        planes = np.minimum(planes, _FAR, out=planes).reshape(-1, *window.valid.shape)
+        planes = planes.reshape(-1, *window.valid.shape)
         planes *= present
         averaged = window.mean(planes).reshape(len(planes), -1)
         pool, fits = np.hstack([pool, candidates]), np.vstack([fits, np.sqrt(averaged.take(judges, axis=1).clip(0))])

@@ -48,7 +48,7 @@ def temperature(divergences: Array, labels: Array, between: Array) -> float:
     rivals, gaps = others.argmin(axis=1), others.min(axis=1)
     pixels = np.flatnonzero(np.append(np.isfinite(gaps), False)[labels.ravel()])
     if len(pixels) == 0:
-        return 1.0
+        return typical(divergences)
     own = labels.ravel()[pixels]
     leads = divergences[rivals[own], pixels] - divergences[own, pixels]
     counts = np.maximum(np.bincount(own, minlength=len(gaps)), 1)

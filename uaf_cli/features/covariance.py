@@ -34,8 +34,10 @@ class Covariance(Extractor):
         self.manifold = self._spd
 
     def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
-        # Centring changes no covariance and keeps its subtraction accurate.
-        features = self._map.apply((samples - self.recipe.offset) * valid, valid)
+        # Centring changes no covariance and keeps its subtraction accurate. The rounding error of a wild sample
+        # would stay in the running sums.
+        wild = 1e5 * self.recipe.scale
+        features = self._map.apply((samples - self.recipe.offset).clip(-wild, wild) * valid, valid)
         window = BoxWindow(valid, self._radii, np.float64)
         means = window.mean(features)
         size, grid = self._map.size, valid[wanted].shape

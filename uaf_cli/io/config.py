@@ -49,6 +49,8 @@ def load_settings(config: str | PathLike[str] | None, options: Mapping[str, Any]
 
 def _options_in(path: Path) -> dict[str, Any]:
     text = read_text(path, MOST_CONFIG_BYTES)
+    if not text.strip():
+        raise InputError("the file is empty; 'uaf presets photo' prints a config to start from")
     values = parse_json(text) if path.suffix.lower() == ".json" else parse_yaml(text)
     if isinstance(values, dict) and "format_version" in values:
         check_version(values, "run", RUN_FORMAT_VERSION)

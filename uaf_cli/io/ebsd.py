@@ -19,6 +19,8 @@ from uaf_cli.settings import Settings
 MOST_BYTES = 4 * 2**30
 #: EDAX's codes, where they are not a group's usual name. Its 2 has the unique axis along c, its 20 along b.
 _EDAX_CODES = {"2": "112/m", "20": "2/m", "22": "mmm", "42": "4/mmm", "62": "6/mmm", "43": "m-3m"}
+#: Oxford numbers the Laue classes. Its crystal frame has x along a*, so the trigonal two-fold axis lies along y.
+_OXFORD_CODES = {str(code): name for code, name in enumerate(LAUE_CLASSES, start=1)} | {"7": "-31m"}
 
 
 @dataclass
@@ -100,10 +102,10 @@ def _parse_ctf(text: str) -> _Scan:
     table = _table(text[titles.end() :], header.count("\n"), [names.index(name) for name in wanted])
     symmetries = []
     for line in header.splitlines():
-        fields = [field.strip() for field in re.split(r"\t| {2,}", line.strip())]
+        fields = [field.strip() for field in re.split("\t" if "\t" in line else " {2,}", line.strip())]
         if fields[0].count(";") == 2:
             code = fields[3] if len(fields) > 3 else "none stated"
-            symmetries.append(LAUE_CLASSES[int(code) - 1] if code in map(str, range(1, 12)) else f"Laue group {code}")
+            symmetries.append(_OXFORD_CODES.get(code, f"Laue group {code}"))
     counts = [_number(count) for count in re.findall(r"^[ \t]*[XY]Cells[ \t]+(\S+)", header, re.MULTILINE)]
     promised = counts[0] * counts[1] if len(counts) == 2 and min(counts) > 0 else None
     return _Scan(np.radians(table[:, :3]), table[:, 3], table[:, 4], table[:, 5], symmetries, promised)

@@ -1,10 +1,23 @@
 """An opened input: its pixels, and what should carry over to its label map."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 from uaf_cli.raster import Raster, check_axes, guess_axes
 from uaf_cli.settings import Settings
+
+_METRES = {
+    name: metres
+    for names, metres in (
+        ("nm nanometer", 1e-9),
+        ("µm um micron micrometer", 1e-6),
+        ("mm millimeter", 1e-3),
+        ("cm centimeter", 1e-2),
+        ("m meter", 1.0),
+    )
+    for name in names.split()
+}
 
 
 @dataclass
@@ -20,6 +33,19 @@ class Image:
     #: Options that the file itself settles, such as an EBSD map's manifold and symmetry.
     implied: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    def set_pixel_size(self, sizes: dict[str, float], units: str | dict[str, str]) -> None:
+        """With a unit for each axis, the sizes are converted to that of x; one that cannot be is left out."""
+        units = dict.fromkeys(sizes, units) if isinstance(units, str) else units
+        self.unit, self.pixel_size = units.get("x", ""), {}
+        for axis, size in sizes.items():
+            factor = (
+                1.0
+                if units[axis] == self.unit
+                else _METRES.get(units[axis], math.nan) / _METRES.get(self.unit, math.nan)
+            )
+            if 0 < size * factor < math.inf:
+                self.pixel_size[axis] = size * factor
 
 
 def axes_for(shape: tuple[int, ...], settings: Settings, named: str | None = None) -> str:

@@ -23,26 +23,29 @@ def read_nifti(path: Path, settings: Settings) -> Image:
         volume = nibabel.load(path, mmap=False)
         limits.require_room(volume.shape[:3], 8 * math.prod(volume.shape[3:]))
         samples, header = np.asanyarray(volume.dataobj), volume.header
-        unit = header.get_xyzt_units()[0]
     implied = {}
     if header["intent_code"] == _SYMMETRIC_MATRIX_INTENT:
         implied = {"manifold": "spd", "raw": True, "components": "lower"}
     if not 2 <= samples.ndim <= 5:
         raise InputError(f"it has {samples.ndim} axes; save a volume with at most a time and a component axis")
-    axes = "xyztc"[: samples.ndim]
+    # Values are physical whether or not the header scales them; only colours have a full intensity.
+    axes, white = "xyztc"[: samples.ndim], None if samples.dtype.names else 1.0
+    if samples.ndim > 2 and samples.shape[2] > 1 and 1 in samples.shape[:2]:
+        # A single slice is a 2-D image, whichever way it stands.
+        axes = ("zxy" if samples.shape[0] == 1 else "xzy") + axes[3:]
     if samples.dtype.names:
         samples, axes = np.stack([samples[name] for name in samples.dtype.names[:3]], axis=-1), axes + "c"
     elif samples.ndim == 4 and (settings.raw or implied or settings.manifold in ("so3", "sphere")):
-        axes = "xyzc"
+        axes = axes[:3] + "c"
     elif samples.ndim == 5 and samples.shape[3] == 1 and len(settings.axes or "") != 5:
-        samples, axes = samples[:, :, :, 0], "xyzc"
-    if axes == "xyzt" and samples.shape[3] == 6 and settings.manifold == "spd" and settings.axes is None:
+        samples, axes = samples[:, :, :, 0], axes[:3] + "c"
+    if axes[3:] == "t" and samples.shape[3] == 6 and settings.manifold == "spd" and settings.axes is None:
         raise InputError("its six volumes may be tensors or time points; add --raw and --components, or --axes xyzt")
     return Image(
-        Raster(samples, axes_for(samples.shape, settings, axes)),
+        Raster(samples, axes_for(samples.shape, settings, axes), white=white),
         "nifti",
-        pixel_size={axis: float(size) for axis, size in zip("xyz", header.get_zooms(), strict=False)},
-        unit="mm" if unit == "unknown" else unit,
+        pixel_size={axis: float(size) for axis, size in zip(axes[:3], header.get_zooms(), strict=False)},
+        unit={1: "m", 3: "µm"}.get(int(header["xyzt_units"]) % 8, "mm"),
         placement={"header": header},
         implied=implied,
     )

@@ -90,11 +90,13 @@ def _as_image(frames: Array, exif: bytes, dpi: Any, settings: Settings) -> Image
         samples, axes = samples[0], axes[1:]
     if samples.shape[-1] == 1:
         samples, axes = samples[..., 0], axes[:-1]
-    image = Image(Raster(samples, axes_for(samples.shape, settings, axes), alpha=frames.shape[-1] in (2, 4)))
+    image = Image(
+        Raster(samples, axes_for(samples.shape, settings, axes), alpha=-1 if frames.shape[-1] in (2, 4) else None)
+    )
     if dpi is not None and all(0 < float(count) < 1e8 for count in dpi):
         across, down = map(float, dpi[::-1] if orientation > 4 else dpi)
         image.placement["dpi"] = (across, down)
-        image.pixel_size, image.unit = size_from_dpi(across, down), "µm"
+        image.set_pixel_size(size_from_dpi(across, down), "µm")
     return image
 
 

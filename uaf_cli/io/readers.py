@@ -51,7 +51,12 @@ def open_image(path: Path, settings: Settings) -> Image:
     """The input with its mask applied. Large files stay on disk until their pixels are read."""
     with naming(path):
         image = _reader_for(path)(path, settings)
-        return replace(image, raster=within_limits(with_mask(image.raster, settings.mask)))
+        mask = _open_mask(settings.mask)
+        with naming(settings.mask or path):
+            raster = with_mask(image.raster, mask)
+        if isinstance(mask, Image):
+            image.warnings += _doubts_about(mask, image)
+        return replace(image, raster=within_limits(raster))
 
 
 def within_limits(raster: Raster) -> Raster:
@@ -66,18 +71,31 @@ def within_limits(raster: Raster) -> Raster:
 
 
 def with_mask(raster: Raster, source: Any) -> Raster:
-    """`source` is a file name, an array, or None."""
-    if source is None:
-        return raster
+    """`source` is a file name, an array, an Image or None."""
+    mask = _open_mask(source)
+    return raster if mask is None else raster.masked_by(getattr(mask, "raster", mask))
+
+
+def _open_mask(source: Any) -> Any:
+    """An Image, or an array whose axes are the input's."""
     if not isinstance(source, str):
-        return raster.masked_by(np.asarray(source))
+        return np.asarray(source) if isinstance(source, list | tuple) else source
     with naming(source):
         path = Path(source)
         if path.suffix.lower() == ".npy":
             from uaf_cli.io.npy import open_npy
 
-            return raster.masked_by(open_npy(path))
-        return raster.masked_by(_reader_for(path)(path, Settings()).raster)
+            return open_npy(path)
+        return _reader_for(path)(path, Settings())
+
+
+def _doubts_about(mask: Image, image: Image) -> list[str]:
+    headers = [each.placement.get("header") for each in (mask, image) if each.family == "nifti"]
+    if len(headers) == 2 and not np.allclose(*(header.get_best_affine() for header in headers if header), atol=1e-3):
+        return ["the mask has another affine, but is applied voxel by voxel; resample it if it lies elsewhere"]
+    if isinstance(mask.raster.data, np.ndarray) and mask.raster.stored(mask.raster.whole).any(axis=0).all():
+        return ["the mask is nowhere 0 or black, so it hides nothing"] * (mask.raster.alpha is None)
+    return []
 
 
 def read_label_maps(path: Path) -> list[Array]:
@@ -105,7 +123,7 @@ def read_label_maps(path: Path) -> list[Array]:
 
 
 def _ids(samples: Array, raster: Raster) -> Array:
-    samples = samples[: len(samples) - raster.alpha]
+    samples = samples if raster.alpha is None else np.delete(samples, raster.alpha, axis=0)
     if (samples == samples[0]).all():
         return samples[0]
     if len(samples) != 3 or samples.dtype.kind != "u":

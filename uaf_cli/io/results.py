@@ -63,7 +63,7 @@ def write_map(path: Path, values: Array, image: Image) -> None:
     if path.suffix == ".png":
         path.write_bytes(png_bytes(values, image))
     elif path.suffix == ".tif":
-        from uaf_cli.io.tiff import write_tiff
+        from uaf_cli.io.tiff_placement import write_tiff
 
         write_tiff(path, values, values.dtype, image)
     elif path.suffix == ".gz":

@@ -24,18 +24,39 @@ def read_zarr(path: Path, settings: Settings) -> Image:
         array, described = (node, {}) if isinstance(node, zarr.Array) else _full_resolution(node)
         _refuse_pickles(array)
         entries = [axis if isinstance(axis, dict) else {"name": axis} for axis in described.get("axes", [])]
+        kinds = [axis.get("type") for axis in entries]
+        space = list("zyx"[max(3 - kinds.count("space"), 0) :])
         names = [axis["name"] for axis in entries]
+        if not _letters(names) and kinds.count("space") in (2, 3):
+            names = [space.pop(0) if kind == "space" else kind for kind in kinds]
         names = names or getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or []
         # Early OME-Zarr names no axes and always has these five.
         letters = _letters(names) or ("tczyx" if described and array.ndim == 5 else None)
-        image = Image(Raster(array, axes_for(array.shape, settings, letters)), "zarr")
-        for transform in described.get("datasets", [{}])[0].get("coordinateTransformations", []):
-            by_axis = dict(zip(image.raster.axes, transform.get(transform["type"], []), strict=False))
-            image.placement[transform["type"]] = [by_axis.get(axis, 1.0) for axis in image.raster.map_axes]
-            if transform["type"] == "scale":
-                image.pixel_size = {axis: float(size) for axis, size in by_axis.items() if axis in "zyx"}
-                image.unit = entries[-1].get("unit", "") if entries else ""
+        fill = array.attrs.get("_FillValue")
+        nodata = fill if isinstance(fill, int | float) else None
+        image = Image(Raster(array, axes_for(array.shape, settings, letters), nodata=nodata), "zarr")
+        _read_placement(image, described, [axis.get("unit", "") for axis in entries])
     return image
+
+
+def _read_placement(image: Image, described: dict[str, Any], units: list[str]) -> None:
+    """Compose the transformations of the full resolution with those of the whole pyramid."""
+    axes = image.raster.axes
+    transforms = [
+        transform
+        for owner in (described.get("datasets", [{}])[0], described)
+        for transform in owner.get("coordinateTransformations", [])
+    ]
+    scale, translation = np.ones(len(axes)), np.zeros(len(axes))
+    for transform in transforms:
+        factor = np.array(transform.get("scale", 1.0))
+        scale, translation = scale * factor, translation * factor + transform.get("translation", 0.0)
+    if transforms:
+        kept = [axis != "c" for axis in axes]
+        image.placement = {"scale": scale[kept].tolist(), "translation": translation[kept].tolist()}
+        sizes = {axis: size for axis, size in zip(axes, scale.tolist(), strict=True) if axis in "zyx"}
+        image.set_pixel_size(sizes, dict(zip(axes, units, strict=True)) if units else "")
+        image.placement["units"] = [unit for unit, keep in zip(units, kept, strict=False) if keep]
 
 
 def _full_resolution(group: Any) -> tuple[Any, dict[str, Any]]:
@@ -69,7 +90,6 @@ def _letters(names: Any) -> str | None:
 def create_zarr(path: Path, dtype: np.dtype, image: Image, chunks: tuple[int, ...] | str) -> Any:
     """An empty array of the shape of the image's label map, with its pixel size."""
     zarr = limits.extra("zarr", "scale", "writing Zarr")
-    attributes = image.placement | ({"unit": image.unit} if image.unit else {})
     return zarr.create_array(
         str(path),
         shape=image.raster.shape,
@@ -77,5 +97,5 @@ def create_zarr(path: Path, dtype: np.dtype, image: Image, chunks: tuple[int, ..
         dtype=dtype,
         fill_value=0,
         dimension_names=list(image.raster.map_axes),
-        attributes=attributes,
+        attributes=image.placement,
     )

@@ -74,7 +74,7 @@ def keyed_picture(axes: Any, colors: Array, recipe: Recipe) -> None:
         key = axes.inset_axes((1.1, 0.1 + number / len(classes), 0.24, height))
         picture(key, color_key(laue_class))
         key.set_title(f"IPF-Z, {laue_class}", fontsize=FONT_SIZE - 1, pad=12)
-        corners = {"m-3m": ("001", "101", "111"), "6/mmm": ("0001", "2-1-10", "10-10")}.get(laue_class, ())
+        corners = {"m-3m": ("001", "101", "111"), "6/mmm": ("0001", "x", "x + 30°")}.get(laue_class, ())
         for text, (x_at, y_at) in zip(corners, ((0, -0.16), (1, -0.16), (0.9, 1.03)), strict=False):
             key.text(x_at, y_at, text, ha="center", fontsize=FONT_SIZE - 2, transform=key.transAxes)
 
