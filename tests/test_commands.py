@@ -95,6 +95,16 @@ def test_a_dictionary_uses_its_own_scaling(uaf):
     assert (uaf.labels("dark.png", "--dictionary uaf-out/both.prototypes.json") == dark_id).all()
 
 
+def test_options_that_do_not_fit_an_earlier_run_are_not_silent(uaf):
+    save_cells("a.png")
+    np.save("bright.npy", cells()[0] * 1.0)
+    uaf("label a.png -k 3")
+    assert uaf.labels("a.png", "--config uaf-out/a.run.json --method kmeans -o again").max() == 3
+    errors = uaf("label bright.npy --dictionary uaf-out/a.prototypes.json -k 5").err
+    assert "far from every prototype" in errors
+    assert "-k is ignored" in errors
+
+
 def test_kcenter_gives_nearest_labels_and_the_covering_radius(uaf):
     save_cells("a.png")
     assert "covering radius" in uaf("kcenter a.png -k 7").out

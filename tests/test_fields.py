@@ -85,6 +85,9 @@ def test_symmetric_equivalents_give_the_same_grains(uaf):
     first, second = uaf.labels("1.ang", "--manifold so3"), uaf.labels("2.ang")
     assert agreement(first, GRAINS) == agreement(first, second) == 1
     assert agreement(uaf.labels("1.ang", "--symmetry none -k 6"), GRAINS) < 0.9
+    Path("hexagonal.ang").write_text(Path("1.ang").read_text().replace("Symmetry   43", "Symmetry   62"))
+    uaf.refuses("label hexagonal.ang --dictionary uaf-out/2.prototypes.json", saying="symmetry m-3m, not 6/mmm")
+    assert "header has the symmetry 6/mmm" in uaf("label hexagonal.ang --config uaf-out/2.run.json").err
     uaf.refuses("label 1.ang --manifold spd", saying="manifold so3")
 
 
@@ -202,3 +205,8 @@ def test_nifti_tensors_in_each_order(uaf):
     uaf.refuses("label a.nii --manifold spd --raw", saying="--components")
     uaf.refuses("label a.nii --manifold spd", saying="--raw")
     assert agreement(uaf.labels("stated.nii.gz"), truth) == 1
+    uaf("features stated.nii.gz")
+    uaf("label uaf-out/stated.features.npz -o again")
+    assert agreement(nibabel.load("again/stated.labels.nii.gz").dataobj, truth) == 1
+    np.save("slice.npy", tensors[0])
+    uaf.refuses("label slice.npy --manifold spd", saying="--raw")

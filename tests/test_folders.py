@@ -33,6 +33,9 @@ def test_files_folders_and_patterns(uaf):
     assert inputs_of(uaf("label in/b[1].PNG in/*.png in/a.png --json")) == ["in/a.png", "in/b[1].PNG"]
     assert len(inputs_of(uaf("label in --recursive --json -o tree"))) == 3
     assert Path("tree/deep/a.labels.png").exists()
+    assert uaf("render tree --style color -o drawn").out.split() == [
+        f"drawn/{name}.color.png" for name in ("a", "b[1]", "deep/a")
+    ]
     uaf.refuses("label in/**/a.png", code=2, saying=("in/a.png", "in/deep/a.png"))
     uaf.refuses("label in/*.jpg", saying="no images found")
     save_cells("in/A.bmp")
@@ -78,7 +81,27 @@ def test_summary_has_areas_and_region_counts_also_for_skipped_images(uaf):
     assert Path("uaf-out/a.labels.png").stat().st_mtime_ns == written
     facts = [[row[key] for key in ("label", "pixels", "area", "area_unit", "regions")] for row in summary()]
     assert facts == [["1", "1050", "4200", "µm^2", "1"], ["2", "150", "600", "µm^2", "2"]] * 2
-    assert "another labels" in uaf("label in --skip-existing -k 3").err
+    assert "--labels unset" in uaf("label in --skip-existing -k 3").err
+
+
+def test_only_the_same_image_is_skipped(uaf):
+    save_cells("monday/a.png", seed=1)
+    save_cells("tuesday/a.png", seed=2)
+    uaf("label monday")
+    finished = uaf("label tuesday --skip-existing")
+    assert "skipped" not in finished.out
+    assert "replace those of" in finished.err
+    Path("tuesday/link.png").symlink_to("a.png")
+    assert [line.split()[1] for line in uaf("label tuesday --skip-existing").out.splitlines()] == ["skipped", "5"]
+
+
+def test_summary_has_a_row_for_each_time_point(uaf):
+    Path("in").mkdir()
+    frames = np.zeros((2, 20, 20))
+    frames[0, :5], frames[1, :8] = 1, 1
+    np.save("in/a.npy", frames)
+    uaf("label in --axes tyx")
+    assert [(row["time"], row["pixels"]) for row in summary() if row["label"] == "2"] == [("0", "100"), ("1", "160")]
 
 
 @pytest.mark.parametrize("options", ["", "--method kmeans", "--config paper --solver adaptive"])

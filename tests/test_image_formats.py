@@ -134,6 +134,7 @@ def test_tiff_thumbnails_masks_and_extra_samples(uaf):
         np.testing.assert_array_equal(valid, known)
         np.testing.assert_allclose(values[known][:, :3], RGB[known] / 255)
     assert uaf.decoded("b.tif", "--axes yxc")[0].shape == (40, 48, 5)
+    assert uaf.labels("b.tif", "--axes yxz").shape == (40, 48, 5)
     assert "hides nothing" in uaf("label plain.tif --mask plain.tif").err
 
 
@@ -225,6 +226,10 @@ def test_pixel_size_and_georeferencing_carry_over(uaf, tiled):
     with tifffile.TiffFile("uaf-out/scope.labels.tif") as written:
         assert 'PhysicalSizeZ="2.0"' in written.ome_metadata
     assert Image.open("uaf-out/scan.labels.png").info["dpi"] == pytest.approx((254, 508))
+    uaf("features geo.tif fiji.tif scope.ome.tif scan.png head.nii.gz -o features")
+    uaf("label features -o again", tiled)
+    for name in ("geo.labels.tif", "fiji.labels.tif", "scan.labels.png", "head.labels.nii.gz"):
+        assert Path("again", name).read_bytes() == Path("uaf-out", name).read_bytes()
     head = nibabel.load("uaf-out/head.labels.nii.gz")
     np.testing.assert_allclose(head.affine, affine)
     np.testing.assert_array_equal(np.asarray(head.dataobj).T, tifffile.imread("uaf-out/fiji.labels.tif"))

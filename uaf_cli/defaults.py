@@ -42,6 +42,8 @@ def recipe_for(settings: Settings, rasters: Sequence[Raster]) -> Recipe:
     if name == "spd":
         recipe = replace(recipe, divergence=settings.divergence or "stein")
     if name == "so3":
+        if len(shape) == 1 and np.dtype(first.data.dtype).kind in "ub" and settings.components is None:
+            raise InputError("a picture holds no rotations; use --manifold rgb, spd or orientation")
         usual: dict[tuple[int, ...], str] = {(4,): "wxyz", (3,): "euler"}
         return replace(recipe, components=settings.components or usual.get(shape), symmetry=settings.symmetry)
     if name == "sphere" and raw and np.dtype(first.data.dtype).kind == "u":
@@ -163,6 +165,8 @@ def redundancy(recipe: Recipe) -> float:
 
 
 def initial_labels_for(settings: Settings, recipe: Recipe) -> int:
+    if settings.method not in FLOW_METHODS:
+        return settings.labels or settings.initial_labels or 8
     if settings.initial_labels is not None:
         return max(settings.initial_labels, (settings.labels or 0) * settings.merge)
     if not settings.merge:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from uaf_cli import defaults
 from uaf_cli.arrays import Array, Points
 from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Dictionary
@@ -27,7 +29,7 @@ def adopting(settings: Settings, options: Mapping[str, Any], owner: str, free: S
     for name in settings.given & options.keys() - set(free):
         if getattr(settings, name) != options[name]:
             theirs, ours = (_spelled(value) for value in (options[name], getattr(settings, name)))
-            raise InputError(f"{owner} has {name} {theirs}, not {ours}; drop {flag(name)}, or use one made with it")
+            raise InputError(f"{owner} has {name} {theirs}, not {ours}; use one that matches, or drop any {flag(name)}")
     return replace(settings, **{name: value for name, value in options.items() if name not in settings.given})
 
 
@@ -66,6 +68,16 @@ def applied_to(dictionary: Dictionary, settings: Settings, rasters: Sequence[Ras
     points = dictionary.points if recipe == stored else as_points(dictionary, extractor_for(recipe).manifold)
     how = replace(dictionary.assignment, **{name: getattr(settings, name) for name in ASSIGNMENT_OPTIONS})
     return replace(dictionary, recipe=recipe, assignment=how, points=points)
+
+
+def lies_far_from(dictionary: Dictionary, raster: Raster) -> bool:
+    """Whether the middle of an image is so unlike all colours of the dictionary that its scale must be another."""
+    if dictionary.recipe.manifold != "rgb" or len(dictionary) == 1:
+        return False
+    probe = extractor_for(dictionary.recipe).extract(raster, raster.middle_patch(128), step=4)
+    nearest = dictionary.manifold.divergences(probe.points, dictionary.points).min(axis=0)[probe.valid.ravel()]
+    extent = dictionary.manifold.divergences(dictionary.points, dictionary.points).max()
+    return nearest.size > 0 and bool(np.median(nearest) > 25 * max(extent, dictionary.assignment.temperature))
 
 
 def as_points(prototypes: Dictionary | Array, manifold: Manifold) -> Points:

@@ -18,7 +18,7 @@ from uaf_cli.features import Field, Recipe, extractor_for
 from uaf_cli.flow import assignment, edges
 from uaf_cli.flow.neighborhood import Neighborhood, neighborhood_on
 from uaf_cli.flow.solvers import Flow, Outcome, integrate
-from uaf_cli.inherited import applied_to, as_points, options_of
+from uaf_cli.inherited import applied_to, as_points, lies_far_from, options_of
 from uaf_cli.labeling import Progress
 from uaf_cli.raster import Raster
 from uaf_cli.render.palette import false_colors
@@ -76,6 +76,12 @@ def _adopt(rasters: Sequence[Raster], settings: Settings, progress: Progress, at
     """A whole dictionary needs no learning, but as published its flow runs over all pixels until it stops."""
     dictionary = applied_to(settings.dictionary, settings, rasters)
     learned = Learned(dictionary, replace(settings, **options_of(dictionary.recipe)), fixed=True)
+    if "labels" in settings.given and settings.labels != len(dictionary):
+        learned.warnings.append(
+            f"-k is ignored: the dictionary has {len(dictionary)} labels; use --init to learn from it"
+        )
+    if lies_far_from(dictionary, rasters[0]):
+        learned.warnings.append("its samples lie far from every prototype; check that they have the same scale")
     if settings.staged or not at_once or settings.neighborhood == 1:
         return learned
     learner = _Learner(rasters, dictionary.recipe, settings, dictionary.points, progress, at_once)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from uaf_cli.arrays import Array, Box, Triple
+from uaf_cli.boxes import grown
 from uaf_cli.errors import InputError
 
 #: Beyond this lie only the fill values that stand for no data, such as the 1e20 of netCDF.
@@ -74,6 +75,10 @@ class Raster:
     def middle_slice(self) -> Box:
         """The slice that stands for a volume in pictures."""
         return (slice(self.grid[0] // 2, self.grid[0] // 2 + 1), *self.whole[1:])
+
+    def middle_patch(self, reach: int) -> Box:
+        """The part of that slice which lies this near its centre."""
+        return grown(tuple(slice(length // 2, length // 2 + 1) for length in self.grid), (0, reach, reach), self.grid)
 
     @property
     def value_shape(self) -> tuple[int, ...]:
@@ -184,6 +189,10 @@ def guess_axes(shape: tuple[int, ...], manifold: str, raw: bool) -> str:
         return "zyx"[3 - len(shape) + value_axes :] + "c" * value_axes
     if not raw and len(shape) == 3 and (manifold == "sphere" or shape[-1] <= 4 or shape[-1] <= min(shape[:2]) / 2):
         return "yxc"
+    if not raw and len(shape) in (4, 5) and shape[-1] == shape[-2] > 1 and (shape[-1] <= 4 or manifold == "spd"):
+        raise InputError(
+            f"an array of shape {shape} may hold matrices; add --manifold spd --raw or --manifold so3, or else --axes"
+        )
     if not raw and len(shape) == 4 and shape[-1] <= 4:
         return "zyxc"
     if len(shape) < 3 or len(shape) > 5:

@@ -136,7 +136,7 @@ class Settings:
         None,
         Kind("FORM", _choice(*(name for names in COMPONENTS.values() for name in names)).parse),
         "features",
-        "How raw values are stored. Angles: radians, degrees. Rotations: wxyz, xyzw, euler, euler-degrees. "
+        "Form of raw values. Angles: radians, degrees. Rotations: wxyz, xyzw, euler, euler-degrees, euler-phase. "
         "Tensors: lower, upper, diagonal-first. Vectors: normal-map.",
     )
     symmetry: tuple[str, ...] | None = _option(
@@ -160,7 +160,7 @@ class Settings:
     mask: Any = _option(None, FILE, "features", "An image that is 0 where the input holds no data.")
 
     labels: int | None = _option(
-        None, _whole(1, MOST_LABELS), "start", "Labels wanted in the result. Default: found from the data."
+        None, _whole(1, MOST_LABELS), "start", "Labels wanted in the result. Without it, 'label' finds their number."
     )
     seed: int = _option(0, _whole(0, 2**32 - 1), "start", "Seed of the random start. Default: 0.")
 

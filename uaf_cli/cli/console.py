@@ -80,9 +80,11 @@ class Console:
             _bars[stage] = tqdm(desc=stage, total=total, unit=" steps" if total is None else "", leave=False)
         _bars[stage].update(done - _bars[stage].n)
 
-    def fail(self, message: str) -> None:
+    def fail(self, name: object, message: str) -> None:
         self.failures += 1
         error(message)
+        if self.as_json:
+            say(json.dumps({"input": str(name), "status": "failed", "error": message}))
 
     def result(self, text: str, record: dict[str, Any]) -> None:
         if self.as_json:
@@ -99,9 +101,7 @@ class Console:
         for warning in report.warnings:
             self.log.warning("%s: %s", source.path, warning)
         if report.status == "failed":
-            self.fail(report.error)
-            if self.as_json:
-                say(json.dumps(line | {"error": report.error}))
+            self.fail(source.path, report.error)
         else:
             outputs = {kind: str(source.folder / name) for kind, name in record["outputs"].items()}
             facts = []
@@ -110,10 +110,14 @@ class Console:
                 count, seconds = len(record["labels"]["id"]), round(sum(record["timings"].values()), 3)
                 line |= {"labels": count, "pixels": record["labels"]["pixels"], "seconds": seconds}
                 line |= {key: record[key] for key in ("steps", "stopped", "covering_radius")}
-                facts = [f"{count} label{'s' * (count != 1)}", f"{seconds:.2f} s"]
+                used = sum(pixels > 0 for pixels in record["labels"]["pixels"])
+                facts = [f"{f'{used} of ' * (used < count)}{count} label{'s' * (count != 1)}", f"{seconds:.2f} s"]
                 if record["covering_radius"] is not None:
                     facts.insert(1, f"covering radius {record['covering_radius']:.6g}")
-                self.log.debug("%s: %s", source.path, {key: record[key] for key in ("settings", "timings", "stopped")})
+                chosen = " ".join(f"{name}={value}" for name, value in record["settings"].items() if value is not None)
+                self.log.debug(
+                    "%s: %s; stopped by %s after %d steps", source.path, chosen, record["stopped"], record["steps"]
+                )
             said = "skipped" if report.status == "skipped" else ", ".join(facts) or "done"
             first = next(iter(outputs.values()))
             self.result(f"{source.path}: {said} -> {first}", line | {"outputs": outputs, "warnings": report.warnings})

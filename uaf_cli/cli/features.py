@@ -33,7 +33,7 @@ def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, v
         from uaf_cli.scale.inputs import find_sources
 
         sources, problems = find_sources(inputs, output, settings)
-        for problem in problems:
-            console.fail(problem)
+        for name, problem in problems.items():
+            console.fail(name, problem)
         console.expected = len(sources)
         extract_all(sources, settings, console.report)

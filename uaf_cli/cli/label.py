@@ -45,8 +45,8 @@ def label_inputs(inputs: tuple[str, ...], output: Path, settings: Settings, cons
                 settings, **{name: settings.as_record()[name] for name in ("mask", "init", "dictionary")}
             )
         sources, problems = find_sources(inputs, output, settings)
-        for problem in problems:
-            console.fail(problem)
+        for name, problem in problems.items():
+            console.fail(name, problem)
         console.expected = len(sources)
         if sources:
             summarise = summarise and [str(source.path) for source in sources] != [str(Path(inputs[0]))]

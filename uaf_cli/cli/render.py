@@ -38,7 +38,7 @@ def _pixel(context: click.Context, parameter: click.Parameter, text: str | None)
 )
 @click.option("--pixel", metavar="ROW,COLUMN", callback=_pixel, help="A pixel as that reference instead.")
 @click.option("--slice", "z", type=click.IntRange(0), metavar="Z", help="Of a volume. Default: the middle one.")
-@click.option("--time", type=click.IntRange(0), metavar="T", default=0, help="Of a time series. Default: 0.")
+@click.option("--time", type=click.IntRange(0), metavar="T", help="Of a time series. Default: 0.")
 @options.reporting
 def command(
     runs: tuple[str, ...],
@@ -47,7 +47,7 @@ def command(
     label: int | None,
     pixel: tuple[int, int] | None,
     z: int | None,
-    time: int,
+    time: int | None,
     as_json: bool,
     quiet: bool,
     verbose: bool,
@@ -62,13 +62,15 @@ def command(
         raise SettingsError("--label and --pixel exclude each other; keep one")
     with Console(quiet, verbose, as_json) as console:
         from uaf_cli.io.faults import one_input
-        from uaf_cli.scale.drawing import draw_run, find_runs
+        from uaf_cli.scale.drawing import Selection, draw_run, find_runs
 
-        for run in find_runs(runs):
-            try:
-                for path in one_input(
-                    run, partial(draw_run, run, styles or ("summary",), output, label, pixel, z, time)
-                ):
-                    console.wrote(path)
-            except InputError as error:
-                console.fail(str(error))
+        selection = Selection(label, pixel, z, time)
+        for run, folder in find_runs(runs, output).items():
+            faults = set()
+            for style in styles or ("summary",):
+                try:
+                    console.wrote(one_input(run, partial(draw_run, run, style, folder, selection)))
+                except InputError as error:
+                    if str(error) not in faults:
+                        console.fail(run, str(error))
+                    faults.add(str(error))

@@ -35,4 +35,4 @@ def command(names: tuple[str, ...], output: Path, as_json: bool, quiet: bool, ve
             try:
                 console.wrote(one_input(figure.path, partial(reproduce, figure, output)))
             except InputError as error:
-                console.fail(str(error))
+                console.fail(figure.path, str(error))

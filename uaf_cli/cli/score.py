@@ -25,6 +25,8 @@ def command(labels: Path, truths: tuple[Path, ...], regions: bool, ignore: int |
       uaf score uaf-out/mosaic.labels.png sample_data/mosaic_truth.png
     """
     with Console(quiet=False, verbose=False, as_json=as_json) as console:
+        import numpy as np
+
         from uaf_cli.errors import InputError
         from uaf_cli.io.faults import naming
         from uaf_cli.io.readers import read_label_maps
@@ -38,6 +40,8 @@ def command(labels: Path, truths: tuple[Path, ...], regions: bool, ignore: int |
                 raise InputError(
                     f"{path}: it has shape {maps[0].shape} but {labels} {ours.shape}; use maps of one image"
                 )
+            if any(np.unique(truth).size > max(1000, truth.size // 20) for truth in maps):
+                console.log.warning("%s: it has thousands of values, so it may be a picture and no label map", path)
             theirs += maps
         with naming(labels):
             scores = score(ours, theirs, regions, ignore)

@@ -44,7 +44,7 @@ def read_ebsd(path: Path, settings: Settings) -> Image:
     scan = _parse_ctf(text) if path.suffix.lower() == ".ctf" else _parse_ang(text)
     if scan.promised is not None and scan.promised != len(scan.x):
         raise InputError(f"its header promises {scan.promised:.0f} points but it has {len(scan.x)}; export it again")
-    symmetry = _symmetries(scan, settings)
+    symmetry, warnings = _symmetries(scan, settings)
     (column, step_x), (row, step_y) = _grid_indices(scan.x), _grid_indices(scan.y)
     shape = (int(row.max()) + 1, int(column.max()) + 1)
     if shape[0] * shape[1] > 100 * len(row) or len(np.unique(row * shape[1] + column)) < len(row):
@@ -56,7 +56,7 @@ def read_ebsd(path: Path, settings: Settings) -> Image:
     samples[row[indexed], column[indexed]] = np.column_stack([scan.angles, scan.phases])[indexed]
     implied = {"manifold": "so3", "raw": True, "components": "euler-phase", "symmetry": symmetry}
     size = {"y": step_y or step_x or 1.0, "x": step_x or step_y or 1.0}
-    return Image(Raster(samples, "yxc"), pixel_size=size, unit="µm", implied=implied)
+    return Image(Raster(samples, "yxc"), pixel_size=size, unit="µm", implied=implied, warnings=warnings)
 
 
 _HEXAGONAL = "its grid is hexagonal; convert it to a square grid first (OIM Analysis and MTEX can)"
@@ -139,23 +139,28 @@ def _table(text: str, lines_before: int, columns: list[int]) -> Array:
     raise InputError("its data lines are not plain numbers; export it again")
 
 
-def _symmetries(scan: _Scan, settings: Settings) -> tuple[str, ...]:
+def _symmetries(scan: _Scan, settings: Settings) -> tuple[tuple[str, ...], list[str]]:
+    """Each phase's Laue class, and a warning if the user's overrules the header's."""
     count = max(len(scan.symmetries), 1)
     highest = scan.phases.max()
     if (scan.phases % 1).any() or highest > (count if scan.symmetries else 64):
         raise InputError(f"a point has phase {highest:g} but the header lists {len(scan.symmetries)}; export it again")
     count = max(count, int(highest))
-    if settings.symmetry is not None:
-        if len(settings.symmetry) not in (1, count):
-            raise InputError(f"it has {count} phases; give --symmetry one class, or one for each")
-        return settings.symmetry * (count // len(settings.symmetry))
+    stated = ",".join(scan.symmetries)[:80] or "none stated"
     try:
-        return Settings().updated({"symmetry": scan.symmetries or "none stated"}).symmetry or ()
+        known = Settings().updated({"symmetry": scan.symmetries or stated}).symmetry
     except SettingsError:
-        stated = ", ".join(scan.symmetries)[:80] or "none"
-        raise InputError(
-            f"its header names no known crystal symmetry ({stated}); add --symmetry, such as m-3m"
-        ) from None
+        known = None
+    # A dictionary's symmetry is not the user's word, and only stands in for a missing one.
+    if known and "symmetry" not in settings.given:
+        return known, []
+    if settings.symmetry is None:
+        raise InputError(f"its header names no known crystal symmetry ({stated}); add --symmetry, such as m-3m")
+    if len(settings.symmetry) not in (1, count):
+        raise InputError(f"its number of phases is {count}; give --symmetry one class, or one for each")
+    chosen = settings.symmetry * (count // len(settings.symmetry))
+    overruled = f"its header has the symmetry {stated}, but the options or the config say {','.join(chosen)}"
+    return chosen, [overruled] * (known not in (None, chosen))
 
 
 def _grid_indices(coordinates: Array) -> tuple[Array, float]:

@@ -41,6 +41,9 @@ def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, imag
         "white": raster.full_scale,
         "pixel_size": image.pixel_size,
         "unit": image.unit,
+        # A features file is no lazy store, so Zarr's labels take the usual format.
+        "family": "png" if image.family == "zarr" else image.family,
+        "placement": image.placement,
         "checksum": _checksum(values),
     }
     with path.open("wb") as file:
@@ -52,7 +55,7 @@ def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, imag
             recipe=json.dumps(asdict(recipe)),
             samples=samples.reshape(*raster.shape, *raster.value_shape),
             samples_valid=raster.arranged(np.stack([known for _, known in frames])),
-            about=json.dumps(about),
+            about=json.dumps(about, default=lambda values: np.asarray(values).tolist()),
         )
 
 
@@ -87,4 +90,6 @@ def read_features(path: Path, settings: Settings) -> Image:
         if math.prod(raster.shape) != np.count_nonzero(known & arrays["valid"]):
             # Pixels that the features themselves ruled out, such as zero tensors, are ruled out again either way.
             raster = raster.masked_by(known & arrays["valid"])
-        return Image(raster, pixel_size=about["pixel_size"], unit=about["unit"], implied=options_of(recipe))
+        return Image(
+            raster, about["family"], about["pixel_size"], about["unit"], about["placement"], options_of(recipe)
+        )

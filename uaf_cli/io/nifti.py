@@ -46,15 +46,16 @@ def read_nifti(path: Path, settings: Settings) -> Image:
         "nifti",
         pixel_size={axis: float(size) for axis, size in zip(axes[:3], header.get_zooms(), strict=False)},
         unit={1: "m", 3: "µm"}.get(int(header["xyzt_units"]) % 8, "mm"),
-        placement={"header": header},
+        placement={"header": header.binaryblock.hex(), "affine": volume.affine.tolist()},
         implied=implied,
     )
 
 
 def write_nifti(path: Path, values: Array, image: Image) -> None:
     nibabel = limits.extra("nibabel", "nifti", "writing NIfTI")
-    source = image.placement["header"]
-    volume = (nibabel.Nifti2Image if source["sizeof_hdr"] == 540 else nibabel.Nifti1Image)(values, None)
+    block = bytes.fromhex(image.placement["header"])
+    kind = nibabel.Nifti2Image if len(block) == 540 else nibabel.Nifti1Image
+    source, volume = kind.header_class(block), kind(values, None)
     header = volume.header
     header["pixdim"], header["xyzt_units"] = source["pixdim"], source["xyzt_units"]
     for name in source:

@@ -55,6 +55,8 @@ def open_image(path: Path, settings: Settings) -> Image:
         with naming(settings.mask or path):
             raster = with_mask(image.raster, mask)
         if isinstance(mask, Image):
+            if isinstance(mask.raster.data, np.ndarray) and not mask.raster.data.any():
+                raise InputError(f"the mask {settings.mask} is 0 everywhere; make it nonzero where the data is")
             image.warnings += _doubts_about(mask, image)
         return replace(image, raster=within_limits(raster))
 
@@ -90,8 +92,8 @@ def _open_mask(source: Any) -> Any:
 
 
 def _doubts_about(mask: Image, image: Image) -> list[str]:
-    headers = [each.placement.get("header") for each in (mask, image) if each.family == "nifti"]
-    if len(headers) == 2 and not np.allclose(*(header.get_best_affine() for header in headers if header), atol=1e-3):
+    affines = [each.placement["affine"] for each in (mask, image) if each.family == "nifti"]
+    if len(affines) == 2 and not np.allclose(affines[0], affines[1], atol=1e-3):
         return ["the mask has another affine, but is applied voxel by voxel; resample it if it lies elsewhere"]
     if isinstance(mask.raster.data, np.ndarray) and mask.raster.stored(mask.raster.whole).any(axis=0).all():
         return ["the mask is nowhere 0 or black, so it hides nothing"] * (mask.raster.alpha is None)

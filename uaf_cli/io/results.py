@@ -3,6 +3,7 @@
 import math
 import os
 import platform
+import zlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from uaf_cli.io.pictures import png_bytes
 from uaf_cli.io.prototypes import prototypes_text
 from uaf_cli.io.text import check_version, format_json, parse_json, read_text
 from uaf_cli.io.writing import Drafts
+from uaf_cli.io.zarr_store import ZARR_METADATA
 from uaf_cli.pipeline import Summary
 from uaf_cli.render.palette import paint
 from uaf_cli.settings import Settings
@@ -97,10 +99,11 @@ def finish_outputs(
     stride = math.ceil(summary.steps / _HISTORY_VALUES) or 1
     grid_axes = image.raster.map_axes.replace("t", "")
     sizes = [image.pixel_size[axis] for axis in grid_axes if axis in image.pixel_size]
-    record = {
+    record: dict[str, Any] = {
         "format_version": RUN_FORMAT_VERSION,
         "input": str(source.path.absolute()),
         "input_from_here": _relative(source.path, source.folder),
+        "input_digest": digest_of(source.path),
         "axes": image.raster.map_axes,
         "shape": image.raster.shape,
         "pixel_size": {"sizes": sizes, "unit": image.unit} if len(sizes) == len(grid_axes) else None,
@@ -124,9 +127,28 @@ def finish_outputs(
         },
         "history": {"every": stride, "values": [float(f"{value:.10g}") for value in summary.history[::stride]]},
     }
-    drafts.outdated = [name for name in _listed_outputs(source) if name not in outputs.values()]
+    earlier = finished_run(source) or {}
+    drafts.outdated = [name for name in _listed_maps(source, earlier) if name not in outputs.values()]
+    other = Path(earlier.get("input", source.path))
+    if other.suffix == source.path.suffix and other.exists() and not is_same_file(other, source.path):
+        record["warnings"].append(f"its outputs replace those of {other}; use another -o to keep both")
     drafts.write(f"{source.stem}.run.json", format_json(record) + "\n")
     return record
+
+
+def digest_of(path: Path) -> str:
+    """Tells a changed input from a copied one: its size and 64 spread samples, which is all of a file up to 16 MiB.
+
+    Of a Zarr store, only the metadata counts.
+    """
+    if path.is_dir():
+        path = min(entry for entry in path.iterdir() if entry.name in ZARR_METADATA)
+    size, checksum = path.stat().st_size, 0
+    with path.open("rb") as file:
+        for start in range(0, size, max(size // 64, 2**18)):
+            file.seek(start)
+            checksum = zlib.crc32(file.read(2**18), checksum)
+    return f"{size}-{checksum:08x}"
 
 
 def is_same_file(first: Any, second: Path) -> bool:
@@ -161,22 +183,19 @@ def finished_run(source: Source) -> dict[str, Any] | None:
     return record if all((source.folder / str(name)).exists() for name in record["outputs"].values()) else None
 
 
-def _listed_outputs(source: Source) -> list[str]:
+def _listed_maps(source: Source, earlier: dict[str, Any]) -> list[str]:
     """The maps that an earlier run of this stem wrote, whatever else its record may say."""
     possible = {
         f"{source.stem}.{kind}.{suffix}" for kind in ("labels", "probabilities") for suffix in _SUFFIXES.values()
     }
-    return [name for name in (finished_run(source) or {}).get("outputs", {}).values() if name in possible]
+    return [name for name in earlier.get("outputs", {}).values() if name in possible]
 
 
-def count_regions(labels: Array, axes: str, ids: Array) -> Array:
-    """How many connected regions each id has, summed over the time points."""
+def count_regions(labels: Array, ids: Array) -> Array:
+    """How many connected regions each id has in an image or volume."""
     from skimage.measure import label as connected_pieces
 
-    counts = np.zeros(int(ids.max()) + 1, int)
-    for frame in np.moveaxis(labels, axes.index("t"), 0) if "t" in axes else [labels]:
-        pieces, count = connected_pieces(frame, background=0, connectivity=1, return_num=True)
-        owners = np.zeros(count + 1, frame.dtype)
-        owners[pieces] = frame
-        counts += np.bincount(owners[1:], minlength=len(counts))[: len(counts)]
-    return counts[ids]
+    pieces, count = connected_pieces(labels, background=0, connectivity=1, return_num=True)
+    owners = np.zeros(count + 1, labels.dtype)
+    owners[pieces] = labels
+    return np.bincount(owners[1:], minlength=int(ids.max()) + 1)[ids]

@@ -1,4 +1,4 @@
-"""summary.csv: one row for each label of each image, and one for each failure."""
+"""summary.csv: one row for each label of each image and time point, and one for each failure."""
 
 import csv
 import io
@@ -9,7 +9,8 @@ from pathlib import Path
 from uaf_cli.io.results import Report
 from uaf_cli.io.writing import write_file
 
-COLUMNS = ("file", "label", "pixels", "share", "area", "area_unit", "regions", "error")
+COLUMNS = ("file", "label", "pixels", "share", "area", "area_unit", "regions", "time", "error")
+_SYMBOLS = {"um": "µm", "micron": "µm", "micrometer": "µm", "nanometer": "nm", "millimeter": "mm", "meter": "m"}
 
 
 def write_summary(path: Path, reports: Iterable[Report]) -> None:
@@ -19,15 +20,15 @@ def write_summary(path: Path, reports: Iterable[Report]) -> None:
     for report in reports:
         name = _as_text(str(report.source.path))
         if report.status == "failed":
-            table.writerow([name, *[""] * 6, _as_text(report.error)])
+            table.writerow([name, *[""] * 7, _as_text(report.error)])
             continue
         labels, size = report.record["labels"], report.record["pixel_size"] or {"sizes": [], "unit": "pixel"}
-        unit = size["unit"] + {0: "", 2: "^2", 3: "^3"}[len(size["sizes"])]
-        total = max(sum(labels["pixels"]), 1)
-        regions = labels["regions"] or [""] * len(labels["id"])
-        for number, pixels, pieces in zip(labels["id"], labels["pixels"], regions, strict=True):
-            area = f"{pixels * math.prod(size['sizes']):.12g}"
-            table.writerow([name, number, pixels, f"{pixels / total:.6f}", area, _as_text(unit), pieces, ""])
+        unit = _SYMBOLS.get(size["unit"], size["unit"]) + {0: "", 2: "^2", 3: "^3"}[len(size["sizes"])]
+        for frame in report.record.get("frames") or [{"time": "", **labels}]:
+            total, regions = max(sum(frame["pixels"]), 1), frame["regions"] or [""] * len(labels["id"])
+            for number, pixels, pieces in zip(labels["id"], frame["pixels"], regions, strict=True):
+                share, area = f"{pixels / total:.6f}", f"{pixels * math.prod(size['sizes']):.12g}"
+                table.writerow([name, number, pixels, share, area, _as_text(unit), pieces, frame["time"], ""])
     text = buffer.getvalue()
     # Excel needs the byte-order mark to read UTF-8.
     write_file(path, text if text.isascii() else "\ufeff" + text)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from uaf_cli.boxes import grown
 from uaf_cli.errors import InputError
 from uaf_cli.io import limits
 from uaf_cli.io.faults import decoding
@@ -32,7 +31,9 @@ def read_tiff(path: Path, settings: Settings) -> Image:
         orientation = 1 if any(code in page.tags for code in GEO_TAGS) else page.tags.valueof(ORIENTATION_TAG, 1)
         axes = axes_for(series.shape, settings, _named_axes(series, settings))
         raster = interpreted(
-            _raster_of(path, series, axes, orientation, settings), page, "c" not in (settings.axes or "")
+            _raster_of(path, series, axes, orientation, settings),
+            page,
+            "c" in axes and "c" not in (settings.axes or ""),
         )
         for other in file.series:
             if other.keyframe.is_mask and other.shape == (page.imagelength, page.imagewidth):
@@ -42,7 +43,7 @@ def read_tiff(path: Path, settings: Settings) -> Image:
     if len(pictures) > 1:
         image.warnings.append(f"it holds {len(pictures)} separate images, of which only the first is labelled")
     if raster.alpha is not None:
-        opacity = raster.stored(grown((slice(0, 1),) * 3, (0, 1024, 1024), raster.grid))[raster.alpha]
+        opacity = raster.stored(raster.middle_patch(512))[raster.alpha]
         if ((opacity > 0) & (opacity < opacity.max())).mean() > 0.5:
             note = f"a channel is marked as opacity and only masks; if it is data, add --axes {raster.axes}"
             image.warnings.append(note)

@@ -22,15 +22,15 @@ GEO_TAGS = (_PIXEL_SCALE, 33922, _TRANSFORMATION, 34735, 34736, 34737)
 def read_placement(file: Any, page: Any, image: Image, turned: bool) -> None:
     """`turned` says that the image's rows were the file's columns."""
     image.placement["tags"] = [
-        # As bytes, text need not be ASCII.
-        (tag.code, int(tag.dtype), tag.count, tag.value.encode() if isinstance(tag.value, str) else tag.value, True)
-        for tag in page.tags
-        if tag.code in GEO_TAGS
+        (tag.code, int(tag.dtype), tag.count, tag.value) for tag in page.tags if tag.code in GEO_TAGS
     ]
     across, down = page.resolution[::-1] if turned else page.resolution
     resolved = across > 0 and down > 0
     if resolved:
-        image.placement["resolution"] = {"resolution": (across, down), "resolutionunit": int(page.resolutionunit)}
+        image.placement["resolution"] = {
+            "resolution": (float(across), float(down)),
+            "resolutionunit": int(page.resolutionunit),
+        }
         if per_inch := {2: 1.0, 3: 2.54}.get(int(page.resolutionunit)):
             image.set_pixel_size(size_from_dpi(across * per_inch, down * per_inch), "µm")
     if file.is_ome:
@@ -77,7 +77,10 @@ def write_tiff(
         options |= {"ome": True, "metadata": {"axes": axes, **placement["ome"]}}
     elif ("imagej" in placement or len(axes) > 2) and canonical and not big and dtype.char in "BHf":
         options |= {"imagej": True, "metadata": {"axes": axes, **placement.get("imagej", {})}}
-    tags = placement.get("tags", [])
+    # As bytes, text need not be ASCII.
+    tags = [
+        (*tag, value.encode() if isinstance(value, str) else value, True) for *tag, value in placement.get("tags", [])
+    ]
     tifffile.imwrite(
         path,
         data,

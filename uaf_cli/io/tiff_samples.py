@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from uaf_cli.arrays import Array
-from uaf_cli.boxes import grown
 from uaf_cli.errors import InputError
 from uaf_cli.raster import Raster
 
@@ -38,6 +37,8 @@ def interpreted(raster: Raster, page: Any, with_opacity: bool) -> Raster:
         # The table should use 16 bits, but many programs put 8 in the low or the high byte.
         white = 255 if table.max() < 256 else 65535 if (table % 256).any() else 255 * 256
         return replace(raster, decode=partial(_look_up, table), white=float(white))
+    if "c" not in raster.axes:
+        return raster
     if model == _CMYK and page.samplesperpixel - len(extras) == 4:
         return replace(raster, decode=partial(_from_colored_inks if _repeats_black(raster) else _from_inks, white))
     if model == _YCBCR and page.compression not in _JPEG_COMPRESSIONS:
@@ -49,8 +50,7 @@ def interpreted(raster: Raster, page: Any, with_opacity: bool) -> Raster:
 
 def _repeats_black(raster: Raster) -> bool:
     """Some converters add black as the least of the three inks without taking it out of them, which counts it twice."""
-    centre = tuple(slice(length // 2, length // 2 + 1) for length in raster.grid)
-    inks = raster.stored(grown(centre, (0, 512, 512), raster.grid))
+    inks = raster.stored(raster.middle_patch(512))
     return len(np.unique(inks[3])) > 2 and np.array_equal(inks[3], inks[:3].min(axis=0))
 
 

@@ -50,8 +50,7 @@ def drafting(folder: Path, stem: str) -> Iterator[Drafts]:
     The last draft marks the set as finished: its old version goes first and its new one comes last. What a killed run
     left of this stem's drafts is cleared away.
     """
-    hidden = folder / f".{stem}.drafts"
-    own = hidden / str(os.getpid())
+    own = folder / f".{stem}.drafts" / str(os.getpid())
     try:
         with writing_to(folder):
             _remove(own)
@@ -67,10 +66,12 @@ def drafting(folder: Path, stem: str) -> Iterator[Drafts]:
                     (folder / name).replace(own / f"old.{name}")
                 (own / name).replace(folder / name)
     finally:
-        _clear(hidden)
+        clear_drafts(folder, stem)
 
 
-def _clear(hidden: Path) -> None:
+def clear_drafts(folder: Path, stem: str) -> None:
+    """Remove this process's drafts, and those of processes that have ended."""
+    hidden = folder / f".{stem}.drafts"
     with suppress(OSError):
         for entry in hidden.iterdir():
             if not (entry.name.isdecimal() and int(entry.name) != os.getpid() and _is_running(int(entry.name))):

@@ -12,9 +12,11 @@ from uaf_cli.io.image import Image, axes_for
 from uaf_cli.raster import Raster
 from uaf_cli.settings import Settings
 
+ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup")
+
 
 def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
+    return any((path / name).is_file() for name in ZARR_METADATA)
 
 
 def read_zarr(path: Path, settings: Settings) -> Image:

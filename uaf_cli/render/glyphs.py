@@ -50,7 +50,9 @@ def draw_dictionary(
             _matrix(axes, centre, value, values if recipe.manifold == "spd" else None)
         if captions:
             text = f"{dictionary.ids[row]}: {dictionary.shares[row]:.{0 if dictionary.shares[row] > 0.095 else 1}%}"
-            axes.text(centre[0], centre[1] - 0.52, text, ha="center", va="top", fontsize=7 if across <= 8 else 5)
+            axes.text(centre[0], centre[1] - 0.52, text, ha="center", va="top", fontsize=7 if across <= 8 else 4)
+        if len(recipe.symmetry or ()) > 1:
+            axes.text(*(centre + 0.37), f"P{dictionary.points[4, row]:.0f}", ha="right", va="top", fontsize=5)
     axes.set(xlim=(-0.5, across - 0.5), ylim=(0.5 - rows * height, 0.5), aspect="equal")
     axes.set_axis_off()
 

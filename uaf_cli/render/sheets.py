@@ -22,7 +22,7 @@ def keyed_sheet(colors: Array, recipe: Recipe) -> bytes:
 def sheet(view: View, style: str, name: str, label: int | None, pixel: tuple[int, int] | None) -> bytes:
     dictionary = view.dictionary
     if style == "summary":
-        return _summary(view, name)
+        return _summary(view, name + view.place)
     if style == "histogram":
         axes = plots.new_figure(4.5, 3).subplots()
         plots.histogram(axes, dictionary.ids, dictionary.shares, dictionary.colors / 255)
@@ -33,6 +33,7 @@ def sheet(view: View, style: str, name: str, label: int | None, pixel: tuple[int
         name += _shown(len(dictionary))
     else:
         axes = _for_picture(view.labels.shape)
+        name += view.place
         reference, target = view.reference(label, pixel)
         if style == "distance":
             plots.scalar_map(axes, view.distances(reference), f"divergence from {target}")
@@ -58,7 +59,12 @@ def _summary(view: View, name: str) -> bytes:
     count = len(view.dictionary)
     glyphs.draw_dictionary(prototypes, view.dictionary, across=min(max(count, 4), 6) if count <= 18 else None)
     plots.convergence(curve, view)
-    texts = (name, f"{count} label{'s' * (count != 1)}", "dictionary" + _shown(count), "convergence")
+    texts = (
+        name,
+        f"{count} label{'s' * (count != 1)}{' in all' * bool(view.place)}",
+        "dictionary" + _shown(count),
+        "convergence",
+    )
     for axes, text in zip((given, labelled, prototypes, curve), texts, strict=True):
         plots.title(axes, text)
     return plots.figure_bytes(figure)

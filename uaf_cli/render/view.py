@@ -40,6 +40,12 @@ class View:
     def step(self) -> int:
         return math.ceil(max(self.label_map.grid[1:]) / LARGEST_SIDE)
 
+    @property
+    def place(self) -> str:
+        """Which slice and time point this is, where there are several."""
+        parts = (("slice", self.z, "z"), ("time point", self.label_map.time, "t"))
+        return "".join(f", {name} {at}" for name, at, axis in parts if self.label_map.length(axis) > 1)
+
     def _stitched(self, part: Callable[[Box], Array]) -> Array:
         """Join what `part` gives for each tile of the slice, as (..., y, x)."""
         side = self.step * max(1024 // self.step, 1)
@@ -106,7 +112,10 @@ class View:
         for _ in range(max(self.labels.shape) // 1200):
             border[1:] |= border[:-1].copy()
             border[:, 1:] |= border[:, :-1].copy()
-        return np.where(border[..., None], (1.0, 0.9, 0.0), self.backdrop)
+        # Yellow stands out on photographs, and black on the pale colours of rotations.
+        return np.where(
+            border[..., None], (0, 0, 0) if self.dictionary.recipe.manifold == "so3" else (1, 0.9, 0), self.backdrop
+        )
 
     def reference(self, label: int | None, pixel: tuple[int, int] | None) -> tuple[Points, str]:
         """The point that distances and angles are measured to, and its name. By default, the largest label's."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,17 +14,19 @@ from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.readers import read_label_maps
 from uaf_cli.io.results import Report, Source
 from uaf_cli.io.summary_table import write_summary
-from uaf_cli.io.writing import require_writable
+from uaf_cli.io.writing import clear_drafts, require_writable
 from uaf_cli.labeling import Progress
 from uaf_cli.scale.executors import run_tasks
 from uaf_cli.scale.inputs import SHARED_STEM
 from uaf_cli.scale.single import extract_features, label_in_memory, reporting
-from uaf_cli.settings import Settings
+from uaf_cli.settings import Settings, flag
 
 #: From this many inputs on, worker processes repay their start.
 _INPUTS_FOR_PROCESSES = 100
 #: Larger label maps are not read back to count their regions.
 _MOST_PIXELS_TO_RECOUNT = 2**26
+#: A shared dictionary holds what these options came to.
+_LEARNED = frozenset({"labels", "neighborhood", "refine", "window", "epsilon", "raw"})
 
 
 def label_all(
@@ -61,7 +64,8 @@ def label_all(
         settings = replace(settings, dictionary=str(shared), init=None, method=method, given=settings.given - _LEARNED)
     # Earlier outputs cannot have used a dictionary that was only now learned.
     for source in sources if settings.skip_existing and not learns else []:
-        if (record := results.finished_run(source)) is not None:
+        if (record := _finished_run_of(source)) is not None:
+            clear_drafts(source.folder, source.stem)
             note(source, Report(source, "skipped", record, warnings=_differences(record, settings)))
 
     waiting = [source for source in sources if source not in reports]
@@ -76,11 +80,7 @@ def label_all(
 
             note(source, reporting(source, partial(label_in_tiles, source, settings, progress)))
     if summarise:
-        write_summary(output / "summary.csv", (_with_regions(reports[source]) for source in sources))
-
-
-#: A shared dictionary holds what these came to for the chosen method.
-_LEARNED = frozenset({"neighborhood", "refine", "window", "epsilon", "raw"})
+        write_summary(output / "summary.csv", (_with_counts(reports[source]) for source in sources))
 
 
 def _label_task(settings: Settings, count_regions: bool, source: Source) -> Report:
@@ -93,29 +93,43 @@ def _killed(source: Source) -> Report:
     )
 
 
-def _differences(record: dict[str, object], settings: Settings) -> list[str]:
+def _finished_run_of(source: Source) -> dict[str, Any] | None:
+    """Outputs of another image of that name, or of this one before it changed, do not count."""
+    record = results.finished_run(source)
+    try:
+        return record if record and record.get("input_digest") == results.digest_of(source.path) else None
+    except (OSError, ValueError):
+        return None
+
+
+def _differences(record: dict[str, Any], settings: Settings) -> list[str]:
     earlier, now = record["settings"], settings.as_record()
-    assert isinstance(earlier, dict)
-    changed = [name for name in sorted(settings.given & now.keys()) if str(earlier.get(name)) != str(now[name])]
-    changed = [name for name in changed if name != "symmetry"]
-    return [f"skipped, but its outputs were made with another {', '.join(changed)}"] if changed else []
+    names = sorted(settings.given & now.keys() - {"symmetry"})
+    changed = [f"{flag(name)} {earlier.get(name) or 'unset'}" for name in names if earlier.get(name) != now[name]]
+    return [f"skipped, but its outputs were made with {', '.join(changed)}"] if changed else []
 
 
-def _with_regions(report: Report) -> Report:
-    """Count the regions of a map whose own run did not."""
-    labels = report.record.get("labels")
-    if labels and labels["regions"] is None and np.prod(report.record["shape"]) <= _MOST_PIXELS_TO_RECOUNT:
+def _with_counts(report: Report) -> Report:
+    """Read the label map back for what its record lacks: the regions, or the counts of each time point."""
+    record = report.record
+    if report.status == "failed" or np.prod(record["shape"]) > _MOST_PIXELS_TO_RECOUNT:
+        return report
+    labels, axes = record["labels"], record["axes"]
 
-        def count() -> Report:
-            values = read_label_maps(report.source.folder / report.record["outputs"]["labels"])[0]
-            ids = np.array(labels["id"])
-            labels["regions"] = results.count_regions(
-                values.reshape(report.record["shape"]), report.record["axes"], ids
-            ).tolist()
-            return report
+    def count() -> Report:
+        values = read_label_maps(report.source.folder / record["outputs"]["labels"])[0].reshape(record["shape"])
+        ids = np.array(labels["id"])
+        record["frames"] = [
+            {
+                "time": time if "t" in axes else "",
+                "pixels": np.bincount(frame.ravel(), minlength=ids.max() + 1)[ids].tolist(),
+                "regions": results.count_regions(frame, ids).tolist(),
+            }
+            for time, frame in enumerate(np.moveaxis(values, axes.index("t"), 0) if "t" in axes else [values])
+        ]
+        return report
 
-        return reporting(report.source, count)
-    return report
+    return reporting(report.source, count) if labels["regions"] is None else report
 
 
 def extract_all(sources: Sequence[Source], settings: Settings, on_report: Callable[[Report], None]) -> None:

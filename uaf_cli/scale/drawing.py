@@ -1,8 +1,9 @@
 """Draw finished runs and features, from their files."""
 
 import glob
+import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,10 @@ import numpy as np
 from uaf_cli.arrays import Array
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import Recipe
-from uaf_cli.io.faults import naming
 from uaf_cli.io.pictures import png_bytes
 from uaf_cli.io.prototypes import read_dictionary
 from uaf_cli.io.readers import open_image
-from uaf_cli.io.results import is_same_file, read_run
+from uaf_cli.io.results import digest_of, is_same_file, read_run
 from uaf_cli.io.writing import write_file
 from uaf_cli.raster import Raster
 from uaf_cli.render.colors import as_bytes
@@ -35,50 +35,54 @@ def run_stem(path: Path) -> str:
     return path.name.removesuffix(".json").removesuffix(".run")
 
 
-def find_runs(arguments: Sequence[str]) -> list[Path]:
-    """The run records that files, folders and patterns name. An argument that names none stands for itself."""
-    runs: list[Path] = []
+def find_runs(arguments: Sequence[str], output: Path) -> dict[Path, Path]:
+    """The run records that files, folders and patterns name, each with the folder for its pictures.
+
+    An argument that names none stands for itself. Runs of one name keep their subfolders apart.
+    """
+    runs: dict[Path, Path] = {}
     for argument in arguments:
-        pattern = str(Path(glob.escape(argument), "*.run.json")) if Path(argument).is_dir() else argument
+        pattern = str(Path(glob.escape(argument), "**", "*.run.json")) if Path(argument).is_dir() else argument
         matches = [] if Path(argument).is_file() else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
-        runs += map(Path, [match for match in matches if match.endswith(".run.json")] or [argument])
-    owners: dict[str, Path] = {}
-    for run in runs:
-        if owners.setdefault(run_stem(run), run).resolve() != run.resolve():
-            raise SettingsError(f"{run} and {owners[run_stem(run)]} would draw to the same name; render them apart")
-    return list(owners.values())
+        for name in [match for match in matches if match.endswith(".run.json")] or [argument]:
+            runs.setdefault(Path(name).resolve(), Path(name))
+    if len({run_stem(run) for run in runs.values()}) == len(runs):
+        return dict.fromkeys(runs.values(), output)
+    root = os.path.commonpath([place.parent for place in runs])
+    return {run: output / place.parent.relative_to(root) for place, run in runs.items()}
 
 
-def draw_run(
-    path: Path,
-    styles: Sequence[str],
-    folder: Path,
-    label: int | None,
-    pixel: tuple[int, int] | None,
-    z: int | None,
-    time: int,
-) -> list[Path]:
-    with naming(path):
-        view, source = _view_of(path, z, time)
-        pictures = {}
-        for style in styles:
-            if style == "prototype":
-                picture = picture_in_own_colors(view.prototypes(), view.dictionary.recipe)
-            elif style in ("color", "overlay", "boundaries"):
-                picture = png_bytes(as_bytes(getattr(view, "false_colors" if style == "color" else style)()))
-            else:
-                from uaf_cli.render.sheets import sheet
+@dataclass(frozen=True)
+class Selection:
+    """The reference of distances and angles, and the slice and time point; None for the usual ones."""
 
-                picture = sheet(view, style, source.name, label, pixel)
-            pictures[folder / f"{run_stem(path)}.{style}.png"] = picture
-        for target, picture in pictures.items():
-            if is_same_file(source, target):
-                raise InputError(f"the picture would replace the input {target}; choose another folder with -o")
-            write_file(target, picture)
-    return list(pictures)
+    label: int | None = None
+    pixel: tuple[int, int] | None = None
+    z: int | None = None
+    time: int | None = None
+
+
+def draw_run(path: Path, style: str, folder: Path, selection: Selection) -> Path:
+    view, source = _view_of(path, selection.z, selection.time or 0)
+    if style == "prototype":
+        picture = picture_in_own_colors(view.prototypes(), view.dictionary.recipe)
+    elif style in ("color", "overlay", "boundaries"):
+        picture = png_bytes(as_bytes(getattr(view, "false_colors" if style == "color" else style)()))
+    else:
+        from uaf_cli.render.sheets import sheet
+
+        picture = sheet(view, style, source.name, selection.label, selection.pixel)
+    part = "".join(f".{axis}{at}" for axis, at in (("z", selection.z), ("t", selection.time)) if at is not None)
+    target = folder / f"{run_stem(path)}.{style}{part}.png"
+    if is_same_file(source, target):
+        raise InputError(f"the picture would replace the input {target}; choose another folder with -o")
+    write_file(target, picture)
+    return target
 
 
 def _view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
+    if path.exists() and path.suffix.lower() != ".json":
+        raise InputError("it is no run record; give the STEM.run.json that uaf label wrote")
     record = read_run(path)
     try:
         settings = Settings().updated(record["settings"], source="settings")
@@ -90,8 +94,9 @@ def _view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
     label_map = open_image(path.parent / record["outputs"]["labels"], Settings(axes=record["axes"])).raster
     z = label_map.middle_slice[0].start if z is None else z
     if z >= label_map.length("z") or time >= label_map.length("t"):
-        extent = f"{label_map.length('z')} slices and {label_map.length('t')} time points"
-        raise InputError(f"the run has {extent}; count --slice and --time from 0")
+        raise InputError(
+            f"--slice goes from 0 to {label_map.length('z') - 1} here, and --time to {label_map.length('t') - 1}"
+        )
     # The folders may have moved together since the run.
     nearby = path.parent / (record.get("input_from_here") or record["input"])
     source = nearby if nearby.exists() else Path(record["input"])
@@ -103,8 +108,8 @@ def _view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
             )
         mask = settings.mask if settings.mask and Path(settings.mask).exists() else None
         raster = open_image(source, replace(settings, mask=mask)).raster
-        if raster.grid != label_map.grid:
-            raise InputError(f"its input {source} has changed its size since; label it again")
+        if raster.grid != label_map.grid or digest_of(source) != record.get("input_digest"):
+            raise InputError(f"its input {source} has changed since; label it again")
         return replace(raster, time=time)
 
     values, every = record["history"].get("values", []), record["history"].get("every", 1)

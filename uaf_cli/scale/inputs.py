@@ -14,10 +14,11 @@ from uaf_cli.render.styles import STYLES
 from uaf_cli.settings import Settings
 
 _INPUT_ENDING = re.compile(
-    r"(\.ome)?\.(png|jpe?g|tiff?|tf8|btf|webp|bmp|gif|npy|features\.npz|npz|ang|ctf|nii(\.gz)?|zarr)$", re.IGNORECASE
+    r"(\.ome)?\.(a?png|jpe?g|jfif|tiff?|tf8|btf|svs|lsm|webp|bmp|gif|npy|features\.npz|npz|ang|ctf|nii(\.gz)?|zarr)$",
+    re.IGNORECASE,
 )
 _OUTPUT_NAME = re.compile(
-    rf"(.+)\.((labels|probabilities)\.(png|tif|nii\.gz|zarr)|({'|'.join(STYLES)}|features)\.png|features\.npz)"
+    rf"(.+)\.((labels|probabilities)\.(png|tif|nii\.gz|zarr)|({'|'.join(STYLES)}|features)(\.[zt]\d+)*\.png|features\.npz)"
 )
 SHARED_STEM = "shared"
 
@@ -27,16 +28,16 @@ def stem_of(path: Path) -> str:
     return _INPUT_ENDING.sub("", name) or name
 
 
-def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> tuple[list[Source], list[str]]:
+def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> tuple[list[Source], dict[str, str]]:
     """The inputs, and a message for each argument that gave none. Clashing outputs are refused."""
     found: dict[Path, Source] = {}
-    named, problems = set(), []
+    named, problems = set(), {}
     helpers = {Path(name).resolve() for name in (settings.mask, settings.init, settings.dictionary) if name}
     for argument in arguments:
         path = Path(argument)
         if (path.exists() and (not path.is_dir() or is_zarr(path))) or not (path.exists() or glob.has_magic(argument)):
-            found.setdefault(path.resolve(), Source(path, output, stem_of(path)))
-            named.add(path.resolve())
+            found.setdefault(_place(path), Source(path, output, stem_of(path)))
+            named.add(_place(path))
             continue
         listed = [
             source
@@ -49,9 +50,9 @@ def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> 
                 if path.is_dir() and not settings.recursive
                 else "check the name"
             )
-            problems.append(f"{argument}: no images found; {hint}")
+            problems[argument] = f"{argument}: no images found; {hint}"
         for source in listed:
-            found.setdefault(source.path.resolve(), source)
+            found.setdefault(_place(source.path), source)
     # A pattern that the shell expanded may bring along the outputs of the other inputs.
     originals = {(source.folder.resolve(), source.stem) for source in found.values() if source.path.suffix != ".npz"}
     sources = [
@@ -61,6 +62,11 @@ def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> 
     ]
     _refuse_clashes(sources, output, settings)
     return sources, problems
+
+
+def _place(path: Path) -> Path:
+    """The same for two spellings of one name, but not for two links to one file."""
+    return path.absolute().parent.resolve() / path.absolute().name
 
 
 def _listed(argument: str, output: Path, recursive: bool) -> Iterator[Source]:

@@ -54,6 +54,10 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
             "the inputs differ in their channels, axes or phases; the dictionary is learned on the commonest kind"
         )
     settings, rasters = kinds[max(kinds, key=votes.count)]
+    if len({raster.full_scale == 1 for raster in rasters if not settings.raw}) > 1:
+        log.warning(
+            "the inputs mix integer samples, which are scaled to 0..1, with floats, which are not; check their scale"
+        )
     with naming(path):
         dictionary = pipeline.learn(rasters, settings, progress).dictionary
     if settings.dictionary is None:

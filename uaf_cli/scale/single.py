@@ -19,6 +19,7 @@ from uaf_cli.io.writing import drafting
 from uaf_cli.labeling import Progress
 from uaf_cli.raster import Raster
 from uaf_cli.sampling import NO_DATA
+from uaf_cli.scale.tile_store import TileStore
 from uaf_cli.settings import Settings
 
 #: Zarr is made for tiles, so they start earlier there.
@@ -61,7 +62,7 @@ def label_in_memory(
     result = pipeline.run(image.raster, settings, progress)
     result.timings = timings | result.timings
     axes = image.raster.map_axes
-    regions = results.count_regions(result.labels, axes, result.dictionary.ids) if count_regions else None
+    regions = results.count_regions(result.labels, result.dictionary.ids) if count_regions and "t" not in axes else None
     written = Raster(result.labels, axes)
     preview = written.stored(written.middle_slice)[0, 0]
     with drafting(source.folder, source.stem) as drafts:
@@ -69,6 +70,7 @@ def label_in_memory(
             if values is not None:
                 results.write_map(drafts.path(results.map_name(source.stem, kind, image)), values, image)
         record = results.finish_outputs(drafts, source, image, result, requested, preview, regions)
+    TileStore(source.output("unfinished"), fingerprint="").discard()
     return Report(source, "done", record, warnings=record["warnings"])
 
 
