@@ -90,7 +90,7 @@ def sets(data):
         "noise 0.15": (partial(noisy, noise=0.15), range(24), range(1000, 1030), colour_methods()),
         "noise 0.3": (partial(noisy, noise=0.3), range(24), range(1000, 1030), colour_methods()),
         "outex": (partial(scenes.outex_mosaic, data), range(20), range(20, 40), texture_methods(5)),
-        "brodatz": (partial(scenes.brodatz_mosaic, data), range(16), range(1000, 1020), texture_methods(4)),
+        "brodatz": (partial(scenes.brodatz_mosaic, data), range(56), range(1000, 1030), texture_methods(4)),
         "bsds": (partial(scenes.bsds_photo, data), range(0, 100, 2), range(1, 100, 2), photo_methods()),
     }
 

@@ -28,8 +28,8 @@ EXAMPLES = [
 
 def save_small(source, name, width):
     picture = Image.open(source).convert("RGB")
-    picture.thumbnail((width, 1500), Image.Resampling.LANCZOS)
-    picture.save(PICTURES / f"{name}.jpg", quality=86, subsampling=0)
+    picture.thumbnail((width, 1200), Image.Resampling.LANCZOS)
+    picture.save(PICTURES / f"{name}.jpg", quality=80)
 
 
 def examples(folder):
@@ -52,7 +52,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         examples(Path(folder))
         for figure in load_figures(["all"]):
-            save_small(reproduce(figure, Path(folder)), figure.path.stem, 1200)
+            save_small(reproduce(figure, Path(folder)), figure.path.stem, 1100)
 
 
 if __name__ == "__main__":

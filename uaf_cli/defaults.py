@@ -109,7 +109,7 @@ def neighborhood_for(extractor: Extractor, rasters: Sequence[Raster]) -> int:
     side = typical_side(first)
     if recipe.window is not None:
         radius = min(0.7 * math.sqrt(side), 32) * (1 if recipe.manifold == "spd" else 0.4)
-        radius *= 0.5 if first.is_volume else 1
+        radius = min(radius / 2, 4) if first.is_volume else radius
     else:
         pixels = PIXELS_PER_NOISE * _noise_to_signal(extractor, rasters)
         for_noise = (pixels ** (1 / (3 if first.is_volume else 2)) - 1) / 2

@@ -16,6 +16,7 @@ from uaf_cli.flow import assignment, edges, refinement
 from uaf_cli.flow.neighborhood import neighborhood_on
 from uaf_cli.flow.solvers import Flow, assign
 from uaf_cli.kernels.threads import each, thread_count
+from uaf_cli.memory import has_room_for
 from uaf_cli.raster import Raster
 
 #: Called with a stage's name, how much of it is done, and its total if that is known.
@@ -31,6 +32,7 @@ _REFINING_SHARE = 0.75
 _STRIP_NUMBERS = 2**22
 #: A tile in memory has about this many (pixel, label) pairs, unless its halo asks for more.
 _TILE_PAIRS = 2**21
+_BYTES_PER_PAIR = 32
 
 
 @dataclass
@@ -80,8 +82,11 @@ def divergences_in(raster: Raster, box: Box, dictionary: Dictionary) -> tuple[Ar
     extractor, size = extractor_for(dictionary.recipe), size_of(box)
     pixels = _STRIP_NUMBERS // len(dictionary.points)
     # Thin strips would spend their time on the margins that the features need.
-    thickness = max(pixels // (size[0] * size[2]), 10 * extractor.reach, 1)
-    strips = tiling(size, even_size(size, (size[0], thickness, size[2])))
+    if raster.is_volume:
+        side = max(round(pixels ** (1 / 3)), 5 * extractor.reach)
+        strips = tiling(size, even_size(size, (side, side, 2 * side)))
+    else:
+        strips = tiling(size, even_size(size, (1, max(pixels // size[2], 10 * extractor.reach, 1), size[2])))
     divergences = np.empty((len(dictionary), *size)) if len(strips) > 1 else None
     valid, mended = np.empty(size, bool), np.zeros(size, bool)
     for strip in strips:
@@ -99,7 +104,9 @@ def divergences_in(raster: Raster, box: Box, dictionary: Dictionary) -> tuple[Ar
     if dictionary.penalties.any():
         flat += dictionary.penalties[:, None]
     if len(dictionary.recipe.symmetry or ()) > 1 and np.isinf(flat.min(axis=0)[valid.ravel()]).any():
-        raise InputError("the map has a phase that the dictionary has no label for; learn one with --no-staged")
+        raise InputError(
+            "the map has a phase that the dictionary has no label for; use a dictionary that was learned on all its phases"
+        )
     return flat, valid, mended
 
 
@@ -191,8 +198,10 @@ def label_region(
         if whole.strengths is not None:
             whole.strengths[(slice(None), *place)] = part.strengths
 
-    # With few tiles, the threads do better sharing each of them.
+    # With few tiles or little memory, the threads do better sharing each of them.
     spread = len(tiles) % thread_count() == 0 or len(tiles) >= 4 * thread_count()
+    padded = math.prod(min(side + 2 * halo(how), length) for side, length in zip(size, raster.grid, strict=True))
+    spread = spread and has_room_for(min(thread_count(), len(tiles)) * padded * len(dictionary) * _BYTES_PER_PAIR)
     for done, _ in enumerate((each if spread else map)(label_tile, tiles), start=1):
         if progress:
             progress("tiles", done, len(tiles))

@@ -14,12 +14,14 @@ from uaf_cli.clustering.kcenter import covering_every_phase, distinct_points, kc
 from uaf_cli.clustering.merging import merge_labels
 from uaf_cli.clustering.seeding import spread_seeds
 from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Assignment, Dictionary
+from uaf_cli.errors import InputError
 from uaf_cli.features import Field, Recipe, extractor_for
 from uaf_cli.flow import assignment, edges
 from uaf_cli.flow.neighborhood import Neighborhood, neighborhood_on
 from uaf_cli.flow.solvers import Flow, Outcome, integrate
 from uaf_cli.inherited import applied_to, as_points, lies_far_from, options_of
 from uaf_cli.labeling import Progress
+from uaf_cli.memory import has_room_for
 from uaf_cli.raster import Raster
 from uaf_cli.render.palette import false_colors
 from uaf_cli.sampling import draw_sample, whole_field, without_hot_pixels
@@ -120,6 +122,8 @@ class _Learner:
                 rasters, self.extractor, plan.step, plan.budget, plan.side, plan.radius, plan.close_ups
             )
         self.points, self.valid, self.radius = self.sample.points, self.sample.valid, plan.radius
+        if not has_room_for(self.valid.size * self.count * 48):
+            raise InputError(f"learning {self.count} labels does not fit in the free memory; ask for fewer")
         wanted = settings.labels or 1
         #: The distinct values, if they are no more than the wanted labels.
         self.few_values = distinct_points(self.manifold, self.points, self.valid, wanted) if start is None else None

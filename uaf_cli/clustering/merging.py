@@ -21,8 +21,6 @@ DISTINCT = 1.4
 #: ...or, however thin, if their prototypes are this many times farther apart than their pixels are from them. The two
 #: halves of a smooth ramp reach about 8. That counts from this share of the scatter per pixel on.
 CLEAR_GAP, LEAST_GAP = 20.0, 0.01
-#: Pairs with a label that is only a band count for this much, so they go first.
-_BAND_DISCOUNT = 0.25
 #: A pair is judged on this many pixels of each label, less this share at both ends, where other labels reach in.
 _JUDGES, _TAIL = 256, 0.15
 
@@ -44,11 +42,10 @@ def merge_labels(
     """
     state = _Merger(manifold, points, prototypes, labels, window)
     while state.alive.sum() > (wanted or 1):
-        costs, wide = state.distinctness(), state.widths() >= least_width
-        both_wide = np.outer(wide, wide)
+        costs = state.distinctness()
         if wanted is None:
-            costs[((costs >= DISTINCT) | state.stands_out(kept_share)) & both_wide] = np.inf
-        costs[~both_wide] *= _BAND_DISCOUNT
+            wide = state.widths() >= least_width
+            costs[((costs >= DISTINCT) | state.stands_out(kept_share)) & np.outer(wide, wide)] = np.inf
         a, b = divmod(int(costs.argmin()), len(costs))
         if np.isinf(costs[a, b]):
             break

@@ -9,7 +9,6 @@ from uaf_cli.arrays import Array
 _FIRST = "3b75af ef8636 519e3e c53a32 8d69b8 f2d43d 58bbcc e58fc6 84584e b5d97a 22366b c7c7c7"
 #: Beyond this many, colours are merely different from each other.
 _SPREAD = 128
-NO_DATA_COLOR = (0, 0, 0)
 
 
 def false_colors(count: int) -> Array:

@@ -54,10 +54,6 @@ def scalar_map(axes: Any, values: Array, label: str, period: float | None = None
         bar.set_ticks(np.linspace(0, period, 5))
 
 
-def has_legend(recipe: Recipe) -> bool:
-    return recipe.manifold == "orientation" or bool(recipe.symmetry)
-
-
 def keyed_picture(axes: Any, colors: Array, recipe: Recipe) -> None:
     """A picture in the manifold's own colours, with their legend beside it if they have one."""
     picture(axes, colors)
