@@ -204,7 +204,7 @@ def sample_plan(
     radius = neighborhood // 2
     if recipe.window is None:
         # Every pixel of a neighbourhood helps against noise, so the sample keeps their number and spreads them out.
-        budget = min(budget * max(1, (radius / 2) ** 2), 2 * LARGEST_SAMPLE)
+        budget = min(max(budget, SMALLEST_SAMPLE * (radius / 2) ** 2), 2 * LARGEST_SAMPLE)
         widest = 8 // max(radius, 2) if radius else 32
         step = max(1, min(round((pixels / budget) ** (1 / dimensions)), widest))
         close_ups = radius > 0

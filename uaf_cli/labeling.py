@@ -28,8 +28,8 @@ COST_CAP = 16.0
 STAGED_DURATION = 8.0
 #: Refinement uses a neighbourhood this much smaller, which keeps corners.
 _REFINING_SHARE = 0.75
-#: Features are made and dropped in strips of about this many numbers.
-_STRIP_NUMBERS = 2**22
+#: Features are made and dropped in blocks of about this many numbers, which the allocator still reuses.
+_BLOCK_NUMBERS = 3 * 2**20
 #: A tile in memory has about this many (pixel, label) pairs, unless its halo asks for more.
 _TILE_PAIRS = 2**21
 _BYTES_PER_PAIR = 32
@@ -80,33 +80,31 @@ def halo(how: Assignment) -> int:
 def divergences_in(raster: Raster, box: Box, dictionary: Dictionary) -> tuple[Array, Array, Array]:
     """D as (labels, pixels) with the labels' penalties, where there is data, and where it had to be mended."""
     extractor, size = extractor_for(dictionary.recipe), size_of(box)
-    pixels = _STRIP_NUMBERS // len(dictionary.points)
-    # Thin strips would spend their time on the margins that the features need.
-    if raster.is_volume:
-        side = max(round(pixels ** (1 / 3)), 5 * extractor.reach)
-        strips = tiling(size, even_size(size, (side, side, 2 * side)))
-    else:
-        strips = tiling(size, even_size(size, (1, max(pixels // size[2], 10 * extractor.reach, 1), size[2])))
-    divergences = np.empty((len(dictionary), *size)) if len(strips) > 1 else None
+    # Small blocks would spend their time on the margins that the features need.
+    side = max(
+        round((_BLOCK_NUMBERS / len(dictionary.points)) ** (1 / (3 if raster.is_volume else 2))), 6 * extractor.reach
+    )
+    blocks = tiling(size, even_size(size, (side,) * 3))
     valid, mended = np.empty(size, bool), np.zeros(size, bool)
-    for strip in strips:
-        field = extractor.extract(raster, shifted(strip, box))
-        part = extractor.manifold.divergences(field.points, dictionary.points).reshape(-1, *field.valid.shape)
-        valid[strip] = field.valid
+
+    def of_block(block: Box) -> Array:
+        field = extractor.extract(raster, shifted(block, box))
+        valid[block] = field.valid
         if field.mended is not None:
-            mended[strip] = field.mended
-        if divergences is None:
-            divergences = part
-        else:
-            divergences[(slice(None), *strip)] = part
-    assert divergences is not None
+            mended[block] = field.mended
+        return extractor.manifold.divergences(field.points, dictionary.points).reshape(-1, *field.valid.shape)
+
+    if len(blocks) == 1:
+        divergences = of_block(blocks[0])
+    else:
+        divergences = np.empty((len(dictionary), *size))
+        for block, part in zip(blocks, each(of_block, blocks), strict=True):
+            divergences[(slice(None), *block)] = part
     flat = divergences.reshape(len(dictionary), -1)
     if dictionary.penalties.any():
         flat += dictionary.penalties[:, None]
     if len(dictionary.recipe.symmetry or ()) > 1 and np.isinf(flat.min(axis=0)[valid.ravel()]).any():
-        raise InputError(
-            "the map has a phase that the dictionary has no label for; use a dictionary that was learned on all its phases"
-        )
+        raise InputError("the map has a phase that the dictionary has no label for; use one learned on all its phases")
     return flat, valid, mended
 
 
