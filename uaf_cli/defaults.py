@@ -200,7 +200,10 @@ def sample_plan(
         side = max(8 * neighborhood, 128) // (dimensions - 1) ** 2
         return SamplePlan(1, neighborhood // 2, 2 * LARGEST_SAMPLE, side, takes_all=True)
     labels = labels if settings.method in FLOW_METHODS else max(labels, BASELINE_SAMPLE // 400)
-    budget = min(max(SMALLEST_SAMPLE, 16 * math.sqrt(pixels), min(400 * labels, 64_000)), LARGEST_SAMPLE)
+    budget = min(
+        max(SMALLEST_SAMPLE, (16 if recipe.window else 8) * math.sqrt(pixels), min(400 * labels, 64_000)),
+        LARGEST_SAMPLE,
+    )
     radius = neighborhood // 2
     if recipe.window is None:
         # Every pixel of a neighbourhood helps against noise, so the sample keeps their number and spreads them out.
