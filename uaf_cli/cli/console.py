@@ -18,8 +18,6 @@ _LIBRARIES = (
     "nibabel.global",
     "PIL",
     "matplotlib",
-    "distributed",
-    "tornado",
     "asyncio",
 )
 _bars: dict[str, Any] = {}

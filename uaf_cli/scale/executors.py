@@ -120,6 +120,10 @@ def _follow_parent() -> None:
 
 def connect(address: str) -> Any:
     distributed = extra("distributed", "scale", "--scheduler")
+    if not log.isEnabledFor(logging.DEBUG):
+        # Importing it turns these on, and they report each loss that Dask then mends by itself.
+        for name in ("distributed", "distributed.client", "tornado", "tornado.application"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
