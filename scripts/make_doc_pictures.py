@@ -19,7 +19,7 @@ ROOT = Path(__file__).parent.parent
 PICTURES = ROOT / "docs" / "pictures"
 EXAMPLES = [
     ("coffee.png", "no flags", {}, View.prototypes),
-    ("astronaut.png", "--config photo", {"config": "photo"}, View.boundaries),
+    ("astronaut.png", "--config photo", {"config": "photo"}, View.prototypes),
     ("noisy.png", "no flags", {}, View.prototypes),
     ("mosaic.png", "--manifold spd -k 3", {"manifold": "spd", "labels": 3}, View.overlay),
     ("so3.npy", "--manifold so3", {"manifold": "so3"}, View.prototypes),
