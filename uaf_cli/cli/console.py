@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from uaf_cli.io.results import Report
+    from uaf_cli.io.results import Report, Source
 
 _LIBRARIES = (
     "tifffile",
@@ -50,7 +50,7 @@ class Console:
     def __init__(self, quiet: bool, verbose: bool, as_json: bool = False) -> None:
         self.quiet, self.verbose, self.as_json = quiet, verbose, as_json
         self.failures = 0
-        self.expected = self._ended = 0
+        self._expected = self._ended = 0
         self.log = logging.getLogger("uaf_cli")
 
     def __enter__(self) -> "Console":
@@ -77,6 +77,13 @@ class Console:
         if stage not in _bars:
             _bars[stage] = tqdm(desc=stage, total=total, unit=" steps" if total is None else "", leave=False)
         _bars[stage].update(done - _bars[stage].n)
+
+    def expect(self, sources: list["Source"], problems: dict[str, str]) -> list["Source"]:
+        """Report the arguments that gave no input, and count the inputs for the progress bar."""
+        for name, problem in problems.items():
+            self.fail(name, problem)
+        self._expected = len(sources)
+        return sources
 
     def fail(self, name: object, message: str) -> None:
         self.failures += 1
@@ -120,5 +127,5 @@ class Console:
             first = next(iter(outputs.values()))
             self.result(f"{source.path}: {said} -> {first}", line | {"outputs": outputs, "warnings": report.warnings})
         self._ended += 1
-        if self.expected > 1:
-            self.progress("inputs", self._ended, self.expected)
+        if self._expected > 1:
+            self.progress("inputs", self._ended, self._expected)

@@ -32,8 +32,5 @@ def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, v
         from uaf_cli.scale.batch import extract_all
         from uaf_cli.scale.inputs import find_sources
 
-        sources, problems = find_sources(inputs, output, settings)
-        for name, problem in problems.items():
-            console.fail(name, problem)
-        console.expected = len(sources)
+        sources = console.expect(*find_sources(inputs, output, settings))
         extract_all(sources, settings, console.report)

@@ -44,10 +44,7 @@ def label_inputs(inputs: tuple[str, ...], output: Path, settings: Settings, cons
             settings = replace(
                 settings, **{name: settings.as_record()[name] for name in ("mask", "init", "dictionary")}
             )
-        sources, problems = find_sources(inputs, output, settings)
-        for name, problem in problems.items():
-            console.fail(name, problem)
-        console.expected = len(sources)
+        sources = console.expect(*find_sources(inputs, output, settings))
         if sources:
             summarise = summarise and [str(source.path) for source in sources] != [str(Path(inputs[0]))]
             label_all(sources, output, settings, summarise, console.report, console.progress)

@@ -42,9 +42,7 @@ def run_tasks(
     task that keeps taking its worker down.
     """
     cores = available_cores()
-    jobs = min(settings.jobs or max(cores // (settings.threads or 1), 1), len(items))
-    if settings.threads and not settings.jobs:
-        jobs = 1
+    jobs = min(settings.jobs or (1 if settings.threads else cores), len(items))
     if settings.scheduler and items:
         _on_cluster(
             partial(_task, function, settings.threads or 1, __version__),
@@ -82,11 +80,12 @@ def _on_local_cores(
     import dask.threaded
     from dask.callbacks import Callback
 
-    pool: Executor = ThreadPoolExecutor(jobs)
-    get = dask.threaded.get
+    pool: Executor
     if processes:
         pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), initializer=_follow_parent)
         get = partial(dask.multiprocessing.get, chunksize=1, optimize_graph=False)
+    else:
+        pool, get = ThreadPoolExecutor(jobs), dask.threaded.get
     try:
         with Callback(posttask=lambda key, result, *state: on_result(items[key[1]], result)):
             for start in range(0, len(items), _TASKS_IN_FLIGHT):
