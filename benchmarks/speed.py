@@ -21,8 +21,8 @@ from uaf_cli.features import extractor_for
 from uaf_cli.figures.scenes import noisy_rotations
 from uaf_cli.flow import assignment
 from uaf_cli.flow.neighborhood import Neighborhood
+from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import limited_to
-from uaf_cli.raster import Raster
 
 
 def features_of(image, dictionary):

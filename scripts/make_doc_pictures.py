@@ -11,7 +11,7 @@ from PIL import Image
 import uaf_cli
 from uaf_cli.figures.config import load_figures
 from uaf_cli.figures.sheet import reproduce
-from uaf_cli.raster import Raster
+from uaf_cli.grid.raster import Raster
 from uaf_cli.render import plots
 from uaf_cli.render.view import View
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.ndimage import correlate1d
 
 from uaf_cli.features import Recipe, extractor_for
-from uaf_cli.raster import Raster
+from uaf_cli.grid.raster import Raster
 
 RECIPES = {
     "paper": Recipe("spd", (2,), divergence="stein", window=5, epsilon=1e-5, feature_map="paper"),

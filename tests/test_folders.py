@@ -13,7 +13,7 @@ import pytest
 
 from tests.support import UAF, record, save_cells
 from uaf_cli.io.writing import Drafts
-from uaf_cli.scale import batch
+from uaf_cli.runs import batch
 
 
 def inputs_of(finished):

@@ -12,7 +12,7 @@ import tifffile
 from PIL import Image, ImageOps
 
 from tests.support import agreement, cells, record
-from uaf_cli import memory
+from uaf_cli.grid import memory
 from uaf_cli.io import limits
 
 RGB = cells()[0]

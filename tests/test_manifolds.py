@@ -10,13 +10,13 @@ import uaf_cli
 from tests import reference
 from tests.geometries import GEOMETRIES, covariances
 from tests.support import CASES, agreement
-from uaf_cli.arrays import columns
 from uaf_cli.clustering import mixtures
 from uaf_cli.clustering.kcenter import kcenter
 from uaf_cli.features import Recipe, extractor_for
+from uaf_cli.grid.arrays import columns
+from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.so3 import SO3
 from uaf_cli.manifolds.stein import Stein
-from uaf_cli.raster import Raster
 
 
 @pytest.fixture(params=GEOMETRIES)

@@ -8,7 +8,7 @@ from skimage.color import rgb2lab
 
 from tests.geometries import GEOMETRIES
 from tests.support import cells, record, save_cells
-from uaf_cli.render.palette import false_colors
+from uaf_cli.palette import false_colors
 from uaf_cli.render.styles import STYLES
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points, columns
 from uaf_cli.clustering import mixtures, ward
 from uaf_cli.features import Field
 from uaf_cli.flow.solvers import Outcome
+from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.manifolds.base import Manifold
 from uaf_cli.settings import Settings
 

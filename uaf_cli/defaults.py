@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uaf_cli.arrays import Array, columns
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import Extractor, Recipe
 from uaf_cli.flow.neighborhood import successor_slices
-from uaf_cli.raster import Raster
+from uaf_cli.grid.arrays import Array, columns
+from uaf_cli.grid.raster import Raster
 from uaf_cli.sampling import NO_DATA, draw_sample, scattered_boxes
 from uaf_cli.settings import COMPONENTS, FLOW_METHODS, Settings
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points, columns
 from uaf_cli.features import Recipe, extractor_for
+from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.manifolds.base import Manifold
 
 

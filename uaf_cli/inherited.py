@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from uaf_cli import defaults
-from uaf_cli.arrays import Array, Points
 from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Dictionary
 from uaf_cli.errors import InputError
 from uaf_cli.features import Recipe, extractor_for
+from uaf_cli.grid.arrays import Array, Points
+from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.base import Manifold
-from uaf_cli.raster import Raster
 from uaf_cli.settings import FLOW_METHODS, Settings, flag
 
 #: The fields of a recipe that are options too.

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Box, Triple
-from uaf_cli.boxes import even_size, grown, per_axis, shifted, size_of, tiling, within
 from uaf_cli.clustering.regions import join_regions
 from uaf_cli.dictionary import Assignment, Dictionary
 from uaf_cli.errors import InputError
@@ -15,9 +13,11 @@ from uaf_cli.features import extractor_for
 from uaf_cli.flow import assignment, edges, refinement
 from uaf_cli.flow.neighborhood import neighborhood_on
 from uaf_cli.flow.solvers import Flow, assign
+from uaf_cli.grid.arrays import Array, Box, Triple
+from uaf_cli.grid.boxes import even_size, grown, per_axis, shifted, size_of, tiling, within
+from uaf_cli.grid.memory import has_room_for
+from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import each, thread_count
-from uaf_cli.memory import has_room_for
-from uaf_cli.raster import Raster
 
 #: Called with a stage's name, how much of it is done, and its total if that is known.
 Progress = Callable[[str, int, int | None], None]

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from uaf_cli import defaults, labeling
-from uaf_cli.arrays import Array, Points, columns
 from uaf_cli.baselines import cluster_without_flow
 from uaf_cli.clustering import statistics
 from uaf_cli.clustering.kcenter import covering_every_phase, distinct_points, kcenter
@@ -19,11 +18,12 @@ from uaf_cli.features import Field, Recipe, extractor_for
 from uaf_cli.flow import assignment, edges
 from uaf_cli.flow.neighborhood import Neighborhood, neighborhood_on
 from uaf_cli.flow.solvers import Flow, Outcome, integrate
+from uaf_cli.grid.arrays import Array, Points, columns
+from uaf_cli.grid.memory import has_room_for
+from uaf_cli.grid.raster import Raster
 from uaf_cli.inherited import applied_to, as_points, lies_far_from, options_of
 from uaf_cli.labeling import Progress
-from uaf_cli.memory import has_room_for
-from uaf_cli.raster import Raster
-from uaf_cli.render.palette import false_colors
+from uaf_cli.palette import false_colors
 from uaf_cli.sampling import draw_sample, whole_field, without_hot_pixels
 from uaf_cli.settings import FLOW_METHODS, Settings
 

@@ -8,15 +8,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from uaf_cli import labeling, learning
-from uaf_cli.arrays import Array
 from uaf_cli.clustering.statistics import sizes
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.raster import Raster
 from uaf_cli.inherited import with_prototype_options
 from uaf_cli.kernels.threads import in_pieces, limited_to
 from uaf_cli.labeling import Labeled, Progress
 from uaf_cli.learning import Learned
-from uaf_cli.raster import Raster
 from uaf_cli.settings import Settings
 
 MENDED = "{} tensors are not positive definite; they were repaired, or masked if they have no positive eigenvalue"

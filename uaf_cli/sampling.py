@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from uaf_cli.arrays import Box, columns
-from uaf_cli.boxes import centred, even_size, grown, per_axis
 from uaf_cli.clustering.kcenter import farthest_points
 from uaf_cli.errors import InputError
 from uaf_cli.features import Extractor, Field
+from uaf_cli.grid.arrays import Box, columns
+from uaf_cli.grid.boxes import centred, even_size, grown, per_axis
+from uaf_cli.grid.memory import has_room_for
+from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.kernels.threads import each, thread_count
 from uaf_cli.manifolds.base import Manifold
-from uaf_cli.memory import has_room_for
-from uaf_cli.raster import Raster
 
 NO_DATA = "no pixel holds data: all are transparent, masked, NaN, zero tensors or unindexed; check the input and --mask"
 #: Windowed features of more pixels are made in parts, which bounds the memory.

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uaf_cli.arrays import Array
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array
 
 MEASURES = ("accuracy", "ari", "pri", "voi", "covering")
 

@@ -29,8 +29,8 @@ def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, v
         options.settings_from(given), init=None, dictionary=None, shared_dictionary=False, scheduler=None
     )
     with Console(quiet, verbose, as_json) as console:
-        from uaf_cli.scale.batch import extract_all
-        from uaf_cli.scale.inputs import find_sources
+        from uaf_cli.runs.batch import extract_all
+        from uaf_cli.runs.inputs import find_sources
 
         sources = console.expect(*find_sources(inputs, output, settings))
         extract_all(sources, settings, console.report)

@@ -34,8 +34,8 @@ def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, v
 
 def label_inputs(inputs: tuple[str, ...], output: Path, settings: Settings, console: Console) -> None:
     with console:
-        from uaf_cli.scale.batch import label_all
-        from uaf_cli.scale.inputs import find_sources
+        from uaf_cli.runs.batch import label_all
+        from uaf_cli.runs.inputs import find_sources
 
         summarise = len(inputs) > 1 or not Path(inputs[0]).is_file()
         if settings.scheduler:

@@ -62,7 +62,7 @@ def command(
         raise SettingsError("--label and --pixel exclude each other; keep one")
     with Console(quiet, verbose, as_json) as console:
         from uaf_cli.io.faults import one_input
-        from uaf_cli.scale.drawing import Selection, draw_run, find_runs
+        from uaf_cli.runs.drawing import Selection, draw_run, find_runs
 
         selection = Selection(label, pixel, z, time)
         for run, folder in find_runs(runs, output).items():

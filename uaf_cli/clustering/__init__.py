@@ -1,0 +1,1 @@
+"""Grouping points and labels through divergences alone, on any manifold."""

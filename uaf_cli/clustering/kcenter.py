@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points, columns
+from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.manifolds.base import Manifold
 
 

@@ -11,8 +11,8 @@ The distinctness of two labels is a product of three numbers without units:
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points, columns
 from uaf_cli.clustering.statistics import shared_borders, sizes
+from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.manifolds.base import Manifold
 

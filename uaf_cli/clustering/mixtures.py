@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points
+from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.manifolds.base import Manifold
 
 RELATIVE_TOLERANCE = 1e-6

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array
+from uaf_cli.grid.arrays import Array
 
 #: Makes a `dissolve` of 1 right for photographs. It and the exponents of the cost were fitted on those.
 _UNIT = 0.26

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points, columns
 from uaf_cli.clustering.statistics import typical
+from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.manifolds.base import Manifold
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array
+from uaf_cli.grid.arrays import Array
 from uaf_cli.kernels.threads import summed_in_pieces
 
 

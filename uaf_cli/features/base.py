@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Box, Points, Triple
-from uaf_cli.boxes import centred, grown, per_axis, within
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array, Box, Points, Triple
+from uaf_cli.grid.boxes import centred, grown, per_axis, within
+from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.base import Manifold
-from uaf_cli.raster import Raster
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Box
 from uaf_cli.errors import InputError
 from uaf_cli.features.base import Extractor, Field, Recipe
+from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.manifolds.euclidean import Euclidean
 
 #: Shading changes lightness within an object, so lightness counts for less than hue.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Box, Points, Triple
-from uaf_cli.boxes import per_axis
 from uaf_cli.errors import InputError
 from uaf_cli.features.base import Extractor, Field, Recipe
 from uaf_cli.features.feature_maps import FEATURE_MAPS
+from uaf_cli.grid.arrays import Array, Box, Points, Triple
+from uaf_cli.grid.boxes import per_axis
 from uaf_cli.kernels.box import BoxWindow, line_length, margin, sum_across
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, fetch, load, put, scratch, store

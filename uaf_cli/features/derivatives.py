@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from uaf_cli.arrays import Array
+from uaf_cli.grid.arrays import Array
 
 
 class Differences:

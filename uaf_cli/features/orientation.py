@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Box
-from uaf_cli.boxes import per_axis
 from uaf_cli.errors import InputError
 from uaf_cli.features.base import Extractor, Field, Recipe
 from uaf_cli.features.derivatives import Differences
+from uaf_cli.grid.arrays import Array, Box
+from uaf_cli.grid.boxes import per_axis
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.manifolds.orientation import Orientation
 

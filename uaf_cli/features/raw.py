@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Box
 from uaf_cli.errors import InputError
 from uaf_cli.features.base import Extractor, Field, Recipe
 from uaf_cli.features.feature_maps import PaperMap
+from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.manifolds import positive_definite, quaternions
 from uaf_cli.manifolds.cholesky import SMALLEST_PIVOT
 from uaf_cli.manifolds.orientation import Orientation

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uaf_cli.arrays import Array
+from uaf_cli.grid.arrays import Array
 from uaf_cli.manifolds import quaternions
 
 

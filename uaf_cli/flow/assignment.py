@@ -6,8 +6,8 @@ pixels. Divergences D and weights are (labels, pixels).
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Triple
 from uaf_cli.flow.neighborhood import Neighborhood
+from uaf_cli.grid.arrays import Array, Triple
 from uaf_cli.kernels.box import line_length, slide_down, sum_across
 from uaf_cli.kernels.jit import kernel
 from uaf_cli.kernels.lanes import (

@@ -6,8 +6,8 @@ The largest such step over a dictionary therefore measures the edge between two 
 
 import numpy as np
 
-from uaf_cli.arrays import Array
 from uaf_cli.flow.neighborhood import successor_slices
+from uaf_cli.grid.arrays import Array
 from uaf_cli.kernels.box import BoxWindow
 
 

@@ -7,9 +7,9 @@ prior: Q ← softmax(β window_mean(Q) − D / T), the mean-field iteration of a
 
 import numpy as np
 
-from uaf_cli.arrays import Array
 from uaf_cli.flow import assignment
 from uaf_cli.flow.neighborhood import Neighborhood
+from uaf_cli.grid.arrays import Array
 
 ROUNDS = 5
 #: β: the prior's log-odds where all neighbours agree.

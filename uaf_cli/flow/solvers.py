@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points, columns
 from uaf_cli.flow import assignment
 from uaf_cli.flow.neighborhood import Neighborhood
+from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.manifolds.base import Manifold
 
 PAPER_STEP = 0.1

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from uaf_cli.arrays import Array
 from uaf_cli.errors import InputError, SettingsError
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.raster import Raster
 from uaf_cli.io import limits
 from uaf_cli.io.image import Image
 from uaf_cli.io.text import read_text
 from uaf_cli.laue import LAUE_CLASSES
-from uaf_cli.raster import Raster
 from uaf_cli.settings import Settings
 
 MOST_BYTES = 4 * 2**30

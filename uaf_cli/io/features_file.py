@@ -14,16 +14,16 @@ from pathlib import Path
 
 import numpy as np
 
-from uaf_cli.arrays import Array
 from uaf_cli.errors import InputError
 from uaf_cli.features import Recipe
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.raster import Raster
 from uaf_cli.inherited import options_of
 from uaf_cli.io import limits
 from uaf_cli.io.faults import decoding
 from uaf_cli.io.image import Image, axes_for
 from uaf_cli.io.prototypes import recipe_from
 from uaf_cli.io.text import check_version
-from uaf_cli.raster import Raster
 from uaf_cli.settings import Settings
 
 FORMAT_VERSION = 1

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from uaf_cli.raster import Raster, check_axes, guess_axes
+from uaf_cli.grid.raster import Raster, check_axes, guess_axes
 from uaf_cli.settings import Settings
 
 _METRES = {

@@ -5,7 +5,7 @@ import math
 from types import ModuleType
 
 from uaf_cli.errors import InputError
-from uaf_cli.memory import available_memory, has_room_for
+from uaf_cli.grid.memory import available_memory, has_room_for
 
 #: For formats that must be decoded at once, and for those read piece by piece.
 MOST_PIXELS_AT_ONCE = 10**9

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from uaf_cli.arrays import Array
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.raster import Raster
 from uaf_cli.io import limits
 from uaf_cli.io.faults import decoding
 from uaf_cli.io.image import Image, axes_for
-from uaf_cli.raster import Raster
 from uaf_cli.settings import Settings
 
 #: The standard stores such a matrix's lower triangle row by row, on the fifth axis.

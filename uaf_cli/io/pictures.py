@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli.arrays import Array
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.raster import Raster
 from uaf_cli.io.faults import decoding
 from uaf_cli.io.image import Image, axes_for
 from uaf_cli.io.limits import require_room
-from uaf_cli.raster import Raster
 from uaf_cli.settings import Settings
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli.arrays import Array
 from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Assignment, Dictionary
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import Recipe, extractor_for
+from uaf_cli.grid.arrays import Array
 from uaf_cli.io.faults import naming, one_line
 from uaf_cli.io.text import check_version, format_json, parse_json, read_text
 from uaf_cli.settings import MOST_LABELS, OPTIONS, Settings

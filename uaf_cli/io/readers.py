@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli.arrays import Array
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.raster import Raster
 from uaf_cli.io import limits
 from uaf_cli.io.faults import decoding, naming
 from uaf_cli.io.image import Image
 from uaf_cli.io.zarr_store import is_zarr
-from uaf_cli.raster import Raster
 from uaf_cli.settings import Settings
 
 # Readers are named, not imported, so that a run loads only the libraries that it needs.

@@ -12,8 +12,8 @@ import numba
 import numpy as np
 
 from uaf_cli import __version__
-from uaf_cli.arrays import Array
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array
 from uaf_cli.io.config import MOST_CONFIG_BYTES, RUN_FORMAT_VERSION
 from uaf_cli.io.faults import naming
 from uaf_cli.io.image import Image
@@ -22,8 +22,8 @@ from uaf_cli.io.prototypes import prototypes_text
 from uaf_cli.io.text import check_version, format_json, parse_json, read_text
 from uaf_cli.io.writing import Drafts
 from uaf_cli.io.zarr_store import ZARR_METADATA
+from uaf_cli.palette import paint
 from uaf_cli.pipeline import Summary
-from uaf_cli.render.palette import paint
 from uaf_cli.settings import Settings
 
 #: A longer history is thinned out to this many values.

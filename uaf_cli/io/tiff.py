@@ -9,6 +9,7 @@ import numpy as np
 import tifffile
 
 from uaf_cli.errors import InputError
+from uaf_cli.grid.raster import Raster
 from uaf_cli.io import limits
 from uaf_cli.io.faults import decoding
 from uaf_cli.io.image import Image, axes_for
@@ -16,7 +17,6 @@ from uaf_cli.io.npy import MappedArray
 from uaf_cli.io.pictures import ORIENTATION_TAG, upright
 from uaf_cli.io.tiff_placement import GEO_TAGS, read_placement
 from uaf_cli.io.tiff_samples import interpreted
-from uaf_cli.raster import Raster
 from uaf_cli.settings import Settings
 
 

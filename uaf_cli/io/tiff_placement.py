@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from uaf_cli.arrays import Array
+from uaf_cli.grid.arrays import Array
 from uaf_cli.io.image import Image
 from uaf_cli.io.pictures import size_from_dpi
 from uaf_cli.io.tiff_samples import NODATA_TAG

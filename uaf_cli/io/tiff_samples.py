@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli.arrays import Array
 from uaf_cli.errors import InputError
-from uaf_cli.raster import Raster
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.raster import Raster
 
 NODATA_TAG = 42113
 _MIN_IS_WHITE, _PALETTE, _CMYK, _YCBCR = 0, 3, 5, 6

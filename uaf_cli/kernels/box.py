@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Triple
+from uaf_cli.grid.arrays import Array, Triple
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, fetch, load, put, scratch, store
 from uaf_cli.kernels.threads import in_pieces

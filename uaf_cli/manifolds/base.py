@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array, Points
 
 
 class Manifold(ABC):

@@ -1,6 +1,6 @@
 """Cholesky factors of 16 matrices at once. A block is a scratch array (size, size, WIDTH), lower triangle only."""
 
-from uaf_cli.arrays import Array, Points
+from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import helper
 from uaf_cli.kernels.lanes import Lanes, fetch, full, load, log, maximum, sqrt, store
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points
+from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import (
     WIDTH,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.manifolds.base import Manifold
 from uaf_cli.manifolds.so3 import NOT_A_ROTATION, ROTATION_TOLERANCE
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import kernel
 from uaf_cli.kernels.lanes import WIDTH, put, scratch
 from uaf_cli.kernels.threads import in_pieces

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, full, load, maximum, minimum, put, scratch, sqrt, store, total
 from uaf_cli.kernels.threads import in_pieces, summed_in_pieces

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from uaf_cli.arrays import Array
+from uaf_cli.grid.arrays import Array
 from uaf_cli.manifolds.quaternions import about_axis, multiply
 
 _X, _Y, _Z, _DIAGONAL = (1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 1)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Points
 from uaf_cli.features import Recipe, extractor_for
 from uaf_cli.features.color import LAB_WEIGHTS
-from uaf_cli.render.pole_figure import direction_colors
+from uaf_cli.features.looks.pole_figure import direction_colors
+from uaf_cli.grid.arrays import Array, Points
 
 
 def cyclic_colors(turns: Array) -> Array:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Ellipse, Rectangle
 
-from uaf_cli.arrays import Array
 from uaf_cli.dictionary import Dictionary
+from uaf_cli.grid.arrays import Array
 from uaf_cli.render.colors import point_colors
 
 MOST_GLYPHS = 64

@@ -9,10 +9,10 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from uaf_cli.arrays import Array
 from uaf_cli.features import Recipe
+from uaf_cli.features.looks.pole_figure import color_key
+from uaf_cli.grid.arrays import Array
 from uaf_cli.render.colors import cyclic_colors
-from uaf_cli.render.pole_figure import color_key
 from uaf_cli.render.view import View
 
 CYCLIC = ListedColormap(cyclic_colors(np.linspace(0, 1, 256)), "cyclic")

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from uaf_cli.arrays import Array
 from uaf_cli.features import Recipe
+from uaf_cli.grid.arrays import Array
 from uaf_cli.render import glyphs, plots
 from uaf_cli.render.view import View
 

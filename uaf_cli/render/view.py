@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Box, Points, columns
-from uaf_cli.boxes import centred, tiling
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError
 from uaf_cli.features import Field, extractor_for
+from uaf_cli.grid.arrays import Array, Box, Points, columns
+from uaf_cli.grid.boxes import centred, tiling
+from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.stein_rot import SteinRot
-from uaf_cli.raster import Raster
+from uaf_cli.palette import paint
 from uaf_cli.render import colors
-from uaf_cli.render.palette import paint
 
 LARGEST_SIDE = 4096
 

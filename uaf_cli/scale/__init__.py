@@ -1,1 +1,1 @@
-"""From files to files: single inputs, folders, tiles, and Dask to spread them."""
+"""Labeling more than fits in memory or on one machine: stored tiles, their assembly, and Dask."""

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Box
-from uaf_cli.boxes import size_of
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array, Box
+from uaf_cli.grid.boxes import size_of
 from uaf_cli.io import results
 from uaf_cli.io.image import Image
 from uaf_cli.io.npy import MappedArray

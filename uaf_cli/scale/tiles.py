@@ -1,71 +1,16 @@
-"""Learn on a sample, label tile by tile, and put the tiles together. A rerun goes on from the finished ones."""
-
-import hashlib
-import logging
-import os
-import threading
-from dataclasses import dataclass, replace
-from pathlib import Path
+"""Label one tile of an input that is not in memory."""
 
 import numpy as np
 
-from uaf_cli import __version__, labeling, pipeline
-from uaf_cli.arrays import Array, Box, Triple
-from uaf_cli.boxes import grown, per_axis, size_of, tiling, within
-from uaf_cli.clustering.statistics import sizes
+from uaf_cli import labeling
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.features import extractor_for
-from uaf_cli.flow.solvers import Outcome
-from uaf_cli.io import results
-from uaf_cli.io.results import Report, Source
-from uaf_cli.io.writing import drafting
-from uaf_cli.io.zarr_store import is_zarr
-from uaf_cli.labeling import Progress
-from uaf_cli.learning import Learned
-from uaf_cli.raster import Raster
-from uaf_cli.scale.assembly import assemble
-from uaf_cli.scale.executors import run_tasks
-from uaf_cli.scale.single import is_large, open_source
-from uaf_cli.scale.tile_store import TileStore
-from uaf_cli.settings import Settings
+from uaf_cli.grid.arrays import Box
+from uaf_cli.grid.boxes import grown, per_axis, size_of, within
+from uaf_cli.grid.raster import Raster
 
-log = logging.getLogger(__name__)
-
-#: The side of a tile in an image and in a volume.
-TILE_SIDES = (2048, 160)
 #: How far a tile looks beyond itself to join regions.
 REGION_MARGIN = 128
-
-_opened: dict[str, Raster] = {}
-_opening = threading.Lock()
-
-
-@dataclass(frozen=True)
-class TileJob:
-    """All that a worker needs to label any tile. Tiles are numbered through the time points."""
-
-    source: Source
-    requested: Settings
-    dictionary: Dictionary
-    store: TileStore
-
-    def __call__(self, tile: tuple[int, int, Box]) -> Array:
-        """Label and store a tile; returns each row's pixel count, and last the count of mended values."""
-        number, time, box = tile
-        labeled = label_tile(replace(self.raster, time=time), box, self.dictionary, self.requested.probabilities)
-        counts = np.append(sizes(labeled.rows, len(self.dictionary)), labeled.mended)
-        arrays = {"counts": counts, "rows": labeled.rows.astype(np.int8 if len(self.dictionary) < 128 else np.int16)}
-        self.store.save(number, arrays | ({} if labeled.confidence is None else {"confidence": labeled.confidence}))
-        return counts
-
-    @property
-    def raster(self) -> Raster:
-        """Each process opens the input once."""
-        with _opening:
-            if self.store.fingerprint not in _opened:
-                _opened.clear()
-                _opened[self.store.fingerprint] = open_source(self.source, self.requested)[0].raster
-            return _opened[self.store.fingerprint]
 
 
 def label_tile(frame: Raster, box: Box, dictionary: Dictionary, probabilities: bool) -> labeling.Labeled:
@@ -86,84 +31,3 @@ def label_tile(frame: Raster, box: Box, dictionary: Dictionary, probabilities: b
         faces[0] |= span.start > 0
         faces[-1] |= span.stop < length
     return labeling.with_regions_joined(labeled, dictionary, open_faces).cropped(within(box, joined))
-
-
-def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> Report:
-    timings: dict[str, float] = {}
-    with pipeline.timed(timings, "read"):
-        image, settings = open_source(source, requested)
-    raster = image.raster
-    store = TileStore(source.output("unfinished"), _fingerprint(source, requested))
-    with pipeline.timed(timings, "learn"):
-        learned = _resumed(store, settings) or _begun(store, raster, settings, progress)
-    size: Triple = per_axis(settings.tile or TILE_SIDES[raster.is_volume], raster.is_volume, flat=1)
-    boxes = tiling(raster.grid, size)
-    tiles = [
-        (time * len(boxes) + index, time, box) for time in range(raster.length("t")) for index, box in enumerate(boxes)
-    ]
-    finished = {number: counts for number, _, _ in tiles if (counts := store.load(number, "counts")) is not None}
-    if finished:
-        log.info("%s: going on from %d of %d finished tiles", source.path, len(finished), len(tiles))
-
-    def note(tile: tuple[int, int, Box], counts: Array) -> None:
-        finished[tile[0]] = counts
-        progress("tiles", len(finished), len(tiles))
-
-    with pipeline.timed(timings, "label"):
-        _opened[store.fingerprint] = raster
-        try:
-            job = TileJob(source, requested, learned.dictionary, store)
-            run_tasks(job, [tile for tile in tiles if tile[0] not in finished], requested, note)
-        finally:
-            _opened.pop(store.fingerprint, None)
-    totals = np.sum(list(finished.values()), axis=0)
-    summary, ids = pipeline.conclude(learned, totals[:-1], int(totals[-1]), timings)
-    if learned.dictionary.assignment.dissolve and len(boxes) > 1:
-        summary.warnings.append(
-            "--dissolve sees one tile at a time, so seams may show; use larger tiles or leave it out"
-        )
-    with drafting(source.folder, source.stem) as drafts:
-        with pipeline.timed(timings, "assemble"):
-            preview = assemble(drafts, source.stem, image, store, tiles, ids, is_large(image), settings.probabilities)
-        record = results.finish_outputs(drafts, source, image, summary, requested, preview, None)
-    store.discard()
-    return Report(source, "done", record, warnings=record["warnings"])
-
-
-def _begun(store: TileStore, raster: Raster, settings: Settings, progress: Progress) -> Learned:
-    learned = pipeline.learn(raster.frames(), settings, progress)
-    outcome = learned.outcome
-    notes = {
-        "settings": learned.settings.as_record(),
-        "outcome": outcome and {"stopped": outcome.stopped, "history": outcome.history},
-        "fixed": learned.fixed,
-        "covering_radius": learned.covering_radius,
-        "warnings": learned.warnings,
-    }
-    store.begin(learned.dictionary, notes)
-    # Going through the stored plan makes a resumed run the same as an unbroken one.
-    return _resumed(store, settings) or learned
-
-
-def _resumed(store: TileStore, settings: Settings) -> Learned | None:
-    if (plan := store.plan()) is None:
-        return None
-    dictionary, notes = plan
-    outcome = notes["outcome"] and Outcome(dictionary.points, np.empty(0), **notes["outcome"])
-    resolved = settings.updated(notes["settings"])
-    return Learned(dictionary, resolved, outcome, None, notes["fixed"], notes["covering_radius"], notes["warnings"])
-
-
-def _fingerprint(source: Source, requested: Settings) -> str:
-    """Changes with the version, the settings, and the size or date of any file that is read."""
-    digest = hashlib.sha256(repr((__version__, requested.as_record())).encode())
-    for name in (source.path, requested.mask, requested.init, requested.dictionary):
-        if name is None:
-            continue
-        files = [Path(name)]
-        if is_zarr(files[0]):
-            files = sorted(Path(folder, file) for folder, _, names in os.walk(name) for file in names)
-        for file in files:
-            status = file.stat()
-            digest.update(repr((file.name, status.st_size, status.st_mtime_ns)).encode())
-    return digest.hexdigest()

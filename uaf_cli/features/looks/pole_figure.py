@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uaf_cli.arrays import Array
+from uaf_cli.grid.arrays import Array
 from uaf_cli.manifolds.quaternions import to_matrices
 from uaf_cli.manifolds.symmetry import rotations_of
 

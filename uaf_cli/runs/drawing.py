@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from uaf_cli.arrays import Array
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import Recipe
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.raster import Raster
 from uaf_cli.io.pictures import png_bytes
 from uaf_cli.io.prototypes import read_dictionary
 from uaf_cli.io.readers import open_image
 from uaf_cli.io.results import digest_of, is_same_file, read_run
 from uaf_cli.io.writing import write_file
-from uaf_cli.raster import Raster
 from uaf_cli.render.colors import as_bytes
 from uaf_cli.render.view import View
 from uaf_cli.settings import FLOW_METHODS, Settings

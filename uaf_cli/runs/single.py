@@ -8,6 +8,7 @@ import numpy as np
 from uaf_cli import defaults, pipeline
 from uaf_cli.errors import InputError
 from uaf_cli.features import extractor_for
+from uaf_cli.grid.raster import Raster
 from uaf_cli.inherited import with_file_options, with_prototype_options
 from uaf_cli.io import limits, results
 from uaf_cli.io.faults import one_input
@@ -17,7 +18,6 @@ from uaf_cli.io.readers import open_image
 from uaf_cli.io.results import Report, Source
 from uaf_cli.io.writing import drafting
 from uaf_cli.labeling import Progress
-from uaf_cli.raster import Raster
 from uaf_cli.sampling import NO_DATA
 from uaf_cli.scale.tile_store import TileStore
 from uaf_cli.settings import Settings
@@ -77,7 +77,7 @@ def label_in_memory(
 def extract_features(source: Source, requested: Settings) -> Report:
     from uaf_cli.io.features_file import write_features
     from uaf_cli.render.colors import field_colors
-    from uaf_cli.scale.drawing import picture_in_own_colors
+    from uaf_cli.runs.drawing import picture_in_own_colors
 
     outputs = {"features": source.output("features.npz"), "preview": source.output("features.png")}
     if results.is_same_file(source.path, outputs["features"]):

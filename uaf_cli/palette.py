@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from uaf_cli.arrays import Array
+from uaf_cli.grid.arrays import Array
 
 _FIRST = "3b75af ef8636 519e3e c53a32 8d69b8 f2d43d 58bbcc e58fc6 84584e b5d97a 22366b c7c7c7"
 #: Beyond this many, colours are merely different from each other.

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli.arrays import Array, Box, Triple
-from uaf_cli.boxes import grown
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array, Box, Triple
+from uaf_cli.grid.boxes import grown
 
 #: Beyond this lie only the fill values that stand for no data, such as the 1e20 of netCDF.
 LARGEST_SAMPLE = 9e19

@@ -16,9 +16,9 @@ from uaf_cli.io.results import Report, Source
 from uaf_cli.io.summary_table import write_summary
 from uaf_cli.io.writing import clear_drafts, require_writable
 from uaf_cli.labeling import Progress
+from uaf_cli.runs.inputs import SHARED_STEM
+from uaf_cli.runs.single import extract_features, label_in_memory, reporting
 from uaf_cli.scale.executors import run_tasks
-from uaf_cli.scale.inputs import SHARED_STEM
-from uaf_cli.scale.single import extract_features, label_in_memory, reporting
 from uaf_cli.settings import Settings, flag
 
 #: From this many inputs on, worker processes repay their start.
@@ -56,7 +56,7 @@ def label_all(
         settings.shared_dictionary and settings.dictionary is None and not (settings.skip_existing and shared.exists())
     )
     if learns:
-        from uaf_cli.scale.shared import learn_shared
+        from uaf_cli.runs.shared import learn_shared
 
         settings = replace(settings, shared_dictionary=learn_shared(sources, settings, shared, progress))
     if settings.shared_dictionary and settings.dictionary is None:
@@ -76,7 +76,7 @@ def label_all(
         run_tasks(task, waiting, settings, note, len(waiting) >= _INPUTS_FOR_PROCESSES, _killed)
     for source in waiting:
         if source not in reports or reports[source].status == "large":
-            from uaf_cli.scale.tiles import label_in_tiles
+            from uaf_cli.runs.tiled import label_in_tiles
 
             note(source, reporting(source, partial(label_in_tiles, source, settings, progress)))
     if summarise:

@@ -2,7 +2,7 @@
 
 import itertools
 
-from uaf_cli.arrays import Box, Triple
+from uaf_cli.grid.arrays import Box, Triple
 
 
 def tiling(grid: Triple, size: Triple) -> list[Box]:
