@@ -23,7 +23,7 @@ _METRES = {
 @dataclass
 class Image:
     raster: Raster
-    #: The family of the label map's format: png, tiff, nifti or zarr.
+    #: The label map's format, as a key of `formats.MAP_FORMATS`.
     family: str = "png"
     #: A pixel's extent along "z", "y" and "x", in `unit`.
     pixel_size: dict[str, float] = field(default_factory=dict)

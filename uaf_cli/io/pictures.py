@@ -141,3 +141,7 @@ def png_bytes(samples: Array, image: Image | None = None) -> bytes:
     # PNG counts pixels per metre in 31 bits.
     Pillow.fromarray(samples).save(buffer, "PNG", compress_level=3, dpi=dpi if dpi and max(dpi) < 5e7 else None)
     return buffer.getvalue()
+
+
+def write_png(path: Path, values: Array, image: Image) -> None:
+    path.write_bytes(png_bytes(values, image))

@@ -1,9 +1,7 @@
-"""Open any input. The first bytes decide the format; only text formats and NIfTI go by their name."""
+"""Open any input, mask or label map."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,45 +10,16 @@ import numpy as np
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.io import limits
+from uaf_cli.io import formats, limits
 from uaf_cli.io.faults import decoding, naming
 from uaf_cli.io.image import Image
-from uaf_cli.io.zarr_store import is_zarr
 from uaf_cli.settings import Settings
-
-# Readers are named, not imported, so that a run loads only the libraries that it needs.
-_BY_SIGNATURE = {
-    (b"\x89PNG\r\n\x1a\n",): "pictures.read_png",
-    (b"\xff\xd8\xff", b"GIF8", b"BM", b"RIFF"): "pictures.read_picture",
-    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "tiff.read_tiff",
-    (b"\x93NUMPY",): "npy.read_npy",
-    (b"PK\x03\x04",): "features_file.read_features",
-}
-_BY_ENDING = {(".ang", ".ctf"): "ebsd.read_ebsd", (".nii", ".nii.gz"): "nifti.read_nifti"}
-
-
-def _reader_for(path: Path) -> Callable[[Path, Settings], Image]:
-    if path.is_dir():
-        if not is_zarr(path):
-            raise InputError("it is a folder without Zarr metadata; name an image, or finish writing the store")
-        name: str | None = "zarr_store.read_zarr"
-    else:
-        with path.open("rb") as file:
-            start = file.read(16)
-        if not start:
-            raise InputError("the file is empty; copy or export it again")
-        name = next((reader for endings, reader in _BY_ENDING.items() if path.name.lower().endswith(endings)), None)
-        name = name or next((reader for marks, reader in _BY_SIGNATURE.items() if start.startswith(marks)), None)
-    if name is None:
-        raise InputError("its first bytes are of no known format, or damaged; export it as PNG, TIFF, JPEG or .npy")
-    module, function = name.split(".")
-    return getattr(import_module(f"uaf_cli.io.{module}"), function)
 
 
 def open_image(path: Path, settings: Settings) -> Image:
     """The input with its mask applied. Large files stay on disk until their pixels are read."""
     with naming(path):
-        image = _reader_for(path)(path, settings)
+        image = formats.read(path, settings)
         mask = _open_mask(settings.mask)
         with naming(settings.mask or path):
             raster = with_mask(image.raster, mask)
@@ -88,15 +57,16 @@ def _open_mask(source: Any) -> Any:
             from uaf_cli.io.npy import open_npy
 
             return open_npy(path)
-        return _reader_for(path)(path, Settings())
+        return formats.read(path, Settings())
 
 
 def _doubts_about(mask: Image, image: Image) -> list[str]:
     affines = [each.placement["affine"] for each in (mask, image) if each.family == "nifti"]
     if len(affines) == 2 and not np.allclose(affines[0], affines[1], atol=1e-3):
         return ["the mask has another affine, but is applied voxel by voxel; resample it if it lies elsewhere"]
-    if isinstance(mask.raster.data, np.ndarray) and mask.raster.stored(mask.raster.whole).any(axis=0).all():
-        return ["the mask is nowhere 0 or black, so it hides nothing"] * (mask.raster.alpha is None)
+    raster = mask.raster
+    if isinstance(raster.data, np.ndarray) and raster.alpha is None and raster.stored(raster.whole).any(axis=0).all():
+        return ["the mask is nowhere 0 or black, so it hides nothing"]
     return []
 
 
@@ -116,7 +86,7 @@ def read_label_maps(path: Path) -> list[Array]:
             limits.require_room(stored.shape, 64, "score a part of it")
             values = stored[...]
         else:
-            raster = _reader_for(path)(path, Settings()).raster
+            raster = formats.read(path, Settings()).raster
             limits.require_room(raster.shape, 64, "score a part of it")
             values = raster.arranged(np.stack([_ids(frame.stored(frame.whole), frame) for frame in raster.frames()]))
         if values.dtype.kind not in "buif" or not (np.isfinite(values).all() and (values == np.rint(values)).all()):

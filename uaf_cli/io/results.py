@@ -16,6 +16,7 @@ from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
 from uaf_cli.io.config import MOST_CONFIG_BYTES, RUN_FORMAT_VERSION
 from uaf_cli.io.faults import naming
+from uaf_cli.io.formats import MAP_ENDINGS, MAP_FORMATS
 from uaf_cli.io.image import Image
 from uaf_cli.io.pictures import png_bytes
 from uaf_cli.io.prototypes import prototypes_text
@@ -28,7 +29,6 @@ from uaf_cli.settings import Settings
 
 #: A longer history is thinned out to this many values.
 _HISTORY_VALUES = 2000
-_SUFFIXES = {"png": "png", "tiff": "tif", "nifti": "nii.gz", "zarr": "zarr"}
 
 
 @dataclass(frozen=True)
@@ -58,24 +58,8 @@ class Report:
 def map_name(stem: str, kind: str, image: Image, large: bool = False) -> str:
     """`kind` is "labels" or "probabilities". PNG holds neither floats nor volumes, and cannot be written in tiles."""
     needs_tiff = kind == "probabilities" or image.raster.map_axes != "yx" or large
-    return f"{stem}.{kind}.{'tif' if image.family == 'png' and needs_tiff else _SUFFIXES[image.family]}"
-
-
-def write_map(path: Path, values: Array, image: Image) -> None:
-    if path.suffix == ".png":
-        path.write_bytes(png_bytes(values, image))
-    elif path.suffix == ".tif":
-        from uaf_cli.io.tiff_placement import write_tiff
-
-        write_tiff(path, values, values.dtype, image)
-    elif path.suffix == ".gz":
-        from uaf_cli.io.nifti import write_nifti
-
-        write_nifti(path, values, image)
-    else:
-        from uaf_cli.io.zarr_store import create_zarr
-
-        create_zarr(path, values.dtype, image, "auto")[...] = values
+    family = "tiff" if image.family == "png" and needs_tiff else image.family
+    return f"{stem}.{kind}.{MAP_FORMATS[family].ending}"
 
 
 def finish_outputs(
@@ -185,9 +169,7 @@ def finished_run(source: Source) -> dict[str, Any] | None:
 
 def _listed_maps(source: Source, earlier: dict[str, Any]) -> list[str]:
     """The maps that an earlier run of this stem wrote, whatever else its record may say."""
-    possible = {
-        f"{source.stem}.{kind}.{suffix}" for kind in ("labels", "probabilities") for suffix in _SUFFIXES.values()
-    }
+    possible = {f"{source.stem}.{kind}.{suffix}" for kind in ("labels", "probabilities") for suffix in MAP_ENDINGS}
     return [name for name in earlier.get("outputs", {}).values() if name in possible]
 
 

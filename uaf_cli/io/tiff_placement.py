@@ -94,3 +94,7 @@ def write_tiff(
         extratags=[*tags, (NODATA_TAG, "s", 0, "0", True)] if tags else [],
         **{"ome": False, **options},
     )
+
+
+def write_whole_tiff(path: Path, values: Array, image: Image) -> None:
+    write_tiff(path, values, values.dtype, image)

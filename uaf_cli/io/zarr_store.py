@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io import limits
 from uaf_cli.io.faults import decoding
@@ -101,3 +102,7 @@ def create_zarr(path: Path, dtype: np.dtype, image: Image, chunks: tuple[int, ..
         dimension_names=list(image.raster.map_axes),
         attributes=image.placement,
     )
+
+
+def write_zarr(path: Path, values: Array, image: Image) -> None:
+    create_zarr(path, values.dtype, image, "auto")[...] = values

@@ -8,18 +8,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from uaf_cli.errors import SettingsError
+from uaf_cli.io.formats import INPUT_ENDINGS, MAP_ENDINGS
 from uaf_cli.io.results import Source, is_same_file
 from uaf_cli.io.zarr_store import is_zarr
 from uaf_cli.render.styles import STYLES
 from uaf_cli.settings import Settings
 
-_INPUT_ENDING = re.compile(
-    r"(\.ome)?\.(a?png|jpe?g|jfif|tiff?|tf8|btf|svs|lsm|webp|bmp|gif|npy|features\.npz|npz|ang|ctf|nii(\.gz)?|zarr)$",
-    re.IGNORECASE,
-)
-_OUTPUT_NAME = re.compile(
-    rf"(.+)\.((labels|probabilities)\.(png|tif|nii\.gz|zarr)|({'|'.join(STYLES)}|features)(\.[zt]\d+)*\.png|features\.npz)"
-)
+_INPUTS, _MAPS = ("|".join(map(re.escape, endings)) for endings in (INPUT_ENDINGS, MAP_ENDINGS))
+_INPUT_ENDING = re.compile(rf"(\.ome)?\.({_INPUTS})$", re.IGNORECASE)
+_PICTURES = "|".join([*STYLES, "features"])
+_OUTPUT_NAME = re.compile(rf"(.+)\.((labels|probabilities)\.({_MAPS})|({_PICTURES})(\.[zt]\d+)*\.png|features\.npz)")
 SHARED_STEM = "shared"
 
 

@@ -12,6 +12,7 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.inherited import with_file_options, with_prototype_options
 from uaf_cli.io import limits, results
 from uaf_cli.io.faults import one_input
+from uaf_cli.io.formats import write_map
 from uaf_cli.io.image import Image
 from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.readers import open_image
@@ -68,7 +69,7 @@ def label_in_memory(
     with drafting(source.folder, source.stem) as drafts:
         for kind, values in (("labels", result.labels), ("probabilities", result.probabilities)):
             if values is not None:
-                results.write_map(drafts.path(results.map_name(source.stem, kind, image)), values, image)
+                write_map(drafts.path(results.map_name(source.stem, kind, image)), values, image)
         record = results.finish_outputs(drafts, source, image, result, requested, preview, regions)
     TileStore(source.output("unfinished"), fingerprint="").discard()
     return Report(source, "done", record, warnings=record["warnings"])

@@ -12,6 +12,7 @@ from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.boxes import size_of
 from uaf_cli.io import results
+from uaf_cli.io.formats import write_map
 from uaf_cli.io.image import Image
 from uaf_cli.io.npy import MappedArray
 from uaf_cli.io.writing import Drafts
@@ -69,7 +70,7 @@ def assemble(
 
             write_tiff(path, _tiff_tiles(target), dtype, image, tile=(TIFF_TILE, TIFF_TILE))
         elif path.suffix != ".zarr":
-            results.write_map(path, target[...], image)
+            write_map(path, target[...], image)
     return preview
 
 
