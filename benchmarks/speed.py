@@ -17,7 +17,6 @@ import uaf_cli
 from benchmarks import peers, scenes
 from benchmarks.measuring import UAF, command, enlarged, heading, row, seconds
 from tests import reference
-from uaf_cli.features import extractor_for
 from uaf_cli.figures.scenes import noisy_rotations
 from uaf_cli.flow import assignment
 from uaf_cli.flow.neighborhood import Neighborhood
@@ -27,7 +26,7 @@ from uaf_cli.kernels.threads import limited_to
 
 def features_of(image, dictionary):
     raster = Raster(image, "yxc"[: image.ndim])
-    points = extractor_for(dictionary.recipe).extract(raster, raster.whole).points
+    points = dictionary.kind.extract(raster, raster.whole).points
     return dictionary.manifold.unpack(points).reshape(*image.shape[:2], *dictionary.manifold.point_shape)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import expm
 
 from tests import reference
+from uaf_cli.manifolds.angles import Angles
 from uaf_cli.manifolds.euclidean import Euclidean
-from uaf_cli.manifolds.orientation import Orientation
 from uaf_cli.manifolds.quaternions import to_matrices
 from uaf_cli.manifolds.riemann import Riemann
 from uaf_cli.manifolds.so3 import SO3
@@ -54,11 +54,15 @@ class Geometry:
         return self.manifold.pack(self.draw(np.random.default_rng(seed), count))
 
 
+def angles(period, name):
+    return Geometry(
+        Angles(period), reference.Angles(period), lambda rng, n: rng.uniform(0, period, n), {"manifold": name}
+    )
+
+
 GEOMETRIES = {
     "rgb": Geometry(Euclidean(3), reference.Euclidean(), lambda rng, n: rng.random((n, 3)), {"manifold": "rgb"}),
-    "orientation": Geometry(
-        Orientation(), reference.Orientation(), lambda rng, n: rng.uniform(0, np.pi, n), {"manifold": "orientation"}
-    ),
+    "orientation": angles(np.pi, "orientation"),
     "sphere": Geometry(Sphere(5), reference.Sphere(), unit_vectors, {"manifold": "sphere"}),
     "so3": Geometry(SO3(), reference.Rotations(), rotations(3), {"manifold": "so3"}, metric=2.0),
     "cubic": Geometry(

@@ -18,15 +18,18 @@ class Euclidean:
         return prototype + length * weights @ (data - prototype)
 
 
-class Orientation:
+class Angles:
+    def __init__(self, period):
+        self.period = period
+
     def difference(self, data, prototype):
-        return (data - prototype + np.pi / 2) % np.pi - np.pi / 2
+        return (data - prototype + self.period / 2) % self.period - self.period / 2
 
     def divergence(self, data, prototype):
         return 0.5 * self.difference(data, prototype) ** 2
 
     def step(self, data, prototype, weights, length):
-        return (prototype + length * weights @ self.difference(data, prototype)) % np.pi
+        return (prototype + length * weights @ self.difference(data, prototype)) % self.period
 
 
 class Sphere:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import correlate1d
 
-from uaf_cli.features import Recipe, extractor_for
+from uaf_cli.features import Recipe, kind_of
 from uaf_cli.grid.raster import Raster
 
 RECIPES = {
@@ -13,9 +13,9 @@ RECIPES = {
 
 
 def values(recipe, raster, box=None, step=1):
-    extractor = extractor_for(recipe)
-    field = extractor.extract(raster, box or raster.whole, step)
-    return extractor.manifold.unpack(field.points).reshape(*field.valid.shape, *extractor.manifold.point_shape)
+    kind = kind_of(recipe)
+    field = kind.extract(raster, box or raster.whole, step)
+    return kind.manifold.unpack(field.points).reshape(*field.valid.shape, *kind.manifold.point_shape)
 
 
 def test_colour_descriptor_by_its_definition():

@@ -12,7 +12,7 @@ from tests.geometries import GEOMETRIES, covariances
 from tests.support import CASES, agreement
 from uaf_cli.clustering import mixtures
 from uaf_cli.clustering.kcenter import kcenter
-from uaf_cli.features import Recipe, extractor_for
+from uaf_cli.features import Recipe, kind_of
 from uaf_cli.grid.arrays import columns
 from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.so3 import SO3
@@ -148,7 +148,7 @@ def test_stein_rot_matches_the_stored_case():
 def descriptors(image, feature_map, epsilon):
     recipe = Recipe("spd", image.shape[2:], divergence="stein-rot", window=5, epsilon=epsilon, feature_map=feature_map)
     raster = Raster(image, "yxc")
-    return extractor_for(recipe).manifold, extractor_for(recipe).extract(raster, raster.whole).points
+    return kind_of(recipe).manifold, kind_of(recipe).extract(raster, raster.whole).points
 
 
 @pytest.mark.parametrize(("channels", "feature_map"), list(itertools.product([1, 3], ["paper", "two-scale", "light"])))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uaf_cli.features import Recipe, extractor_for
+from uaf_cli.features import DataKind, Recipe, kind_of
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.manifolds.base import Manifold
 
@@ -62,8 +62,12 @@ class Dictionary:
         return f"<Dictionary of {len(self)} {self.recipe.manifold} labels>"
 
     @property
+    def kind(self) -> DataKind:
+        return kind_of(self.recipe)
+
+    @property
     def manifold(self) -> Manifold:
-        return extractor_for(self.recipe).manifold
+        return self.kind.manifold
 
     @property
     def values(self) -> Array:

@@ -6,22 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli import defaults
 from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Dictionary
 from uaf_cli.errors import InputError
-from uaf_cli.features import Recipe, extractor_for
+from uaf_cli.features import KINDS, kind_of, recipe_for
+from uaf_cli.features.base import RECIPE_OPTIONS
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.base import Manifold
 from uaf_cli.settings import FLOW_METHODS, Settings, flag
-
-#: The fields of a recipe that are options too.
-RECIPE_OPTIONS = ("manifold", "raw", "divergence", "window", "epsilon", "feature_map", "color_space", "symmetry")
-
-
-def options_of(recipe: Recipe) -> dict[str, Any]:
-    options = {name: getattr(recipe, name) for name in (*RECIPE_OPTIONS, "components")}
-    return {name: value for name, value in options.items() if value is not None}
 
 
 def adopting(settings: Settings, options: Mapping[str, Any], owner: str, free: Sequence[str]) -> Settings:
@@ -49,7 +41,7 @@ def with_prototype_options(settings: Settings) -> Settings:
     stored = settings.init if settings.dictionary is None else settings.dictionary
     if not isinstance(stored, Dictionary):
         return settings
-    options = {name: value for name, value in options_of(stored.recipe).items() if name != "components"}
+    options = {name: value for name, value in stored.recipe.options().items() if name != "components"}
     if settings.dictionary is None:
         return adopting(settings, options, "--init", free=RECIPE_OPTIONS[1:])
     options |= {name: getattr(stored.assignment, name) for name in ASSIGNMENT_OPTIONS}
@@ -62,19 +54,19 @@ def applied_to(dictionary: Dictionary, settings: Settings, rasters: Sequence[Ras
     """The dictionary with the user's changes, and able to read these rasters if they are raw fields."""
     stored = dictionary.recipe
     recipe = stored.with_divergence(settings.divergence)
-    if stored.raw or (settings.raw and stored.manifold != "rgb"):
+    if stored.raw or (settings.raw and KINDS[stored.manifold].raw is not None):
         same_form = stored.components if stored.value_shape == rasters[0].value_shape else None
-        recipe = defaults.recipe_for(replace(settings, raw=True, components=settings.components or same_form), rasters)
-    points = dictionary.points if recipe == stored else as_points(dictionary, extractor_for(recipe).manifold)
+        recipe = recipe_for(replace(settings, raw=True, components=settings.components or same_form), rasters)
+    points = dictionary.points if recipe == stored else as_points(dictionary, kind_of(recipe).manifold)
     how = replace(dictionary.assignment, **{name: getattr(settings, name) for name in ASSIGNMENT_OPTIONS})
     return replace(dictionary, recipe=recipe, assignment=how, points=points)
 
 
 def lies_far_from(dictionary: Dictionary, raster: Raster) -> bool:
     """Whether the middle of an image is so unlike all colours of the dictionary that its scale must be another."""
-    if dictionary.recipe.manifold != "rgb" or len(dictionary) == 1:
+    if not dictionary.kind.follows_intensity or len(dictionary) == 1:
         return False
-    probe = extractor_for(dictionary.recipe).extract(raster, raster.middle_patch(128), step=4)
+    probe = dictionary.kind.extract(raster, raster.middle_patch(128), step=4)
     nearest = dictionary.manifold.divergences(probe.points, dictionary.points).min(axis=0)[probe.valid.ravel()]
     extent = dictionary.manifold.divergences(dictionary.points, dictionary.points).max()
     return nearest.size > 0 and bool(np.median(nearest) > 25 * max(extent, dictionary.assignment.temperature))

@@ -9,7 +9,6 @@ import numpy as np
 from uaf_cli.clustering.regions import join_regions
 from uaf_cli.dictionary import Assignment, Dictionary
 from uaf_cli.errors import InputError
-from uaf_cli.features import extractor_for
 from uaf_cli.flow import assignment, edges, refinement
 from uaf_cli.flow.neighborhood import neighborhood_on
 from uaf_cli.flow.solvers import Flow, assign
@@ -79,20 +78,18 @@ def halo(how: Assignment) -> int:
 
 def divergences_in(raster: Raster, box: Box, dictionary: Dictionary) -> tuple[Array, Array, Array]:
     """D as (labels, pixels) with the labels' penalties, where there is data, and where it had to be mended."""
-    extractor, size = extractor_for(dictionary.recipe), size_of(box)
+    kind, size = dictionary.kind, size_of(box)
     # Small blocks would spend their time on the margins that the features need.
-    side = max(
-        round((_BLOCK_NUMBERS / len(dictionary.points)) ** (1 / (3 if raster.is_volume else 2))), 6 * extractor.reach
-    )
+    side = max(round((_BLOCK_NUMBERS / len(dictionary.points)) ** (1 / (3 if raster.is_volume else 2))), 6 * kind.reach)
     blocks = tiling(size, even_size(size, (side,) * 3))
     valid, mended = np.empty(size, bool), np.zeros(size, bool)
 
     def of_block(block: Box) -> Array:
-        field = extractor.extract(raster, shifted(block, box))
+        field = kind.extract(raster, shifted(block, box))
         valid[block] = field.valid
         if field.mended is not None:
             mended[block] = field.mended
-        return extractor.manifold.divergences(field.points, dictionary.points).reshape(-1, *field.valid.shape)
+        return kind.manifold.divergences(field.points, dictionary.points).reshape(-1, *field.valid.shape)
 
     if len(blocks) == 1:
         divergences = of_block(blocks[0])
@@ -103,7 +100,7 @@ def divergences_in(raster: Raster, box: Box, dictionary: Dictionary) -> tuple[Ar
     flat = divergences.reshape(len(dictionary), -1)
     if dictionary.penalties.any():
         flat += dictionary.penalties[:, None]
-    if len(dictionary.recipe.symmetry or ()) > 1 and np.isinf(flat.min(axis=0)[valid.ravel()]).any():
+    if kind.has_phases and np.isinf(flat.min(axis=0)[valid.ravel()]).any():
         raise InputError("the map has a phase that the dictionary has no label for; use one learned on all its phases")
     return flat, valid, mended
 

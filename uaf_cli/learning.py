@@ -14,14 +14,14 @@ from uaf_cli.clustering.merging import merge_labels
 from uaf_cli.clustering.seeding import spread_seeds
 from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Assignment, Dictionary
 from uaf_cli.errors import InputError
-from uaf_cli.features import Field, Recipe, extractor_for
+from uaf_cli.features import Field, Recipe, kind_of, recipe_for
 from uaf_cli.flow import assignment, edges
 from uaf_cli.flow.neighborhood import Neighborhood, neighborhood_on
 from uaf_cli.flow.solvers import Flow, Outcome, integrate
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.grid.memory import has_room_for
 from uaf_cli.grid.raster import Raster
-from uaf_cli.inherited import applied_to, as_points, lies_far_from, options_of
+from uaf_cli.inherited import applied_to, as_points, lies_far_from
 from uaf_cli.labeling import Progress
 from uaf_cli.palette import false_colors
 from uaf_cli.sampling import draw_sample, whole_field, without_hot_pixels
@@ -54,9 +54,9 @@ def learn(rasters: Sequence[Raster], settings: Settings, progress: Progress, at_
     if isinstance(settings.dictionary, Dictionary):
         return _with_edge_scale(_adopt(rasters, settings, progress, at_once), rasters, settings.dictionary.assignment)
     fixed = settings.dictionary is not None or settings.method == "supervised"
-    recipe = defaults.recipe_for(settings, rasters)
+    recipe = recipe_for(settings, rasters)
     given = settings.init if settings.dictionary is None else settings.dictionary
-    start = None if given is None else as_points(given, extractor_for(recipe).manifold)
+    start = None if given is None else as_points(given, kind_of(recipe).manifold)
 
     learner = _Learner(rasters, recipe, settings, start, progress, at_once)
     complete = start is None and learner.few_values is not None and settings.staged
@@ -77,7 +77,7 @@ def learn(rasters: Sequence[Raster], settings: Settings, progress: Progress, at_
 def _adopt(rasters: Sequence[Raster], settings: Settings, progress: Progress, at_once: bool) -> Learned:
     """A whole dictionary needs no learning, but as published its flow runs over all pixels until it stops."""
     dictionary = applied_to(settings.dictionary, settings, rasters)
-    learned = Learned(dictionary, replace(settings, **options_of(dictionary.recipe)), fixed=True)
+    learned = Learned(dictionary, replace(settings, **dictionary.recipe.options()), fixed=True)
     if "labels" in settings.given and settings.labels != len(dictionary):
         learned.warnings.append(
             f"-k is ignored: the dictionary has {len(dictionary)} labels; use --init to learn from it"
@@ -103,23 +103,23 @@ class _Learner:
         at_once: bool,
     ) -> None:
         self.rasters, self.progress = rasters, progress
-        self.extractor = extractor_for(recipe)
-        self.manifold = self.extractor.manifold
+        self.kind = kind_of(recipe)
+        self.manifold = self.kind.manifold
         self.warnings: list[str] = []
         self.penalties: Array | None = None
         self.covering_radius: float | None = None
         if settings.method not in FLOW_METHODS:
             settings = replace(settings, neighborhood=1, merge=False, refine=False)
-        neighborhood = settings.neighborhood or defaults.neighborhood_for(self.extractor, rasters)
-        self.count = defaults.initial_labels_for(settings, recipe) if start is None else start.shape[1]
+        neighborhood = settings.neighborhood or defaults.neighborhood_for(self.kind, rasters)
+        self.count = defaults.initial_labels_for(settings, self.kind) if start is None else start.shape[1]
         plan = defaults.sample_plan(recipe, rasters, neighborhood, self.count, settings)
         self.step = plan.step
         self.is_whole = at_once and plan.takes_all
         if self.is_whole:
-            self.sample = whole_field(rasters[0], self.extractor, self.count)
+            self.sample = whole_field(rasters[0], self.kind, self.count)
         else:
             self.sample = draw_sample(
-                rasters, self.extractor, plan.step, plan.budget, plan.side, plan.radius, plan.close_ups
+                rasters, self.kind, plan.step, plan.budget, plan.side, plan.radius, plan.close_ups
             )
         self.points, self.valid, self.radius = self.sample.points, self.sample.valid, plan.radius
         if not has_room_for(self.valid.size * self.count * 48):
@@ -134,7 +134,7 @@ class _Learner:
             self.sample = without_hot_pixels(self.sample, self.manifold)
             self.points, self.valid = self.sample.points, self.sample.valid
         self.window = Neighborhood(self.valid, (self.radius,) * 3)
-        self.settings = replace(settings, **options_of(recipe), neighborhood=neighborhood, initial_labels=self.count)
+        self.settings = replace(settings, **recipe.options(), neighborhood=neighborhood, initial_labels=self.count)
 
     def start(self) -> Points:
         settings, rng = self.settings, np.random.default_rng(self.settings.seed)
@@ -148,7 +148,7 @@ class _Learner:
         return seeds
 
     def with_every_phase(self, prototypes: Points, fields: Sequence[Field] = ()) -> Points:
-        if len(self.extractor.recipe.symmetry or ()) > 1:
+        if self.kind.has_phases:
             for part in fields or [self.sample]:
                 prototypes = covering_every_phase(self.manifold, part.points, part.valid, prototypes)
         return prototypes
@@ -218,7 +218,7 @@ class _Learner:
         prototypes, labels = self._centred(outcome.prototypes, outcome.labels), outcome.labels
         # Where regions are joined afterwards, similar labels are what keeps neighbouring regions apart.
         if self.settings.merge and (self.settings.labels or not self.settings.dissolve):
-            wanted, (share, band) = self.settings.labels, defaults.merge_limits(self.extractor.recipe, self.step)
+            wanted, share, band = self.settings.labels, self.kind.kept_share, self.kind.band_width / self.step
             prototypes, labels = merge_labels(
                 self.manifold, self.points, prototypes, labels, self.window, wanted, share, band
             )
@@ -234,16 +234,16 @@ class _Learner:
         )
 
     def conclude(self, outcome: Outcome, fixed: bool) -> Learned:
-        settings, recipe, prototypes = self.settings, self.extractor.recipe, outcome.prototypes
+        settings, recipe, prototypes = self.settings, self.kind.recipe, outcome.prototypes
         how = Assignment(
             **{name: getattr(settings, name) for name in ASSIGNMENT_OPTIONS},
-            temperature=self.temperature(prototypes, outcome.labels) * defaults.redundancy(recipe),
+            temperature=self.temperature(prototypes, outcome.labels) * self.kind.redundancy,
             keeps_labels=settings.merge and settings.labels is not None,
             duration=labeling.STAGED_DURATION if settings.staged or not outcome.time else outcome.time,
         )
-        if not (self.is_whole or fixed) and len(recipe.symmetry or ()) > 1:
+        if not (self.is_whole or fixed) and self.kind.has_phases:
             # A rare phase may have escaped the sample.
-            prototypes = self.with_every_phase(prototypes, [self.extractor.extract(r, r.whole) for r in self.rasters])
+            prototypes = self.with_every_phase(prototypes, [self.kind.extract(r, r.whole) for r in self.rasters])
         count = prototypes.shape[1]
         penalties = (
             np.zeros(count) if self.penalties is None else np.pad(self.penalties, (0, count - len(self.penalties)))
@@ -267,7 +267,7 @@ def _with_edge_scale(learned: Learned, rasters: Sequence[Raster], stored: Assign
     dictionary, how = learned.dictionary, learned.dictionary.assignment
     if not how.uses_edges or (stored is not None and stored.uses_edges):
         return learned
-    dense = draw_sample(rasters, extractor_for(dictionary.recipe), 1, 60_000, 16 if rasters[0].is_volume else 32, gap=1)
+    dense = draw_sample(rasters, dictionary.kind, 1, 60_000, 16 if rasters[0].is_volume else 32, gap=1)
     divergences = dictionary.manifold.divergences(dense.points, dictionary.points)
     scale = edges.mean_strength(edges.edge_strengths(divergences, dense.valid, how.temperature), dense.valid)
     return replace(learned, dictionary=replace(dictionary, assignment=replace(how, edge_scale=scale)))

@@ -8,16 +8,16 @@ import numpy as np
 
 from uaf_cli.clustering.kcenter import farthest_points
 from uaf_cli.errors import InputError
-from uaf_cli.features import Extractor, Field
+from uaf_cli.features import DataKind, Field
 from uaf_cli.grid.arrays import Box, columns
-from uaf_cli.grid.boxes import centred, even_size, grown, per_axis
+from uaf_cli.grid.boxes import centred, grown, per_axis
 from uaf_cli.grid.memory import has_room_for
 from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.survey import NO_DATA, scattered_boxes
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.kernels.threads import each, thread_count
 from uaf_cli.manifolds.base import Manifold
 
-NO_DATA = "no pixel holds data: all are transparent, masked, NaN, zero tensors or unindexed; check the input and --mask"
 #: Windowed features of more pixels are made in parts, which bounds the memory.
 _MOST_PIXELS_AT_ONCE = 2**20
 _CLOSE_UPS = 10
@@ -25,29 +25,11 @@ _CLOSE_UPS = 10
 _MOST_SURVEYED = 2**27
 #: A hot pixel has this many times the divergence that 98% of the points stay below.
 _HOT = 50.0
-_GOLDEN = (math.sqrt(5) - 1) / 2
-
-
-def scattered_boxes(rasters: Sequence[Raster], side: int) -> Iterator[tuple[Raster, Box]]:
-    """Every box of a tiling of all rasters, in an order whose every beginning is spread evenly over them."""
-    sizes = [even_size(raster.grid, per_axis(side, raster.is_volume, flat=1)) for raster in rasters]
-    layouts = [-(-np.array(raster.grid) // size) for raster, size in zip(rasters, sizes, strict=True)]
-    starts = np.cumsum([0] + [math.prod(layout) for layout in layouts])
-    count = int(starts[-1])
-    jump = round(count * _GOLDEN)
-    while math.gcd(jump, count) != 1:
-        jump += 1
-    for visit in range(count):
-        number = (count // 2 + visit * jump) % count
-        which = int(np.searchsorted(starts, number, side="right")) - 1
-        place = np.unravel_index(number - starts[which], layouts[which])
-        spans = zip(place, sizes[which], rasters[which].grid, strict=True)
-        yield rasters[which], tuple(slice(int(at) * size, min((int(at) + 1) * size, end)) for at, size, end in spans)
 
 
 def draw_sample(
     rasters: Sequence[Raster],
-    extractor: Extractor,
+    kind: DataKind,
     step: int,
     budget: float,
     side: int,
@@ -63,10 +45,10 @@ def draw_sample(
     boxes = scattered_boxes(rasters, side * step)
     if sum(raster.pixels / step ** (3 if raster.is_volume else 2) for raster in rasters) <= 1.5 * budget:
         budget = math.inf
-        if not extractor.reach or max(raster.pixels for raster in rasters) <= _MOST_PIXELS_AT_ONCE:
+        if not kind.reach or max(raster.pixels for raster in rasters) <= _MOST_PIXELS_AT_ONCE:
             boxes = iter([(raster, raster.whole) for raster in rasters])
     windows, places, taken, kept = [], [], 0, 0
-    for place, window in _extracted(boxes, extractor, step):
+    for place, window in _extracted(boxes, kind, step):
         if window.valid.any():
             windows.append(window)
             places.append((*place, step))
@@ -75,32 +57,30 @@ def draw_sample(
                 break
     if step > 1 and (not windows or (taken < 200 and 20 * taken < kept)):
         # The step has missed most of the few pixels that hold data.
-        return draw_sample(rasters, extractor, 1, min(budget, 2**16), side, gap)
+        return draw_sample(rasters, kind, 1, min(budget, 2**16), side, gap)
     if not windows:
         raise InputError(NO_DATA)
     if close_ups and budget < math.inf and (pixels := sum(raster.pixels for raster in rasters)) <= _MOST_SURVEYED:
         # What lies between the windows shows in an overview.
         for raster in rasters:
             coarse = math.ceil((pixels / min(budget, 50_000)) ** (1 / (3 if raster.is_volume else 2)))
-            if (overview := extractor.extract(raster, raster.whole, coarse)).valid.any():
+            if (overview := kind.extract(raster, raster.whole, coarse)).valid.any():
                 windows.insert(0, overview)
                 places.insert(0, (raster, raster.whole, coarse))
     if close_ups and (step > 1 or budget < math.inf):
-        windows += _close_ups(windows, places, extractor, taken)
+        windows += _close_ups(windows, places, kind, taken)
     return windows[0] if len(windows) == 1 else _side_by_side(windows, gap)
 
 
 def _extracted(
-    places: Iterator[tuple[Raster, Box]], extractor: Extractor, step: int
+    places: Iterator[tuple[Raster, Box]], kind: DataKind, step: int
 ) -> Iterator[tuple[tuple[Raster, Box], Field]]:
     """In order; a few at a time on the threads if the features take any work."""
-    while batch := list(itertools.islice(places, thread_count() if extractor.reach else 1)):
-        yield from zip(batch, each(lambda place: extractor.extract(*place, step), batch), strict=True)
+    while batch := list(itertools.islice(places, thread_count() if kind.reach else 1)):
+        yield from zip(batch, each(lambda place: kind.extract(*place, step), batch), strict=True)
 
 
-def _close_ups(
-    windows: list[Field], places: list[tuple[Raster, Box, int]], extractor: Extractor, taken: int
-) -> list[Field]:
+def _close_ups(windows: list[Field], places: list[tuple[Raster, Box, int]], kind: DataKind, taken: int) -> list[Field]:
     """Windows around the most unusual points, with about a quarter as many pixels as have been taken."""
     points = np.hstack([window.points for window in windows])
     valid = np.concatenate([window.valid.ravel() for window in windows])
@@ -108,7 +88,7 @@ def _close_ups(
     volume = places[0][0].is_volume
     reach = per_axis(max(round((taken / 4 / _CLOSE_UPS) ** (1 / (3 if volume else 2)) / 2), 3), volume)
     fields = []
-    for index in farthest_points(extractor.manifold, points, valid, columns(points, [valid.argmax()]), _CLOSE_UPS):
+    for index in farthest_points(kind.manifold, points, valid, columns(points, [valid.argmax()]), _CLOSE_UPS):
         which = int(np.searchsorted(starts, index, side="right")) - 1
         raster, box, step = places[which]
         steps = per_axis(step, volume, flat=1)
@@ -116,7 +96,7 @@ def _close_ups(
         pixel = [
             span.start + int(at) * skip for span, at, skip in zip(centred(box, steps), offsets, steps, strict=True)
         ]
-        fields.append(extractor.extract(raster, grown(tuple(slice(at, at + 1) for at in pixel), reach, raster.grid)))
+        fields.append(kind.extract(raster, grown(tuple(slice(at, at + 1) for at in pixel), reach, raster.grid)))
     return fields
 
 
@@ -139,11 +119,11 @@ def without_hot_pixels(sample: Field, manifold: Manifold) -> Field:
     return Field(points, sample.valid & ~hot)
 
 
-def whole_field(raster: Raster, extractor: Extractor, labels: int) -> Field:
+def whole_field(raster: Raster, kind: DataKind, labels: int) -> Field:
     """All features, for a method that holds several numbers for each of them and each label."""
-    if not has_room_for(raster.pixels * (12 * math.prod(extractor.manifold.point_shape) + 64 * labels)):
+    if not has_room_for(raster.pixels * (12 * math.prod(kind.manifold.point_shape) + 64 * labels)):
         raise InputError("one run over all its pixels does not fit in the free memory; add --tile 1024")
-    whole = extractor.extract(raster, raster.whole)
+    whole = kind.extract(raster, raster.whole)
     if not whole.valid.any():
         raise InputError(NO_DATA)
     return whole

@@ -1,25 +1,77 @@
-"""Features: from the samples of an image to points of a manifold."""
+"""The kinds of data. `base.DataKind` is the contract, and each kind has a module and a line in the table here."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
-from uaf_cli.features.base import Extractor, Field, Recipe
+from uaf_cli.errors import SettingsError
+from uaf_cli.features.base import DataKind, Field, Recipe
 from uaf_cli.features.color import Color
-from uaf_cli.features.covariance import Covariance
-from uaf_cli.features.orientation import StructureOrientation
-from uaf_cli.features.raw import Angles, Directions, Rotations, Tensors
+from uaf_cli.features.directions import Directions
+from uaf_cli.features.orientation import LineAngles, StructureOrientation
+from uaf_cli.features.rotations import Rotations
+from uaf_cli.features.tensors import Tensors
+from uaf_cli.features.texture import Texture
+from uaf_cli.grid.raster import Raster
+from uaf_cli.settings import COMPONENTS, Settings
 
-__all__ = ["Extractor", "Field", "Recipe", "extractor_for"]
+__all__ = ["KINDS", "DataKind", "Field", "Recipe", "holds_points", "kind_asked", "kind_of", "recipe_for"]
 
-#: For each manifold: the extractor for images, and the one for raw fields.
-_EXTRACTORS: dict[str, tuple[type[Extractor], type[Extractor]]] = {
-    "rgb": (Color, Color),
-    "orientation": (StructureOrientation, Angles),
-    "so3": (Rotations, Rotations),
-    "spd": (Covariance, Tensors),
-    "sphere": (Directions, Directions),
+
+class Kinds(NamedTuple):
+    """What one --manifold makes of an image, and of a raw field. Where it has only one kind, that serves both."""
+
+    image: type[DataKind] | None
+    raw: type[DataKind] | None
+
+    def chosen(self, raw: bool) -> type[DataKind]:
+        kind = (self.raw if raw else self.image) or self.raw or self.image
+        assert kind is not None
+        return kind
+
+
+KINDS = {
+    "rgb": Kinds(Color, None),
+    "orientation": Kinds(StructureOrientation, LineAngles),
+    "so3": Kinds(None, Rotations),
+    "spd": Kinds(Texture, Tensors),
+    "sphere": Kinds(Directions, Directions),
 }
 
 
 @lru_cache(maxsize=16)
-def extractor_for(recipe: Recipe) -> Extractor:
-    return _EXTRACTORS[recipe.manifold][recipe.raw](recipe)
+def kind_of(recipe: Recipe) -> DataKind:
+    return KINDS[recipe.manifold].chosen(recipe.raw)(recipe)
+
+
+def kind_asked(settings: Settings) -> type[DataKind]:
+    return KINDS[settings.manifold].chosen(settings.raw)
+
+
+def holds_points(settings: Settings) -> bool:
+    """Whether the input's values are to be taken as points of the manifold."""
+    return settings.raw or KINDS[settings.manifold].image is None
+
+
+def recipe_for(settings: Settings, rasters: Sequence[Raster]) -> Recipe:
+    """How features are made from these rasters. Options that do not bear on the kind are left out."""
+    kinds, shape = KINDS[settings.manifold], max(raster.value_shape for raster in rasters)
+    raw = kinds.raw is not None and (holds_points(settings) or len(shape) > 1)
+    _refuse_stray_options(settings, kinds.chosen(raw), raw)
+    recipe = Recipe(settings.manifold, shape, raw=raw, components=settings.components)
+    return kinds.chosen(raw).completed(recipe, settings, rasters)
+
+
+def _refuse_stray_options(settings: Settings, kind: type[DataKind], raw: bool) -> None:
+    """An option that would silently do nothing is most likely a forgotten --manifold."""
+    name, form = settings.manifold, settings.components
+    # A preset's divergence is no mistake of the user's.
+    present = {"divergence": "divergence" in settings.given, "symmetry": settings.symmetry is not None}
+    for option, is_set in present.items():
+        if is_set and option not in kind.own_options:
+            owner = next(other for other, kinds in KINDS.items() if option in kinds.chosen(raw=True).own_options)
+            raise SettingsError(f"--{option} is for {owner}, not {name}; add --manifold {owner}")
+    if form is not None and not (raw and form in COMPONENTS.get(name, ())):
+        owners = [other for other, forms in COMPONENTS.items() if form in forms]
+        owner = name if name in owners else owners[0]
+        raise SettingsError(f"--components {form} is for raw {owner} fields; add --manifold {owner} --raw")

@@ -1,15 +1,23 @@
-"""What turns samples into points of a manifold."""
+"""The contract of a kind of data: how its samples become points of a manifold, its defaults, and how it is shown."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
 from uaf_cli.errors import InputError
+from uaf_cli.features.looks.colors import grouped_colors
+from uaf_cli.features.looks.shapes import Legend, Shape
 from uaf_cli.grid.arrays import Array, Box, Points, Triple
 from uaf_cli.grid.boxes import centred, grown, per_axis, within
 from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.base import Manifold
+from uaf_cli.settings import Settings
+
+#: The fields of a recipe that are options too, apart from `components`, which belongs to one input.
+RECIPE_OPTIONS = ("manifold", "raw", "divergence", "window", "epsilon", "feature_map", "color_space", "symmetry")
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,11 @@ class Recipe:
         """The same features under another divergence, if they have a choice of one."""
         return replace(self, divergence=divergence) if self.divergence else self
 
+    def options(self) -> dict[str, Any]:
+        """The options that ask for these features."""
+        options = {name: getattr(self, name) for name in (*RECIPE_OPTIONS, "components")}
+        return {name: value for name, value in options.items() if value is not None}
+
 
 @dataclass
 class Field:
@@ -47,15 +60,32 @@ class Field:
     mended: Array | None = None
 
 
-class Extractor(ABC):
+class DataKind(ABC):
+    """A subclass sets `manifold`, defines `from_samples` and `glyph`, and overrides what else differs for it."""
+
+    # Its features.
+
     manifold: Manifold
+    #: How many axes the samples of one pixel may have: 0 for a number, 1 for channels, 2 for a matrix.
+    value_axes: ClassVar[tuple[int, ...]] = (0, 1)
+    #: Which it takes of the options that only some kinds do: divergence and symmetry.
+    own_options: ClassVar[tuple[str, ...]] = ()
     #: Features depend on samples up to this many pixels away.
     reach = 0
     #: Whether integer samples are first scaled to [0, 1].
     scaled = True
+    #: Whether its points grow with the samples, so that a dictionary suits only images of its own scale.
+    follows_intensity = False
+    #: Whether some points are infinitely far apart, so that each such group needs labels of its own.
+    has_phases = False
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
+
+    @classmethod
+    def completed(cls, recipe: Recipe, settings: Settings, rasters: Sequence[Raster]) -> Recipe:
+        """The recipe with the options that bear on this kind, and with defaults from the data for the open ones."""
+        return recipe
 
     @abstractmethod
     def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
@@ -87,3 +117,41 @@ class Extractor(ABC):
         raise InputError(
             f"its pixels have shape {have} but the dictionary's {need}; use a dictionary learned on such images"
         )
+
+    # Its defaults.
+
+    #: Labels to start from without -k: a few times as many as a person would point at.
+    initial_labels = 16
+    #: Two labels stay apart if that explains this share of the scatter. Small, since colours lie in thin regions.
+    kept_share = 0.01
+    #: A label narrower than this many pixels is a band of features that straddle a border.
+    band_width = 0.0
+    #: How many times over a row of pixels repeats the same evidence.
+    redundancy = 1.0
+
+    def smoothing_radius(self, side: float) -> float | None:
+        """The neighbourhood's radius on an image of this side. None: as its noise asks."""
+        return None
+
+    # How it is shown.
+
+    #: Whether `colors` says more about a label than the mean colour of its pixels does.
+    has_own_colors = True
+    #: Yellow stands out on photographs.
+    border_color = (1.0, 0.9, 0.0)
+    #: What explains its colours, if they need explaining.
+    legend: Legend | None = None
+    #: In degrees, if `angles` are cyclic. They then turn anticlockwise as the image is seen.
+    angle_period: float | None = None
+
+    def colors(self, points: Points, reference: Points) -> Array:
+        """(count, 3) in 0..1. Where colours are relative, `reference` sets their range."""
+        return grouped_colors(points, reference)
+
+    @abstractmethod
+    def glyph(self, point: Points, prototypes: Points, color: Array) -> list[Shape]:
+        """How to draw one of the prototypes, whose colour this is."""
+
+    def angles(self, points: Points, reference: Points) -> Array:
+        """The degrees from one point to each of the others."""
+        raise InputError("its features have no angle; use --style distance")

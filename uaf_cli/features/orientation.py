@@ -1,18 +1,36 @@
-"""The direction along the local structure, from the structure tensor."""
+"""The direction of lines, modulo π: from an image's structure tensor, or as raw angles."""
 
 import numpy as np
 
 from uaf_cli.errors import InputError
-from uaf_cli.features.base import Extractor, Field, Recipe
-from uaf_cli.features.derivatives import Differences
-from uaf_cli.grid.arrays import Array, Box
+from uaf_cli.features.angles import Cyclic, RawAngles
+from uaf_cli.features.base import Field, Recipe
+from uaf_cli.features.descriptors.derivatives import Differences
+from uaf_cli.features.looks.shapes import REACH, Line, Shape
+from uaf_cli.features.windowed import Windowed
+from uaf_cli.grid.arrays import Array, Box, Points
 from uaf_cli.grid.boxes import per_axis
 from uaf_cli.kernels.box import BoxWindow
-from uaf_cli.manifolds.orientation import Orientation
 
 
-class StructureOrientation(Extractor):
+class Lines(Cyclic):
+    period = 180
+
+    def glyph(self, point: Points, prototypes: Points, color: Array) -> list[Shape]:
+        along = REACH * np.array([np.cos(point[0, 0]), np.sin(point[0, 0])])
+        return [Line(np.array([-along, along]), 0.8 * color, width=2.2)]
+
+
+class LineAngles(Lines, RawAngles):
+    # Any spread of lines in degrees passes this, and unwrapped radians hardly do.
+    most_radians = 60
+
+
+class StructureOrientation(Lines, Windowed):
     """Radians in [0, π), anticlockwise from the x axis as the image is seen; 0 where no direction stands out."""
+
+    # One angle is far less noisy than a whole descriptor.
+    smoothing = 0.4
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)
@@ -20,10 +38,8 @@ class StructureOrientation(Extractor):
             raise InputError(
                 "a volume has no single angle; use --manifold spd, or --axes tyx to take it slice by slice"
             )
-        assert recipe.window is not None
-        self._radius = recipe.window // 2
+        self._radius = self.window // 2
         self.reach = self._radius + 1
-        self.manifold = Orientation()
 
     def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
         ux, uy = Differences(valid, volume=False).derivatives(samples, order=1)

@@ -9,13 +9,15 @@ import numpy as np
 from uaf_cli import pipeline
 from uaf_cli.clustering.statistics import shared_borders
 from uaf_cli.errors import InputError
+from uaf_cli.features import holds_points
 from uaf_cli.figures.config import TRUTH, Figure
 from uaf_cli.figures.scenes import SCENES, Scene
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.inherited import as_points, with_file_options
+from uaf_cli.io.axes import axes_for
 from uaf_cli.io.config import shipped
-from uaf_cli.io.image import Image, axes_for
+from uaf_cli.io.image import Image
 from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.readers import open_image, read_label_maps
 from uaf_cli.palette import false_colors
@@ -119,7 +121,7 @@ def _input_of(figure: Figure, settings: Settings) -> tuple[Scene, Image]:
         return scene, Image(Raster(scene.samples, axes_for(scene.samples.shape, settings)))
     image = open_image(_located(str(entry["file"]), figure.path), settings)
     truth = read_label_maps(_located(str(entry["truth"]), figure.path))[0] if "truth" in entry else None
-    if (entry.get("grey") or "size" in entry) and not (settings.raw or image.implied or settings.manifold == "so3"):
+    if (entry.get("grey") or "size" in entry) and not (holds_points(settings) or image.implied):
         image = Image(_prepared(image.raster, entry.get("size"), bool(entry.get("grey"))))
     return Scene(np.empty(0), truth), image
 

@@ -15,7 +15,6 @@ from uaf_cli.io.results import is_same_file
 from uaf_cli.io.text import format_json
 from uaf_cli.io.writing import drafting
 from uaf_cli.render import glyphs, plots
-from uaf_cli.render.colors import point_colors
 from uaf_cli.render.view import View
 
 FORMAT_VERSION = 1
@@ -99,7 +98,7 @@ def _draw_panel(axes: Any, panel: Panel, view: View, cells: int, keyed: bool) ->
         plots.picture(axes, view.false_colors())
     elif panel.style in ("features", "prototype"):
         colors = view.features() if panel.style == "features" else view.prototypes()
-        plots.keyed_picture(axes, colors, dictionary.recipe) if keyed else plots.picture(axes, colors)
+        plots.keyed_picture(axes, colors, dictionary.kind.legend if keyed else None)
     elif panel.style == "histogram":
         colors = view.prototype_colors if panel.colors == "prototype" else dictionary.colors / 255
         plots.histogram(axes, dictionary.ids, dictionary.shares, colors)
@@ -140,7 +139,7 @@ def _draw_lines(axes: Any, view: View, of_labels: bool) -> None:
         dictionary.values[np.searchsorted(dictionary.ids, view.labels[y, x])] if of_labels else view.points[0, y, x]
     )
     half, centres = 0.42 * gap * np.column_stack([np.cos(angles), -np.sin(angles)]), np.column_stack([x, y])
-    colors = point_colors(dictionary.recipe, angles[None], angles[None])
+    colors = dictionary.kind.colors(angles[None], angles[None])
     axes.add_collection(
         LineCollection(list(np.stack([centres - half, centres + half], axis=1)), colors=colors, linewidths=1),
         autolim=False,

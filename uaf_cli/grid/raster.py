@@ -58,6 +58,16 @@ class Raster:
         return self.grid[0] > 1
 
     @property
+    def dimensions(self) -> int:
+        return 3 if self.is_volume else 2
+
+    @property
+    def typical_side(self) -> float:
+        """The side of a square or cube with as many pixels."""
+        lengths = [length for length in self.grid if length > 1]
+        return math.prod(lengths) ** (1 / len(lengths)) if lengths else 1.0
+
+    @property
     def map_axes(self) -> str:
         """A label map has the data's axes, in their order, without the channels."""
         return self.axes.replace("c", "")
@@ -167,35 +177,3 @@ class Raster:
         if scaled and self.full_scale != 1:
             samples /= self.full_scale
         return samples, valid
-
-
-def check_axes(axes: str, shape: tuple[int, ...], matrices: bool) -> str:
-    """The axes of a whole array from those that the user named, who may leave out trailing channel axes."""
-    missing = len(shape) - len(axes)
-    full = axes + "c" * max(missing, 0)
-    if missing < 0 or full.count("c") > 1 + matrices:
-        raise InputError(f"--axes {axes} does not fit an array of shape {shape}; give one letter for each axis")
-    return full
-
-
-def guess_axes(shape: tuple[int, ...], manifold: str, raw: bool) -> str:
-    """The axes of an array that does not name them, where only one reading is usual."""
-    value_axes = 0 if manifold == "orientation" else 1
-    if raw and manifold in ("so3", "spd") and len(shape) >= 4 and shape[-1] == shape[-2]:
-        value_axes = 2
-    if len(shape) == 2 and not (raw and manifold in ("so3", "spd", "sphere")):
-        return "yx"
-    if raw and len(shape) - value_axes in (2, 3):
-        return "zyx"[3 - len(shape) + value_axes :] + "c" * value_axes
-    if not raw and len(shape) == 3 and (manifold == "sphere" or shape[-1] <= 4 or shape[-1] <= min(shape[:2]) / 2):
-        return "yxc"
-    if not raw and len(shape) in (4, 5) and shape[-1] == shape[-2] > 1 and (shape[-1] <= 4 or manifold == "spd"):
-        raise InputError(
-            f"an array of shape {shape} may hold matrices; add --manifold spd --raw or --manifold so3, or else --axes"
-        )
-    if not raw and len(shape) == 4 and shape[-1] <= 4:
-        return "zyxc"
-    if len(shape) < 3 or len(shape) > 5:
-        raise InputError(f"an array of shape {shape} is no {manifold} image; give a 2-D or 3-D grid, grid axes first")
-    examples = {3: "zyx, yxc or cyx", 4: "zyxc, czyx or tzyx", 5: "tzyxc or tczyx"}[len(shape)]
-    raise InputError(f"the axes of an array of shape {shape} are ambiguous; name them, as in --axes {examples}")

@@ -18,10 +18,10 @@ from uaf_cli.errors import InputError
 from uaf_cli.features import Recipe
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.inherited import options_of
 from uaf_cli.io import limits
+from uaf_cli.io.axes import axes_for
 from uaf_cli.io.faults import decoding
-from uaf_cli.io.image import Image, axes_for
+from uaf_cli.io.image import Image
 from uaf_cli.io.prototypes import recipe_from
 from uaf_cli.io.text import check_version
 from uaf_cli.settings import Settings
@@ -90,6 +90,4 @@ def read_features(path: Path, settings: Settings) -> Image:
         if math.prod(raster.shape) != np.count_nonzero(known & arrays["valid"]):
             # Pixels that the features themselves ruled out, such as zero tensors, are ruled out again either way.
             raster = raster.masked_by(known & arrays["valid"])
-        return Image(
-            raster, about["family"], about["pixel_size"], about["unit"], about["placement"], options_of(recipe)
-        )
+        return Image(raster, about["family"], about["pixel_size"], about["unit"], about["placement"], recipe.options())

@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from uaf_cli.grid.raster import Raster, check_axes, guess_axes
-from uaf_cli.settings import Settings
+from uaf_cli.grid.raster import Raster
 
 _METRES = {
     name: metres
@@ -46,11 +45,3 @@ class Image:
             )
             if 0 < size * factor < math.inf:
                 self.pixel_size[axis] = size * factor
-
-
-def axes_for(shape: tuple[int, ...], settings: Settings, named: str | None = None) -> str:
-    """The axes as the user gives them, else as the file names them, else as is usual."""
-    raw = settings.raw or settings.manifold == "so3"
-    if settings.axes is not None:
-        return check_axes(settings.axes, shape, matrices=raw)
-    return named or guess_axes(shape, settings.manifold, raw)

@@ -9,8 +9,9 @@ from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io import limits
+from uaf_cli.io.axes import axes_for, needs_channels, takes_matrices
 from uaf_cli.io.faults import decoding
-from uaf_cli.io.image import Image, axes_for
+from uaf_cli.io.image import Image
 from uaf_cli.settings import Settings
 
 #: The standard stores such a matrix's lower triangle row by row, on the fifth axis.
@@ -35,11 +36,11 @@ def read_nifti(path: Path, settings: Settings) -> Image:
         axes = ("zxy" if samples.shape[0] == 1 else "xzy") + axes[3:]
     if samples.dtype.names:
         samples, axes = np.stack([samples[name] for name in samples.dtype.names[:3]], axis=-1), axes + "c"
-    elif samples.ndim == 4 and (settings.raw or implied or settings.manifold in ("so3", "sphere")):
+    elif samples.ndim == 4 and (settings.raw or implied or needs_channels(settings)):
         axes = axes[:3] + "c"
     elif samples.ndim == 5 and samples.shape[3] == 1 and len(settings.axes or "") != 5:
         samples, axes = samples[:, :, :, 0], axes[:3] + "c"
-    if axes[3:] == "t" and samples.shape[3] == 6 and settings.manifold == "spd" and settings.axes is None:
+    if axes[3:] == "t" and samples.shape[3] == 6 and takes_matrices(settings) and settings.axes is None:
         raise InputError("its six volumes may be tensors or time points; add --raw and --components, or --axes xyzt")
     return Image(
         Raster(samples, axes_for(samples.shape, settings, axes), white=white),

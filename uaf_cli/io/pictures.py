@@ -11,8 +11,9 @@ import numpy as np
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
+from uaf_cli.io.axes import axes_for
 from uaf_cli.io.faults import decoding
-from uaf_cli.io.image import Image, axes_for
+from uaf_cli.io.image import Image
 from uaf_cli.io.limits import require_room
 from uaf_cli.settings import Settings
 

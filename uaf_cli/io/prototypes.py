@@ -9,7 +9,7 @@ import numpy as np
 
 from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Assignment, Dictionary
 from uaf_cli.errors import InputError, SettingsError
-from uaf_cli.features import Recipe, extractor_for
+from uaf_cli.features import Recipe, kind_of
 from uaf_cli.grid.arrays import Array
 from uaf_cli.io.faults import naming, one_line
 from uaf_cli.io.text import check_version, format_json, parse_json, read_text
@@ -80,7 +80,7 @@ def recipe_from(record: dict[str, Any]) -> Recipe:
     if not (1 <= len(shape) <= 2 and all(1 <= length <= 4096 for length in shape) and math.isfinite(record["offset"])):
         raise ValueError("value_shape or offset")
     recipe = Recipe(value_shape=shape, volume=bool(record["volume"]), **options)
-    if not recipe.raw and recipe.manifold == "spd" and recipe.epsilon is None:
+    if recipe.feature_map is not None and recipe.epsilon is None:
         raise KeyError("epsilon")
     return replace(recipe, offset=float(record["offset"]), scale=_positive(record["scale"]))
 
@@ -115,7 +115,7 @@ def _dictionary_from(record: Any) -> Dictionary:
         shares, penalties = (np.array([float(label.get(key, 0)) for label in labels]) for key in ("share", "penalty"))
         if not np.isfinite([shares, penalties]).all():
             raise ValueError("a share or penalty is not finite")
-        points = extractor_for(recipe).manifold.from_entries(labels)
+        points = kind_of(recipe).manifold.from_entries(labels)
     except InputError:
         raise
     except (SettingsError, KeyError, TypeError, ValueError, OverflowError, AttributeError, AssertionError) as error:

@@ -9,10 +9,12 @@ import numpy as np
 import tifffile
 
 from uaf_cli.errors import InputError
+from uaf_cli.features import holds_points
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io import limits
+from uaf_cli.io.axes import axes_for
 from uaf_cli.io.faults import decoding
-from uaf_cli.io.image import Image, axes_for
+from uaf_cli.io.image import Image
 from uaf_cli.io.npy import MappedArray
 from uaf_cli.io.pictures import ORIENTATION_TAG, upright
 from uaf_cli.io.tiff_placement import GEO_TAGS, read_placement
@@ -55,7 +57,7 @@ def _raster_of(path: Path, series: Any, axes: str, orientation: int, settings: S
     if orientation in range(2, 9):
         limits.require_room(series.shape, series.dtype.itemsize, "save it upright, without an orientation tag")
         samples = upright(np.asarray(samples[...]), orientation, axes.index("y"), axes.index("x"))
-    return Raster(samples, axes, matrices=settings.raw or settings.manifold == "so3")
+    return Raster(samples, axes, matrices=holds_points(settings))
 
 
 def _require_whole(file: Any, series: Any) -> None:
@@ -77,7 +79,7 @@ def _require_whole(file: Any, series: Any) -> None:
 def _named_axes(series: Any, settings: Settings) -> str | None:
     """Samples and channels are c; the pages of a plain stack are z. None where the shape must decide."""
     axes = "".join({"S": "c", "E": "c"}.get(axis, axis.lower() if axis in "TZYXC" else "?") for axis in series.axes)
-    if settings.axes or ("?" in axes and series.kind == "shaped" and (settings.raw or settings.manifold == "so3")):
+    if settings.axes or ("?" in axes and series.kind == "shaped" and holds_points(settings)):
         return None
     if axes == "?yx" and series.kind == "shaped" and series.shape[-1] <= min(series.shape[:2]) / 2:
         # An array with channels last, which was saved one row to a page.

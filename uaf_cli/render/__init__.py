@@ -1,1 +1,1 @@
-"""Palettes, pictures and plots. Only the plots import Matplotlib."""
+"""Pictures and plots. Only the plots import Matplotlib."""

@@ -9,10 +9,10 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from uaf_cli.features import Recipe
+from uaf_cli.features.looks.colors import cyclic_colors
 from uaf_cli.features.looks.pole_figure import color_key
+from uaf_cli.features.looks.shapes import Legend, PoleFigures, Wheel
 from uaf_cli.grid.arrays import Array
-from uaf_cli.render.colors import cyclic_colors
 from uaf_cli.render.view import View
 
 CYCLIC = ListedColormap(cyclic_colors(np.linspace(0, 1, 256)), "cyclic")
@@ -54,17 +54,33 @@ def scalar_map(axes: Any, values: Array, label: str, period: float | None = None
         bar.set_ticks(np.linspace(0, period, 5))
 
 
-def keyed_picture(axes: Any, colors: Array, recipe: Recipe) -> None:
-    """A picture in the manifold's own colours, with their legend beside it if they have one."""
+def keyed_picture(axes: Any, colors: Array, legend: Legend | None) -> None:
+    """A picture in its kind's own colours, with their legend beside it if they have one."""
     picture(axes, colors)
-    if recipe.manifold == "orientation":
-        y, x = np.mgrid[1.04:-0.04:150j, -1.04:1.04:290j]
-        ring = (np.hypot(x, y) < 1) & (np.hypot(x, y) > 0.45) & (y >= 0)
-        key = axes.inset_axes((1.08, 0.3, 0.3, 0.4))
-        picture(key, np.dstack([cyclic_colors(np.arctan2(y, x) / np.pi), ring]), extent=(-1.04, 1.04, -0.04, 1.04))
-        for text, place in (("0°", (0.75, -0.25)), ("90°", (0, 1.1)), ("180°", (-0.75, -0.25))):
-            key.text(*place, text, ha="center", fontsize=FONT_SIZE - 2)
-    classes = list(dict.fromkeys(recipe.symmetry or ()))
+    match legend:
+        case Wheel(period):
+            _wheel(axes, period)
+        case PoleFigures(classes):
+            _pole_figures(axes, classes)
+
+
+def _wheel(axes: Any, period: int) -> None:
+    """A ring, or its upper half, with each angle's colour where that angle points."""
+    whole = period == 360
+    bottom, rows = (-1.04, 290) if whole else (-0.04, 150)
+    y, x = np.meshgrid(np.linspace(1.04, bottom, rows), np.linspace(-1.04, 1.04, 290), indexing="ij")
+    ring = (np.hypot(x, y) < 1) & (np.hypot(x, y) > 0.45) & ((y >= 0) | whole)
+    key = axes.inset_axes((1.14, 0.3, 0.22, 0.4) if whole else (1.08, 0.3, 0.3, 0.4))
+    colors = cyclic_colors(np.arctan2(y, x) / np.radians(period))
+    picture(key, np.dstack([colors, ring]), extent=(-1.04, 1.04, bottom, 1.04))
+    places = {0: (0.75, -0.25), 90: (0, 1.1), 180: (-0.75, -0.25)}
+    if whole:
+        places = {0: (1.3, -0.07), 90: (0, 1.12), 180: (-1.48, -0.07), 270: (0, -1.32)}
+    for degrees, place in places.items():
+        key.text(*place, f"{degrees}°", ha="center", fontsize=FONT_SIZE - 2)
+
+
+def _pole_figures(axes: Any, classes: tuple[str, ...]) -> None:
     for number, laue_class in enumerate(classes):
         height = min(0.3, 0.7 / len(classes))
         key = axes.inset_axes((1.1, 0.1 + number / len(classes), 0.24, height))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from uaf_cli.features import Recipe
+from uaf_cli.features.looks.shapes import Legend
 from uaf_cli.grid.arrays import Array
 from uaf_cli.render import glyphs, plots
 from uaf_cli.render.view import View
@@ -13,9 +13,9 @@ def _for_picture(shape: tuple[int, ...]) -> Any:
     return plots.new_figure(max(width, 2) + 1.6, max(width * shape[0] / shape[1], 1.5) + 0.4).subplots()
 
 
-def keyed_sheet(colors: Array, recipe: Recipe) -> bytes:
+def keyed_sheet(colors: Array, legend: Legend) -> bytes:
     axes = _for_picture(colors.shape)
-    plots.keyed_picture(axes, colors, recipe)
+    plots.keyed_picture(axes, colors, legend)
     return plots.figure_bytes(axes.figure)
 
 

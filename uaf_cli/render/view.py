@@ -9,13 +9,13 @@ import numpy as np
 
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError
-from uaf_cli.features import Field, extractor_for
+from uaf_cli.features import Field
+from uaf_cli.features.looks.colors import intensity_colors
 from uaf_cli.grid.arrays import Array, Box, Points, columns
 from uaf_cli.grid.boxes import centred, tiling
 from uaf_cli.grid.raster import Raster
-from uaf_cli.manifolds.stein_rot import SteinRot
 from uaf_cli.palette import paint
-from uaf_cli.render import colors
+from uaf_cli.render.colors import field_colors
 
 LARGEST_SIDE = 4096
 
@@ -58,7 +58,7 @@ class View:
         """Apply a function that gives (rows, pixels) to the features, a tile at a time."""
 
         def part(box: Box) -> Array:
-            field = extractor_for(self.dictionary.recipe).extract(self.raster, box, self.step)
+            field = self.dictionary.kind.extract(self.raster, box, self.step)
             return function(field).reshape(-1, *field.valid.shape[1:])
 
         return self._stitched(part)
@@ -76,7 +76,7 @@ class View:
         steps, valid = (1, self.step, self.step), self.labels > 0
         samples = self._stitched(lambda box: self.raster.read(centred(box, steps), steps)[0][:, 0])[:, valid].T
         picture = np.zeros((*valid.shape, 3))
-        picture[valid] = colors.intensity_colors(samples, samples)
+        picture[valid] = intensity_colors(samples, samples)
         return picture
 
     @cached_property
@@ -84,17 +84,17 @@ class View:
         return self._from_features(lambda field: field.points)
 
     def features(self) -> Array:
-        return colors.field_colors(self.dictionary.recipe, self.points, self.labels > 0)
+        return field_colors(self.dictionary.kind, self.points, self.labels > 0)
 
     def false_colors(self) -> Array:
         return paint(self.labels, self.dictionary.ids, self.dictionary.colors) / 255
 
     @cached_property
     def prototype_colors(self) -> Array:
-        """A descriptor has no colour of its own, so it takes the mean colour of its pixels."""
-        recipe, ids = self.dictionary.recipe, self.dictionary.ids
-        if recipe.raw or recipe.manifold in ("rgb", "orientation"):
-            return colors.point_colors(recipe, self.dictionary.points, self.dictionary.points)
+        """A prototype without a colour of its own takes the mean colour of its pixels."""
+        kind, ids = self.dictionary.kind, self.dictionary.ids
+        if kind.has_own_colors:
+            return kind.colors(self.dictionary.points, self.dictionary.points)
         flat, size = self.labels.ravel(), int(ids.max()) + 1
         sums = [np.bincount(flat, channel, size)[ids] for channel in self.backdrop.reshape(-1, 3).T]
         return np.column_stack(sums) / np.maximum(np.bincount(flat, minlength=size)[ids], 1)[:, None]
@@ -112,10 +112,7 @@ class View:
         for _ in range(max(self.labels.shape) // 1200):
             border[1:] |= border[:-1].copy()
             border[:, 1:] |= border[:, :-1].copy()
-        # Yellow stands out on photographs, and black on the pale colours of rotations.
-        return np.where(
-            border[..., None], (0, 0, 0) if self.dictionary.recipe.manifold == "so3" else (1, 0.9, 0), self.backdrop
-        )
+        return np.where(border[..., None], self.dictionary.kind.border_color, self.backdrop)
 
     def reference(self, label: int | None, pixel: tuple[int, int] | None) -> tuple[Points, str]:
         """The point that distances and angles are measured to, and its name. By default, the largest label's."""
@@ -125,7 +122,7 @@ class View:
                     f"pixel {pixel} is outside the image of shape {self.raster.grid[1:]}; give ROW,COLUMN from 0"
                 )
             box = tuple(slice(at, at + 1) for at in (self.z, *pixel))
-            field = extractor_for(self.dictionary.recipe).extract(self.raster, box)
+            field = self.dictionary.kind.extract(self.raster, box)
             if not field.valid.all():
                 raise InputError(f"pixel {pixel} holds no data; choose another")
             return field.points, f"pixel {pixel}"
@@ -141,17 +138,7 @@ class View:
         return np.where((self.labels > 0) & np.isfinite(values), values, np.nan)
 
     def angles(self, reference: Points) -> tuple[Array, float | None]:
-        """Degrees, and their period if they are cyclic. Cyclic angles turn anticlockwise as the image is seen."""
-        recipe, manifold = self.dictionary.recipe, self.dictionary.manifold
-        if recipe.manifold in ("so3", "sphere"):
-            return np.degrees(np.sqrt(self.distances(reference) * (1 if recipe.manifold == "so3" else 2))), None
-        if recipe.manifold == "orientation":
-            return np.where(self.labels > 0, np.degrees(self.points[0] - reference[0, 0]) % 180, np.nan), 180.0
-        if recipe.manifold == "spd" and not recipe.volume and not (recipe.raw and manifold.point_shape[0] % 6):
-            manifold = extractor_for(recipe.with_divergence("stein-rot")).manifold
-        if not isinstance(manifold, SteinRot):
-            raise InputError("its features have no angle; use --style distance")
-        turning = manifold
-        angles = self._from_features(lambda field: turning.optimal_angles(field.points, reference))[0]
-        # Rows run downwards, so θ turns clockwise on the screen.
-        return np.where(self.labels > 0, np.degrees(-angles) % 360, np.nan), 360.0
+        """Degrees, and their period if they are cyclic. NaN where there is no data, or another phase."""
+        kind = self.dictionary.kind
+        angles = self._from_features(lambda field: kind.angles(field.points, reference)[None])[0]
+        return np.where((self.labels > 0) & np.isfinite(angles), angles, np.nan), kind.angle_period

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from uaf_cli.errors import InputError, SettingsError
-from uaf_cli.features import Recipe
+from uaf_cli.features import DataKind
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io.pictures import png_bytes
@@ -22,13 +22,13 @@ from uaf_cli.render.view import View
 from uaf_cli.settings import FLOW_METHODS, Settings
 
 
-def picture_in_own_colors(colors: Array, recipe: Recipe) -> bytes:
+def picture_in_own_colors(colors: Array, kind: DataKind) -> bytes:
     """Pixel for pixel, unless the colours need a legend."""
-    if recipe.manifold != "orientation" and not recipe.symmetry:
+    if kind.legend is None:
         return png_bytes(as_bytes(colors))
     from uaf_cli.render.sheets import keyed_sheet
 
-    return keyed_sheet(colors, recipe)
+    return keyed_sheet(colors, kind.legend)
 
 
 def run_stem(path: Path) -> str:
@@ -65,7 +65,7 @@ class Selection:
 def draw_run(path: Path, style: str, folder: Path, selection: Selection) -> Path:
     view, source = _view_of(path, selection.z, selection.time or 0)
     if style == "prototype":
-        picture = picture_in_own_colors(view.prototypes(), view.dictionary.recipe)
+        picture = picture_in_own_colors(view.prototypes(), view.dictionary.kind)
     elif style in ("color", "overlay", "boundaries"):
         picture = png_bytes(as_bytes(getattr(view, "false_colors" if style == "color" else style)()))
     else:

@@ -11,13 +11,13 @@ import numpy as np
 from uaf_cli import pipeline
 from uaf_cli.errors import InputError
 from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.survey import scattered_boxes
 from uaf_cli.io.faults import naming
 from uaf_cli.io.prototypes import prototypes_text
 from uaf_cli.io.results import Source
 from uaf_cli.io.writing import write_file
 from uaf_cli.labeling import Progress
 from uaf_cli.runs.single import open_source
-from uaf_cli.sampling import scattered_boxes
 from uaf_cli.settings import Settings
 
 log = logging.getLogger(__name__)

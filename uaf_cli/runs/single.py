@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from uaf_cli import defaults, pipeline
+from uaf_cli import pipeline
 from uaf_cli.errors import InputError
-from uaf_cli.features import extractor_for
+from uaf_cli.features import kind_of, recipe_for
 from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.survey import NO_DATA
 from uaf_cli.inherited import with_file_options, with_prototype_options
 from uaf_cli.io import limits, results
 from uaf_cli.io.faults import one_input
@@ -19,7 +20,6 @@ from uaf_cli.io.readers import open_image
 from uaf_cli.io.results import Report, Source
 from uaf_cli.io.writing import drafting
 from uaf_cli.labeling import Progress
-from uaf_cli.sampling import NO_DATA
 from uaf_cli.scale.tile_store import TileStore
 from uaf_cli.settings import Settings
 
@@ -85,25 +85,24 @@ def extract_features(source: Source, requested: Settings) -> Report:
         raise InputError("its features would replace it; choose another folder with -o")
     image, settings = open_source(source, requested)
     raster = image.raster
-    recipe = defaults.recipe_for(settings, raster.frames())
-    extractor = extractor_for(recipe)
-    shape = extractor.manifold.point_shape
+    recipe = recipe_for(settings, raster.frames())
+    kind = kind_of(recipe)
+    shape = kind.manifold.point_shape
     limits.require_room(raster.shape, 16 * math.prod(shape), "label the image itself, which stores no features")
-    fields = [extractor.extract(frame, frame.whole) for frame in raster.frames()]
+    fields = [kind.extract(frame, frame.whole) for frame in raster.frames()]
     valid = np.stack([field.valid for field in fields])
     if not valid.any():
         raise InputError(NO_DATA)
-    values = np.stack([extractor.manifold.unpack(field.points) for field in fields]).reshape(*valid.shape, *shape)
+    values = np.stack([kind.manifold.unpack(field.points) for field in fields]).reshape(*valid.shape, *shape)
     values[~valid] = 0
     middle = raster.middle_slice[0].start
     points = fields[0].points.reshape(-1, *raster.grid)[:, middle]
     with drafting(source.folder, source.stem) as drafts:
-        drafts.write(
-            outputs["preview"].name, picture_in_own_colors(field_colors(recipe, points, valid[0, middle]), recipe)
-        )
+        drafts.write(outputs["preview"].name, picture_in_own_colors(field_colors(kind, points, valid[0, middle]), kind))
         write_features(
             drafts.path(outputs["features"].name), raster.arranged(values), raster.arranged(valid), recipe, image
         )
     mended = sum(int(field.mended.sum()) for field in fields if field.mended is not None)
-    record = {"outputs": {kind: path.name for kind, path in outputs.items()}, "shape": [*raster.shape, *shape]}
-    return Report(source, "done", record, warnings=image.warnings + [pipeline.MENDED.format(mended)] * bool(mended))
+    record = {"outputs": {name: path.name for name, path in outputs.items()}, "shape": [*raster.shape, *shape]}
+    warnings = [*image.warnings, pipeline.MENDED.format(mended)] if mended else image.warnings
+    return Report(source, "done", record, warnings=warnings)

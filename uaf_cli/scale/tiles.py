@@ -4,7 +4,6 @@ import numpy as np
 
 from uaf_cli import labeling
 from uaf_cli.dictionary import Dictionary
-from uaf_cli.features import extractor_for
 from uaf_cli.grid.arrays import Box
 from uaf_cli.grid.boxes import grown, per_axis, size_of, within
 from uaf_cli.grid.raster import Raster
@@ -18,7 +17,7 @@ def label_tile(frame: Raster, box: Box, dictionary: Dictionary, probabilities: b
     how = dictionary.assignment
     margin = (REGION_MARGIN if how.dissolve else min(how.min_region, REGION_MARGIN)) // (4 if frame.is_volume else 1)
     joined = grown(box, per_axis(margin, frame.is_volume), frame.grid)
-    reach = labeling.halo(how) + extractor_for(dictionary.recipe).reach + 1
+    reach = labeling.halo(how) + dictionary.kind.reach + 1
     read = grown(joined, per_axis(reach, frame.is_volume), frame.grid)
     labeled = labeling.label_region(
         frame.excerpt(read), within(joined, read), dictionary, probabilities, counted=within(box, read)

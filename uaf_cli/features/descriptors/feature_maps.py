@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from uaf_cli.features.derivatives import Differences
+from uaf_cli.features.descriptors.derivatives import Differences
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.boxes import per_axis
 from uaf_cli.kernels.box import BoxWindow

@@ -2,54 +2,32 @@
 
 import numpy as np
 
-from uaf_cli.errors import InputError
-from uaf_cli.features.base import Extractor, Field, Recipe
-from uaf_cli.features.feature_maps import FEATURE_MAPS
+from uaf_cli.features.descriptors.feature_maps import FeatureMap
 from uaf_cli.grid.arrays import Array, Box, Points, Triple
-from uaf_cli.grid.boxes import per_axis
 from uaf_cli.kernels.box import BoxWindow, line_length, margin, sum_across
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, fetch, load, put, scratch, store
 from uaf_cli.kernels.threads import in_pieces
-from uaf_cli.manifolds import positive_definite
-
-LARGEST_DESCRIPTOR = 96
 
 
-class Covariance(Extractor):
-    def __init__(self, recipe: Recipe) -> None:
-        super().__init__(recipe)
-        assert recipe.window is not None and recipe.feature_map is not None and recipe.divergence is not None
-        self._map = FEATURE_MAPS[recipe.feature_map](recipe.value_shape[0], recipe.volume)
-        if self._map.size > LARGEST_DESCRIPTOR:
-            raise InputError(
-                f"{recipe.value_shape[0]} channels give descriptors of size {self._map.size}, above the limit of "
-                f"{LARGEST_DESCRIPTOR}; keep fewer channels, or use --manifold rgb"
-            )
-        if recipe.volume and recipe.divergence == "stein-rot":
-            raise InputError("stein-rot turns 2-D images only; use --divergence stein for a volume")
-        self._radii = per_axis(recipe.window // 2, recipe.volume)
-        self.reach = self._radii[2] + self._map.reach
-        self._spd = positive_definite(recipe.divergence, self._map.size, self._map.pairs, self._map.triples)
-        self.manifold = self._spd
-
-    def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
-        # Centring changes no covariance and keeps its subtraction accurate. The rounding error of a wild sample
-        # would stay in the running sums.
-        wild = 1e5 * self.recipe.scale
-        features = self._map.apply((samples - self.recipe.offset).clip(-wild, wild) * valid, valid)
-        window = BoxWindow(valid, self._radii, np.float64)
-        means = window.mean(features)
-        size, grid = self._map.size, valid[wanted].shape
-        points = np.empty((size * (size + 1) // 2 + 1, *grid))
-        first, steps = np.array([(span.start, span.step) for span in wanted]).T.copy()
-        arguments = features, means, window.weight, window.radii, first, steps, self.recipe.epsilon, points
-        cost = 0.5 * len(points) * valid.shape[2] * steps[1]
-        in_pieces(_covariances, grid[0] * grid[1], cost, *arguments, unit=max(8 * self._radii[1] // steps[1], 1))
-        flat = points.reshape(len(points), -1)
-        if self._map.located:
-            _embed_means(flat, means[(slice(-self._map.located, None), *wanted)], len(features), self._map.mean_weight)
-        return Field(self._spd.complete(flat), valid[wanted])
+def descriptors(
+    feature_map: FeatureMap, samples: Array, valid: Array, radii: Triple, epsilon: float, wanted: Box
+) -> Points:
+    """The lower triangles at `wanted`, row by row, and a last component that is left for the manifold to fill."""
+    features = feature_map.apply(samples, valid)
+    window = BoxWindow(valid, radii, np.float64)
+    means = window.mean(features)
+    size, grid = feature_map.size, valid[wanted].shape
+    points = np.empty((size * (size + 1) // 2 + 1, *grid))
+    first, steps = np.array([(span.start, span.step) for span in wanted]).T.copy()
+    arguments = features, means, window.weight, window.radii, first, steps, epsilon, points
+    cost = 0.5 * len(points) * valid.shape[2] * steps[1]
+    in_pieces(_covariances, grid[0] * grid[1], cost, *arguments, unit=max(8 * radii[1] // steps[1], 1))
+    flat = points.reshape(len(points), -1)
+    if feature_map.located:
+        located = means[(slice(-feature_map.located, None), *wanted)]
+        _embed_means(flat, located, len(features), feature_map.mean_weight)
+    return flat
 
 
 def _embed_means(points: Points, means: Array, size: int, weight: float) -> None:

@@ -1,0 +1,63 @@
+"""Texture, as the covariance of a feature map within a window."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from uaf_cli.errors import InputError
+from uaf_cli.features.base import Field, Recipe
+from uaf_cli.features.descriptors.covariance import descriptors
+from uaf_cli.features.descriptors.feature_maps import FEATURE_MAPS
+from uaf_cli.features.matrices import Matrices
+from uaf_cli.features.windowed import Windowed
+from uaf_cli.grid.arrays import Array, Box
+from uaf_cli.grid.boxes import per_axis
+from uaf_cli.grid.raster import Raster
+from uaf_cli.manifolds import positive_definite
+from uaf_cli.settings import Settings
+
+LARGEST_DESCRIPTOR = 96
+#: Epsilon as a share of the intensities' variance: flat parts then differ from faint textures, but not by their noise.
+RELATIVE_EPSILON = 1e-3
+#: Samples are clipped this many deviations from the mean, or their rounding error would stay in the running sums.
+_WILD = 1e5
+#: Descriptors straddle a border within the window and its derivatives; the band may be this much wider.
+_BAND_PER_WINDOW = 1.4
+
+
+class Texture(Matrices, Windowed):
+    # Textures form thick regions: labels that interleave are parts of one texture.
+    kept_share = 0.05
+    has_own_colors = False
+
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__(recipe)
+        assert recipe.epsilon is not None and recipe.feature_map is not None and recipe.divergence is not None
+        self._epsilon, self._map = (
+            recipe.epsilon,
+            FEATURE_MAPS[recipe.feature_map](recipe.value_shape[0], recipe.volume),
+        )
+        if self._map.size > LARGEST_DESCRIPTOR:
+            raise InputError(
+                f"{recipe.value_shape[0]} channels give descriptors of size {self._map.size}, above the limit of "
+                f"{LARGEST_DESCRIPTOR}; keep fewer channels, or use --manifold rgb"
+            )
+        if recipe.volume and recipe.divergence == "stein-rot":
+            raise InputError("stein-rot turns 2-D images only; use --divergence stein for a volume")
+        self.reach = self.window // 2 + self._map.reach
+        self.band_width = _BAND_PER_WINDOW * (self.window + 2)
+        self.manifold = positive_definite(recipe.divergence, self._map.size, self._map.pairs, self._map.triples)
+
+    @classmethod
+    def completed(cls, recipe: Recipe, settings: Settings, rasters: Sequence[Raster]) -> Recipe:
+        recipe = super().completed(recipe, settings, rasters)
+        usual_map = "light" if recipe.divergence == "stein-rot" else "two-scale"
+        epsilon = settings.epsilon or RELATIVE_EPSILON * recipe.scale**2
+        return replace(recipe, epsilon=epsilon, feature_map=settings.feature_map or usual_map)
+
+    def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
+        # Centring changes no covariance and keeps its subtraction accurate.
+        wild = _WILD * self.recipe.scale
+        centred = (samples - self.recipe.offset).clip(-wild, wild) * valid
+        radii = per_axis(self.window // 2, self.recipe.volume)
+        points = descriptors(self._map, centred, valid, radii, self._epsilon, wanted)
+        return Field(self.manifold.complete(points), valid[wanted])

@@ -1,0 +1,50 @@
+"""Look at parts from all over some rasters, where reading them whole would take too long."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array, Box
+from uaf_cli.grid.boxes import even_size, per_axis
+from uaf_cli.grid.raster import Raster
+
+NO_DATA = "no pixel holds data: all are transparent, masked, NaN, zero tensors or unindexed; check the input and --mask"
+#: The share of the intensities at either end that may be hot or dead pixels.
+OUTLIERS = 0.001
+#: Intensities are read from this many pixels, and thinned out to about that many.
+_PIXELS_READ, _PIXELS_KEPT = 2**18, 2**15
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def scattered_boxes(rasters: Sequence[Raster], side: int) -> Iterator[tuple[Raster, Box]]:
+    """Every box of a tiling of all rasters, in an order whose every beginning is spread evenly over them."""
+    sizes = [even_size(raster.grid, per_axis(side, raster.is_volume, flat=1)) for raster in rasters]
+    layouts = [-(-np.array(raster.grid) // size) for raster, size in zip(rasters, sizes, strict=True)]
+    starts = np.cumsum([0] + [math.prod(layout) for layout in layouts])
+    count = int(starts[-1])
+    jump = round(count * _GOLDEN)
+    while math.gcd(jump, count) != 1:
+        jump += 1
+    for visit in range(count):
+        number = (count // 2 + visit * jump) % count
+        which = int(np.searchsorted(starts, number, side="right")) - 1
+        place = np.unravel_index(number - starts[which], layouts[which])
+        spans = zip(place, sizes[which], rasters[which].grid, strict=True)
+        yield rasters[which], tuple(slice(int(at) * size, min((int(at) + 1) * size, end)) for at, size, end in spans)
+
+
+def intensities(rasters: Sequence[Raster]) -> Array:
+    """Each pixel's mean over the channels, on a part of the pixels."""
+    parts, count = [], 0
+    for raster, box in scattered_boxes(rasters, 32 if rasters[0].is_volume else 128):
+        samples, valid = raster.read(box)
+        parts.append(samples.mean(axis=0)[valid])
+        count += len(parts[-1])
+        if count >= _PIXELS_READ:
+            break
+    if count == 0:
+        raise InputError(NO_DATA)
+    # An odd stride does not keep to the same columns.
+    return np.concatenate(parts)[:: count // _PIXELS_KEPT | 1]

@@ -1,0 +1,67 @@
+"""Which axes of an array are space, time and a pixel's value."""
+
+from uaf_cli.errors import InputError
+from uaf_cli.features import KINDS, holds_points, kind_asked
+from uaf_cli.settings import Settings
+
+#: A last axis this short is channels, as in RGBA.
+_FEW_CHANNELS = 4
+
+
+def axes_for(shape: tuple[int, ...], settings: Settings, named: str | None = None) -> str:
+    """The axes as the user gives them, else as the file names them, else as is usual."""
+    if settings.axes is not None:
+        return _completed(settings.axes, shape, matrices=holds_points(settings))
+    return named or _guessed(shape, settings)
+
+
+def takes_matrices(settings: Settings) -> bool:
+    """Whether the manifold's raw fields may be matrices."""
+    return 2 in KINDS[settings.manifold].chosen(raw=True).value_axes
+
+
+def needs_channels(settings: Settings) -> bool:
+    """Whether one number for each pixel would be too little."""
+    return 0 not in kind_asked(settings).value_axes
+
+
+def _completed(axes: str, shape: tuple[int, ...], matrices: bool) -> str:
+    """The axes of a whole array from those that the user named, who may leave out trailing channel axes."""
+    missing = len(shape) - len(axes)
+    full = axes + "c" * max(missing, 0)
+    if missing < 0 or full.count("c") > (2 if matrices else 1):
+        raise InputError(f"--axes {axes} does not fit an array of shape {shape}; give one letter for each axis")
+    return full
+
+
+def _guessed(shape: tuple[int, ...], settings: Settings) -> str:
+    """The axes of an array that does not name them, where only one reading is usual."""
+    raw = holds_points(settings)
+    if len(shape) == 2 and not (raw and needs_channels(settings)):
+        return "yx"
+    if axes := _of_raw_field(shape, settings) if raw else _of_image(shape, settings):
+        return axes
+    if len(shape) < 3 or len(shape) > 5:
+        raise InputError(
+            f"an array of shape {shape} is no {settings.manifold} image; give a 2-D or 3-D grid, grid axes first"
+        )
+    examples = {3: "zyx, yxc or cyx", 4: "zyxc, czyx or tzyx", 5: "tzyxc or tczyx"}[len(shape)]
+    raise InputError(f"the axes of an array of shape {shape} are ambiguous; name them, as in --axes {examples}")
+
+
+def _of_raw_field(shape: tuple[int, ...], settings: Settings) -> str | None:
+    value_axes = min(max(kind_asked(settings).value_axes), 1)
+    if takes_matrices(settings) and len(shape) >= 4 and shape[-1] == shape[-2]:
+        value_axes = 2
+    grid = {2: "yx", 3: "zyx"}.get(len(shape) - value_axes)
+    return grid and grid + "c" * value_axes
+
+
+def _of_image(shape: tuple[int, ...], settings: Settings) -> str | None:
+    if len(shape) == 3 and (needs_channels(settings) or shape[-1] <= max(_FEW_CHANNELS, min(shape[:2]) / 2)):
+        return "yxc"
+    if len(shape) in (4, 5) and shape[-1] == shape[-2] > 1 and (shape[-1] <= _FEW_CHANNELS or takes_matrices(settings)):
+        raise InputError(
+            f"an array of shape {shape} may hold matrices; add --manifold spd --raw or --manifold so3, or else --axes"
+        )
+    return "zyxc" if len(shape) == 4 and shape[-1] <= _FEW_CHANNELS else None
