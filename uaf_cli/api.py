@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from uaf_cli import pipeline
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.grid.raster import Raster
-from uaf_cli.inherited import with_prototype_options
 from uaf_cli.io.axes import axes_for
 from uaf_cli.io.config import load_settings
 from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.readers import with_mask, within_limits
 from uaf_cli.pipeline import Result
+from uaf_cli.pipeline.inherited import with_prototype_options
 from uaf_cli.settings import options_in
 
 

@@ -209,6 +209,19 @@ class Settings:
     #: The options that the user set, which outrank a dictionary's or a features file's. A preset's do not.
     given: frozenset[str] = field(default=frozenset(), compare=False)
 
+    @property
+    def uses_flow(self) -> bool:
+        return self.method in FLOW_METHODS
+
+    @property
+    def keeps_prototypes(self) -> bool:
+        """Whether the given prototypes are to be applied as they are."""
+        return self.dictionary is not None or self.method == "supervised"
+
+    @property
+    def merges(self) -> bool:
+        return self.merge and self.uses_flow and not self.keeps_prototypes
+
     def updated(self, options: Mapping[Any, Any], source: str = "", given: bool = True) -> "Settings":
         """A copy with these options, checked. `source` names their file in messages."""
         changes: dict[str, Any] = {}

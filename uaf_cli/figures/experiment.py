@@ -14,7 +14,6 @@ from uaf_cli.figures.config import TRUTH, Figure
 from uaf_cli.figures.scenes import SCENES, Scene
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.inherited import as_points, with_file_options
 from uaf_cli.io.axes import axes_for
 from uaf_cli.io.config import shipped
 from uaf_cli.io.image import Image
@@ -22,6 +21,7 @@ from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.readers import open_image, read_label_maps
 from uaf_cli.palette import false_colors
 from uaf_cli.pipeline import Result
+from uaf_cli.pipeline.inherited import as_points, with_file_options
 from uaf_cli.render.view import View
 from uaf_cli.scoring import score
 from uaf_cli.settings import Settings

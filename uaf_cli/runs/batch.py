@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli.inherited import with_prototype_options
 from uaf_cli.io import results
 from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.readers import read_label_maps
 from uaf_cli.io.results import Report, Source
 from uaf_cli.io.summary_table import write_summary
 from uaf_cli.io.writing import clear_drafts, require_writable
-from uaf_cli.labeling import Progress
+from uaf_cli.pipeline import Progress
+from uaf_cli.pipeline.inherited import with_prototype_options
 from uaf_cli.runs.inputs import SHARED_STEM
 from uaf_cli.runs.single import extract_features, label_in_memory, reporting
 from uaf_cli.scale.executors import run_tasks

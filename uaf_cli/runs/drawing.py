@@ -19,7 +19,7 @@ from uaf_cli.io.results import digest_of, is_same_file, read_run
 from uaf_cli.io.writing import write_file
 from uaf_cli.render.colors import as_bytes
 from uaf_cli.render.view import View
-from uaf_cli.settings import FLOW_METHODS, Settings
+from uaf_cli.settings import Settings
 
 
 def picture_in_own_colors(colors: Array, kind: DataKind) -> bytes:
@@ -113,6 +113,6 @@ def _view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
         return replace(raster, time=time)
 
     values, every = record["history"].get("values", []), record["history"].get("every", 1)
-    watched = "mean entropy" if settings.method in FLOW_METHODS else "objective"
+    watched = "mean entropy" if settings.uses_flow else "objective"
     steps = range(1, every * len(values) + 1, every)
     return View(replace(label_map, time=time), dictionary, open_input, z, steps, values, watched), source

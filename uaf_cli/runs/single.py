@@ -10,7 +10,6 @@ from uaf_cli.errors import InputError
 from uaf_cli.features import kind_of, recipe_for
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import NO_DATA
-from uaf_cli.inherited import with_file_options, with_prototype_options
 from uaf_cli.io import limits, results
 from uaf_cli.io.faults import one_input
 from uaf_cli.io.formats import write_map
@@ -19,7 +18,9 @@ from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.readers import open_image
 from uaf_cli.io.results import Report, Source
 from uaf_cli.io.writing import drafting
-from uaf_cli.labeling import Progress
+from uaf_cli.pipeline import Progress
+from uaf_cli.pipeline.inherited import with_file_options, with_prototype_options
+from uaf_cli.pipeline.result import MENDED
 from uaf_cli.scale.tile_store import TileStore
 from uaf_cli.settings import Settings
 
@@ -104,5 +105,5 @@ def extract_features(source: Source, requested: Settings) -> Report:
         )
     mended = sum(int(field.mended.sum()) for field in fields if field.mended is not None)
     record = {"outputs": {name: path.name for name, path in outputs.items()}, "shape": [*raster.shape, *shape]}
-    warnings = [*image.warnings, pipeline.MENDED.format(mended)] if mended else image.warnings
+    warnings = [*image.warnings, MENDED.format(mended)] if mended else image.warnings
     return Report(source, "done", record, warnings=warnings)

@@ -12,7 +12,6 @@ import numpy as np
 from uaf_cli import __version__, pipeline
 from uaf_cli.clustering.statistics import sizes
 from uaf_cli.dictionary import Dictionary
-from uaf_cli.flow.solvers import Outcome
 from uaf_cli.grid.arrays import Array, Box, Triple
 from uaf_cli.grid.boxes import per_axis, tiling
 from uaf_cli.grid.raster import Raster
@@ -20,8 +19,9 @@ from uaf_cli.io import results
 from uaf_cli.io.results import Report, Source
 from uaf_cli.io.writing import drafting
 from uaf_cli.io.zarr_store import is_zarr
-from uaf_cli.labeling import Progress
-from uaf_cli.learning import Learned
+from uaf_cli.pipeline import Progress
+from uaf_cli.pipeline.learned import Learned
+from uaf_cli.pipeline.result import summarise
 from uaf_cli.runs.single import is_large, open_source
 from uaf_cli.scale.assembly import assemble
 from uaf_cli.scale.executors import run_tasks
@@ -33,6 +33,8 @@ log = logging.getLogger(__name__)
 
 #: The side of a tile in an image and in a volume.
 TILE_SIDES = (2048, 160)
+#: What a resumed run must know of the learning, besides its dictionary and settings.
+_NOTED = ("fixed", "stopped", "history", "covering_radius", "warnings")
 
 _opened: dict[str, Raster] = {}
 _opening = threading.Lock()
@@ -50,8 +52,8 @@ class TileJob:
     def __call__(self, tile: tuple[int, int, Box]) -> Array:
         """Label and store a tile; returns each row's pixel count, and last the count of mended values."""
         number, time, box = tile
-        labeled = label_tile(replace(self.raster, time=time), box, self.dictionary, self.requested.probabilities)
-        counts = np.append(sizes(labeled.rows, len(self.dictionary)), labeled.mended)
+        labeled = label_tile(replace(self.raster, time=time), box, self.dictionary, self.requested)
+        counts = np.append(sizes(labeled.rows, len(self.dictionary)), np.count_nonzero(labeled.mended))
         arrays = {"counts": counts, "rows": labeled.rows.astype(np.int8 if len(self.dictionary) < 128 else np.int16)}
         self.store.save(number, arrays | ({} if labeled.confidence is None else {"confidence": labeled.confidence}))
         return counts
@@ -95,7 +97,7 @@ def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> R
         finally:
             _opened.pop(store.fingerprint, None)
     totals = np.sum(list(finished.values()), axis=0)
-    summary, ids = pipeline.conclude(learned, totals[:-1], int(totals[-1]), timings)
+    summary, ids = summarise(learned, totals[:-1], int(totals[-1]), timings)
     if learned.dictionary.assignment.dissolve and len(boxes) > 1:
         summary.warnings.append(
             "--dissolve sees one tile at a time, so seams may show; use larger tiles or leave it out"
@@ -110,14 +112,7 @@ def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> R
 
 def _begun(store: TileStore, raster: Raster, settings: Settings, progress: Progress) -> Learned:
     learned = pipeline.learn(raster.frames(), settings, progress)
-    outcome = learned.outcome
-    notes = {
-        "settings": learned.settings.as_record(),
-        "outcome": outcome and {"stopped": outcome.stopped, "history": outcome.history},
-        "fixed": learned.fixed,
-        "covering_radius": learned.covering_radius,
-        "warnings": learned.warnings,
-    }
+    notes = {"settings": learned.settings.as_record(), **{name: getattr(learned, name) for name in _NOTED}}
     store.begin(learned.dictionary, notes)
     # Going through the stored plan makes a resumed run the same as an unbroken one.
     return _resumed(store, settings) or learned
@@ -127,9 +122,7 @@ def _resumed(store: TileStore, settings: Settings) -> Learned | None:
     if (plan := store.plan()) is None:
         return None
     dictionary, notes = plan
-    outcome = notes["outcome"] and Outcome(dictionary.points, np.empty(0), **notes["outcome"])
-    resolved = settings.updated(notes["settings"])
-    return Learned(dictionary, resolved, outcome, None, notes["fixed"], notes["covering_radius"], notes["warnings"])
+    return Learned(dictionary, settings.updated(notes["settings"]), **{name: notes[name] for name in _NOTED})
 
 
 def _fingerprint(source: Source, requested: Settings) -> str:

@@ -1,32 +1,34 @@
 """Label one tile of an input that is not in memory."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from uaf_cli import labeling
+from uaf_cli import pipeline
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.grid.arrays import Box
 from uaf_cli.grid.boxes import grown, per_axis, size_of, within
 from uaf_cli.grid.raster import Raster
+from uaf_cli.pipeline.tile import Labeled
+from uaf_cli.pipeline.tiling import halo
+from uaf_cli.settings import Settings
 
 #: How far a tile looks beyond itself to join regions.
 REGION_MARGIN = 128
 
 
-def label_tile(frame: Raster, box: Box, dictionary: Dictionary, probabilities: bool) -> labeling.Labeled:
+def label_tile(frame: Raster, box: Box, dictionary: Dictionary, asked: Settings) -> Labeled:
     """Read the tile and its surroundings once, and label it in pieces that fit the cache."""
     how = dictionary.assignment
-    margin = (REGION_MARGIN if how.dissolve else min(how.min_region, REGION_MARGIN)) // (4 if frame.is_volume else 1)
-    joined = grown(box, per_axis(margin, frame.is_volume), frame.grid)
-    reach = labeling.halo(how) + dictionary.kind.reach + 1
-    read = grown(joined, per_axis(reach, frame.is_volume), frame.grid)
-    labeled = labeling.label_region(
-        frame.excerpt(read), within(joined, read), dictionary, probabilities, counted=within(box, read)
-    )
-    if not margin:
-        return labeled
+    margin = REGION_MARGIN if how.dissolve else min(how.min_region, REGION_MARGIN)
+    # In a volume the same margin would be most of the work.
+    joined = grown(box, per_axis(margin // 4 if frame.is_volume else margin, frame.is_volume), frame.grid)
+    read = grown(joined, per_axis(halo(how) + dictionary.kind.reach + 1, frame.is_volume), frame.grid)
     open_faces = np.zeros(size_of(joined), bool)
     for axis, (span, length) in enumerate(zip(joined, frame.grid, strict=True)):
         faces = np.moveaxis(open_faces, axis, 0)
         faces[0] |= span.start > 0
         faces[-1] |= span.stop < length
-    return labeling.with_regions_joined(labeled, dictionary, open_faces).cropped(within(box, joined))
+    in_pieces = replace(asked, tile=None)
+    labeled = pipeline.label(frame.excerpt(read), within(joined, read), dictionary, in_pieces, open_faces=open_faces)
+    return labeled.cropped(within(box, joined))

@@ -1,4 +1,4 @@
-"""The part of the data that a dictionary is learned on: whole small images, or windows from all over large ones."""
+"""Gather features for stage 1: whole small images, or windows from all over large ones."""
 
 import itertools
 import math
@@ -27,7 +27,7 @@ _MOST_SURVEYED = 2**27
 _HOT = 50.0
 
 
-def draw_sample(
+def gather_windows(
     rasters: Sequence[Raster],
     kind: DataKind,
     step: int,
@@ -43,7 +43,7 @@ def draw_sample(
     every pixel, for what is too rare or too small to show otherwise.
     """
     boxes = scattered_boxes(rasters, side * step)
-    if sum(raster.pixels / step ** (3 if raster.is_volume else 2) for raster in rasters) <= 1.5 * budget:
+    if sum(raster.pixels / step**raster.dimensions for raster in rasters) <= 1.5 * budget:
         budget = math.inf
         if not kind.reach or max(raster.pixels for raster in rasters) <= _MOST_PIXELS_AT_ONCE:
             boxes = iter([(raster, raster.whole) for raster in rasters])
@@ -57,13 +57,13 @@ def draw_sample(
                 break
     if step > 1 and (not windows or (taken < 200 and 20 * taken < kept)):
         # The step has missed most of the few pixels that hold data.
-        return draw_sample(rasters, kind, 1, min(budget, 2**16), side, gap)
+        return gather_windows(rasters, kind, 1, min(budget, 2**16), side, gap)
     if not windows:
         raise InputError(NO_DATA)
     if close_ups and budget < math.inf and (pixels := sum(raster.pixels for raster in rasters)) <= _MOST_SURVEYED:
         # What lies between the windows shows in an overview.
         for raster in rasters:
-            coarse = math.ceil((pixels / min(budget, 50_000)) ** (1 / (3 if raster.is_volume else 2)))
+            coarse = math.ceil((pixels / min(budget, 50_000)) ** (1 / raster.dimensions))
             if (overview := kind.extract(raster, raster.whole, coarse)).valid.any():
                 windows.insert(0, overview)
                 places.insert(0, (raster, raster.whole, coarse))

@@ -8,12 +8,15 @@ import numpy as np
 
 from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Dictionary
 from uaf_cli.errors import InputError
-from uaf_cli.features import KINDS, kind_of, recipe_for
+from uaf_cli.features import KINDS, DataKind, kind_of, recipe_for
 from uaf_cli.features.base import RECIPE_OPTIONS
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.base import Manifold
-from uaf_cli.settings import FLOW_METHODS, Settings, flag
+from uaf_cli.settings import Settings, flag
+
+#: Samples this many times the dictionary's own extent away, in divergence, are on another scale.
+_FAR = 25
 
 
 def adopting(settings: Settings, options: Mapping[str, Any], owner: str, free: Sequence[str]) -> Settings:
@@ -45,7 +48,7 @@ def with_prototype_options(settings: Settings) -> Settings:
     if settings.dictionary is None:
         return adopting(settings, options, "--init", free=RECIPE_OPTIONS[1:])
     options |= {name: getattr(stored.assignment, name) for name in ASSIGNMENT_OPTIONS}
-    if settings.method not in FLOW_METHODS:
+    if not settings.uses_flow:
         options |= {"neighborhood": 1, "refine": False}
     return adopting(settings, options, "the dictionary", free=("raw", "divergence", *ASSIGNMENT_OPTIONS))
 
@@ -69,7 +72,13 @@ def lies_far_from(dictionary: Dictionary, raster: Raster) -> bool:
     probe = dictionary.kind.extract(raster, raster.middle_patch(128), step=4)
     nearest = dictionary.manifold.divergences(probe.points, dictionary.points).min(axis=0)[probe.valid.ravel()]
     extent = dictionary.manifold.divergences(dictionary.points, dictionary.points).max()
-    return nearest.size > 0 and bool(np.median(nearest) > 25 * max(extent, dictionary.assignment.temperature))
+    return nearest.size > 0 and bool(np.median(nearest) > _FAR * max(extent, dictionary.assignment.temperature))
+
+
+def given_prototypes(settings: Settings, kind: DataKind) -> Points | None:
+    """Those of the loaded --dictionary or --init."""
+    given = settings.init if settings.dictionary is None else settings.dictionary
+    return None if given is None else as_points(given, kind.manifold)
 
 
 def as_points(prototypes: Dictionary | Array, manifold: Manifold) -> Points:

@@ -1,0 +1,24 @@
+"""Stage 7: join the regions that are too small, or whose border is too weak."""
+
+import numpy as np
+
+from uaf_cli.clustering.regions import join_regions
+from uaf_cli.dictionary import Dictionary
+from uaf_cli.grid.arrays import Array
+from uaf_cli.pipeline.tile import Labeled
+
+
+def join(labeled: Labeled, dictionary: Dictionary, open_faces: Array | None = None) -> Labeled:
+    """Regions that touch a True pixel of `open_faces` go on beyond this box, so they never count as small."""
+    how = dictionary.assignment
+    if how.min_region <= 1 and not how.dissolve:
+        return labeled
+    between = dictionary.manifold.divergences(dictionary.points, dictionary.points)
+    rows = join_regions(
+        labeled.rows, between, labeled.strengths, how.min_region, how.dissolve, how.keeps_labels, open_faces
+    )
+    confidence = labeled.confidence
+    if confidence is not None:
+        # A label that overrules the flow's has at most the probability which that one left over.
+        confidence = np.where(rows == labeled.rows, confidence, np.minimum(confidence, 1 - confidence))
+    return Labeled(rows, labeled.mended, confidence)

@@ -1,0 +1,98 @@
+"""What a run returns: labels numbered by their size, and how it went."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from uaf_cli.clustering.statistics import sizes
+from uaf_cli.dictionary import Dictionary
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.raster import Raster
+from uaf_cli.kernels.threads import in_pieces
+from uaf_cli.pipeline.learned import Learned
+from uaf_cli.pipeline.tile import Labeled
+from uaf_cli.settings import Settings
+
+MENDED = "{} tensors are not positive definite; they were repaired, or masked if they have no positive eigenvalue"
+
+
+@dataclass
+class Summary:
+    """How a run went."""
+
+    dictionary: Dictionary
+    #: Every option, with the choices that were made from the data.
+    settings: Settings
+    #: Why the learning ended: "entropy", "duration", "converged", "covered", "step limit" or "given".
+    stopped: str
+    #: One value per step: the mean entropy of a flow, or the objective of k-means, soft k-means or EM.
+    history: list[float] = field(repr=False)
+    #: Pixels of each label of the dictionary.
+    pixels: Array = field(repr=False)
+    #: Seconds for "learn" and "label".
+    timings: dict[str, float]
+    warnings: list[str]
+    #: For method "nearest": the largest √(2 D) from a pixel to its prototype.
+    covering_radius: float | None
+
+    @property
+    def steps(self) -> int:
+        return len(self.history)
+
+
+@dataclass
+class Result(Summary):
+    #: The input's shape without its channels. Ids of the dictionary, and 0 for no data.
+    labels: Array = field(repr=False)
+    #: With `probabilities`: each pixel's confidence in its label, from 0 to 1.
+    probabilities: Array | None = field(repr=False)
+
+
+def result_of(raster: Raster, frames: Sequence[Labeled], learned: Learned, timings: dict[str, float]) -> Result:
+    counts = np.sum([sizes(frame.rows, len(learned.dictionary)) for frame in frames], axis=0)
+    mended = sum(int(np.count_nonzero(frame.mended)) for frame in frames)
+    summary, ids = summarise(learned, counts, mended, timings)
+    labels = raster.arranged(np.stack([_looked_up(ids, frame.rows) for frame in frames]))
+    confidences = [frame.confidence for frame in frames if frame.confidence is not None]
+    probabilities = raster.arranged(np.stack(confidences)) if confidences else None
+    return Result(**vars(summary), labels=labels, probabilities=probabilities)
+
+
+def _looked_up(table: Array, rows: Array) -> Array:
+    flat, out = rows.ravel(), np.empty(rows.size, table.dtype)
+    in_pieces(lambda start, stop: table.take(flat[start:stop], out=out[start:stop], mode="wrap"), rows.size, 1)
+    return out.reshape(rows.shape)
+
+
+def summarise(learned: Learned, counts: Array, mended: int, timings: dict[str, float]) -> tuple[Summary, Array]:
+    """Number the labels by their final counts. Also returns the id of each old row, and a last 0 for row −1."""
+    dictionary, settings = learned.dictionary, learned.settings
+    warnings, order = list(learned.warnings), np.arange(len(counts))
+    if learned.fixed:
+        dictionary = dictionary.counted(counts)
+    else:
+        dictionary, order = dictionary.by_falling_share(counts)
+    ids = np.zeros(len(counts) + 1, dictionary.label_type)
+    ids[order] = dictionary.ids
+    if not counts.any():
+        warnings.append("no pixel holds data, so all are labelled 0")
+    if mended:
+        warnings.append(MENDED.format(mended))
+    if learned.stopped == "step limit":
+        warnings.append(f"stopped at the step limit of {settings.max_steps}; raise --max-steps to go on")
+    if not learned.fixed and settings.merge and settings.labels not in (None, len(dictionary)):
+        too_many = len(dictionary) > (settings.labels or 0)
+        cause = "no label spans two phases" if too_many else "no more were found, or kept a pixel"
+        warnings.append(f"the result has {len(dictionary)} labels, not {settings.labels}: {cause}")
+    summary = Summary(
+        dictionary,
+        settings,
+        learned.stopped,
+        learned.history,
+        counts[order],
+        timings,
+        warnings,
+        learned.covering_radius,
+    )
+    return summary, ids

@@ -1,0 +1,165 @@
+"""Stage 1: the features that a dictionary is learned on, and the neighbourhood in which they are smoothed."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from uaf_cli.clustering import statistics
+from uaf_cli.clustering.kcenter import distinct_points
+from uaf_cli.errors import InputError
+from uaf_cli.features import DataKind, Field
+from uaf_cli.flow import assignment
+from uaf_cli.flow.neighborhood import Neighborhood
+from uaf_cli.grid.arrays import Array, Points
+from uaf_cli.grid.memory import has_room_for
+from uaf_cli.grid.raster import Raster
+from uaf_cli.manifolds.base import Manifold
+from uaf_cli.pipeline.neighborhood import neighborhood_for
+from uaf_cli.pipeline.windows import gather_windows, whole_field, without_hot_pixels
+from uaf_cli.settings import Settings
+
+#: The least and the most features that a dictionary is learned on. Heavy noise may double the latter.
+SMALLEST_SAMPLE, LARGEST_SAMPLE = 8_000, 100_000
+#: The methods without a flow cluster about this many.
+BASELINE_SAMPLE = 40_000
+#: Features for each pixel of the image's side, since larger images hold more different things.
+_FEATURES_PER_SIDE = 8
+#: Features for each label, and the most that many labels may ask for.
+_FEATURES_PER_LABEL, _MOST_FOR_LABELS = 400, 64_000
+#: On the sample, a neighbourhood's radius spans at most this many pixels, or thin regions would drop out of it.
+_MOST_SPAN = 8
+#: Without a neighbourhood, only the cost of reading limits the step.
+_WIDEST_STEP = 32
+#: Windowed features are thinned to no fewer than this, and until the neighbourhood has about that radius.
+_FEWEST_WINDOWED, _WINDOWED_RADIUS = 2000, 3
+#: Without -k and without merging, as in the paper's experiments.
+_USUAL_LABELS = 8
+#: With -k, learning starts from this many more labels, or half as many again.
+_SPARE_LABELS = 8
+#: What learning holds for each feature and label.
+_BYTES_PER_PAIR = 48
+#: In `best_fitting`, no pixel counts as more than this many typical divergences, so none outvotes its window.
+_FAR = 100.0
+
+
+@dataclass(frozen=True)
+class Sample:
+    kind: DataKind
+    points: Points
+    valid: Array
+    #: Pixels between adjacent features.
+    step: int
+    #: The neighbourhood's side on the input, and its radius on the sample.
+    neighborhood: int
+    radius: int
+    #: How many labels to start from.
+    initial_labels: int
+    #: The distinct values, if they are no more than the wanted labels.
+    few_values: Points | None
+    #: The input's own features, if the sample is all of them, so that its labels are final.
+    whole: Field | None
+
+    @property
+    def manifold(self) -> Manifold:
+        return self.kind.manifold
+
+    @cached_property
+    def window(self) -> Neighborhood:
+        return Neighborhood(self.valid, (self.radius,) * 3)
+
+    def divergences(self, prototypes: Points) -> Array:
+        return self.manifold.divergences(self.points, prototypes)
+
+    def best_fitting(self, divergences: Array) -> Array:
+        """The label that fits each window best."""
+        unit = statistics.typical(divergences[:, np.flatnonzero(self.valid)[::32]])
+        return assignment.winners(-assignment.costs(divergences, self.window, unit, _FAR), self.valid, assignment.TIE)
+
+    def temperature(self, prototypes: Points, labels: Array | None = None) -> float:
+        divergences = self.divergences(prototypes)
+        labels = self.best_fitting(divergences) if labels is None else labels
+        return statistics.temperature(divergences, labels, self.manifold.divergences(prototypes, prototypes))
+
+
+@dataclass(frozen=True)
+class _Plan:
+    step: int
+    radius: int
+    budget: float
+    #: Of each window, in features.
+    side: int
+    #: Whether to learn on all pixels at once where that is possible.
+    takes_all: bool = False
+    #: Whether to look for rare and small things that the sample skips.
+    close_ups: bool = False
+
+
+def draw_sample(
+    rasters: Sequence[Raster], kind: DataKind, asked: Settings, given: Points | None, at_once: bool
+) -> Sample:
+    """`given` are the prototypes that the user brought, if any."""
+    neighborhood = (asked.neighborhood or neighborhood_for(kind, rasters)) if asked.uses_flow else 1
+    count = _initial_labels(kind, asked) if given is None else given.shape[1]
+    plan = _plan(rasters, kind, asked, neighborhood, count)
+    is_whole, radius = at_once and plan.takes_all, plan.radius
+    if is_whole:
+        field = whole_field(rasters[0], kind, count)
+    else:
+        field = gather_windows(rasters, kind, plan.step, plan.budget, plan.side, plan.radius, plan.close_ups)
+    if not has_room_for(field.valid.size * count * _BYTES_PER_PAIR):
+        raise InputError(f"learning {count} labels does not fit in the free memory; ask for fewer")
+    wanted = asked.labels or 1
+    few_values = distinct_points(kind.manifold, field.points, field.valid, wanted) if given is None else None
+    if few_values is not None and few_values.shape[1] < wanted and asked.neighborhood is None:
+        # With labels to spare, every value gets its own, and there is nothing to smooth away.
+        neighborhood, radius = 1, 0
+    if asked.staged and radius > 0 and few_values is None:
+        field = without_hot_pixels(field, kind.manifold)
+    whole = field if is_whole else None
+    return Sample(kind, field.points, field.valid, plan.step, neighborhood, radius, count, few_values, whole)
+
+
+def _initial_labels(kind: DataKind, asked: Settings) -> int:
+    if not asked.uses_flow:
+        return asked.labels or asked.initial_labels or _USUAL_LABELS
+    if not asked.merge:
+        return asked.initial_labels or asked.labels or _USUAL_LABELS
+    if asked.initial_labels is not None:
+        return max(asked.initial_labels, asked.labels or 0)
+    if asked.labels is not None:
+        return asked.labels + max(_SPARE_LABELS, asked.labels // 2)
+    return kind.initial_labels
+
+
+def _plan(rasters: Sequence[Raster], kind: DataKind, asked: Settings, neighborhood: int, labels: int) -> _Plan:
+    """Skip the pixels that tell nothing new, and more on large images, as long as regions keep their shape."""
+    dimensions, pixels = rasters[0].dimensions, sum(raster.pixels for raster in rasters)
+    radius, window = neighborhood // 2, kind.recipe.window
+    if not asked.staged or (not asked.uses_flow and pixels <= BASELINE_SAMPLE):
+        side = max(8 * neighborhood, 128) // (dimensions - 1) ** 2
+        return _Plan(1, radius, 2 * LARGEST_SAMPLE, side, takes_all=True)
+
+    def step_for(features: float) -> int:
+        return round((pixels / features) ** (1 / dimensions))
+
+    for_size = _FEATURES_PER_SIDE * (2 if window else 1) * math.sqrt(pixels)
+    for_labels = min(_FEATURES_PER_LABEL * labels, _MOST_FOR_LABELS)
+    least = SMALLEST_SAMPLE if asked.uses_flow else BASELINE_SAMPLE
+    budget = min(max(least, for_size, for_labels), LARGEST_SAMPLE)
+    if window is None:
+        # Every pixel of a neighbourhood helps against noise, so the sample keeps their number and spreads them out.
+        budget = min(max(budget, SMALLEST_SAMPLE * (radius / 2) ** 2), 2 * LARGEST_SAMPLE)
+        widest = _MOST_SPAN // max(radius, 2) if radius else _WIDEST_STEP
+        step = max(1, min(step_for(budget), widest))
+    else:
+        # Overlapping windows give nearly the same feature.
+        spacing = max(window // 2, min(radius // _WINDOWED_RADIUS, step_for(budget)))
+        step = max(1, min(spacing, step_for(_FEWEST_WINDOWED)))
+        radius = min(math.ceil(radius / step), _WINDOWED_RADIUS)
+        budget *= 1.5
+    # A window is several neighbourhoods wide, or its rim would be most of it.
+    side = max(5 * (2 * radius + 1), 32) // (dimensions - 1)
+    return _Plan(step, radius, budget, side, close_ups=window is None and radius > 0)

@@ -1,0 +1,92 @@
+"""The stages in their order. Four learn a dictionary, and three apply it.
+
+`asked` is what the user asked for, and no stage changes it. What a stage chooses from the data, it returns.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from uaf_cli.dictionary import Dictionary
+from uaf_cli.errors import InputError
+from uaf_cli.features import kind_of, recipe_for
+from uaf_cli.grid.arrays import Array, Box
+from uaf_cli.grid.raster import Raster
+from uaf_cli.kernels.threads import limited_to
+from uaf_cli.pipeline.assign import assign
+from uaf_cli.pipeline.fit import fit, parameters_for
+from uaf_cli.pipeline.inherited import given_prototypes, with_prototype_options
+from uaf_cli.pipeline.join import join
+from uaf_cli.pipeline.learned import Learned, adopted, learned_from
+from uaf_cli.pipeline.merge import merge
+from uaf_cli.pipeline.progress import Progress, silent, timed
+from uaf_cli.pipeline.refine import refine
+from uaf_cli.pipeline.result import Result, result_of
+from uaf_cli.pipeline.sample import draw_sample
+from uaf_cli.pipeline.start import pick_start
+from uaf_cli.pipeline.tile import Labeled, Tile, tile_of_field
+from uaf_cli.pipeline.tiling import tile_by_tile
+from uaf_cli.settings import Settings
+
+
+def run(raster: Raster, asked: Settings, progress: Progress = silent) -> Result:
+    """Label a raster in memory. Its time points share one dictionary."""
+    frames, timings = raster.frames(), dict[str, float]()
+    with timed(timings, "learn"):
+        learned = learn(frames, asked, progress, at_once=len(frames) == 1 and asked.tile is None)
+    with timed(timings, "label"), _guarded(asked):
+        parts = [_label_frame(frame, learned, progress) for frame in frames]
+        return result_of(raster, parts, learned, timings)
+
+
+def learn(rasters: Sequence[Raster], asked: Settings, progress: Progress = silent, at_once: bool = False) -> Learned:
+    """Stages 1 to 4. `asked.init` and `asked.dictionary` are loaded. Only `at_once` allows one flow over all pixels."""
+    asked = with_prototype_options(asked)
+    with _guarded(asked):
+        if isinstance(asked.dictionary, Dictionary):
+            return adopted(rasters, asked, progress, at_once)
+        kind = kind_of(recipe_for(asked, rasters))
+        given = given_prototypes(asked, kind)
+        sample = draw_sample(rasters, kind, asked, given, at_once)  # 1
+        start = pick_start(sample, asked, given)  # 2
+        parameters = parameters_for(sample, start.prototypes, asked)
+        fitted = fit(sample, start, parameters, asked, progress)  # 3
+        merged = merge(sample, fitted, parameters, asked)  # 4
+        return learned_from(rasters, sample, merged, parameters, asked)
+
+
+def label(
+    raster: Raster,
+    region: Box,
+    dictionary: Dictionary,
+    asked: Settings,
+    progress: Progress = silent,
+    open_faces: Array | None = None,
+) -> Labeled:
+    """Stages 5 to 7, on a box of the raster. See `join` for `open_faces`."""
+
+    def label_tile(tile: Tile) -> Labeled:
+        rows = assign(tile)  # 5
+        return refine(tile, rows, asked.probabilities)  # 6
+
+    labeled = tile_by_tile(label_tile, raster, region, dictionary, asked, progress)
+    return join(labeled, dictionary, open_faces)  # 7
+
+
+def _label_frame(frame: Raster, learned: Learned, progress: Progress) -> Labeled:
+    dictionary, settings = learned.dictionary, learned.settings
+    if learned.whole is None:
+        return label(frame, frame.whole, dictionary, settings, progress)
+    # As published, the flow that learned the prototypes has assigned every pixel already.
+    field, rows = learned.whole
+    return join(refine(tile_of_field(field, dictionary), rows, settings.probabilities), dictionary)
+
+
+@contextmanager
+def _guarded(asked: Settings) -> Iterator[None]:
+    try:
+        with limited_to(asked.threads):
+            yield
+    except np.linalg.LinAlgError as error:
+        raise InputError("a prototype stopped being positive definite; raise --epsilon, or lower --alpha") from error

@@ -1,0 +1,128 @@
+"""Label a box in tiles that fit the processor's cache, each looking a halo beyond itself."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from uaf_cli.dictionary import Assignment, Dictionary
+from uaf_cli.errors import InputError
+from uaf_cli.flow import refinement
+from uaf_cli.grid.arrays import Array, Box, Triple
+from uaf_cli.grid.boxes import even_size, grown, per_axis, shifted, size_of, tiling, within
+from uaf_cli.grid.memory import has_room_for
+from uaf_cli.grid.raster import Raster
+from uaf_cli.kernels.threads import each, thread_count
+from uaf_cli.pipeline.assign import COST_CAP
+from uaf_cli.pipeline.progress import Progress
+from uaf_cli.pipeline.tile import Labeled, Tile
+from uaf_cli.settings import Settings
+
+#: Features are made and dropped in blocks of about this many numbers, which the allocator still reuses...
+_BLOCK_NUMBERS = 3 * 2**20
+#: ...and at least this many times as wide as their margins, which would otherwise take most of the time.
+_LEAST_BLOCK_REACHES = 6
+#: A tile in memory has about this many (pixel, label) pairs...
+_TILE_PAIRS = 2**21
+#: ...unless it would then be less than this many halos wide: in an image, and in a volume.
+_LEAST_TILE_HALOS = {2: 12, 3: 4}
+_LEAST_TILE_SIDE = 32
+_BYTES_PER_PAIR = 32
+#: The halo in neighbourhood radii: the staged flow takes four steps, and the published one many short ones.
+_STAGED_HALO, _PUBLISHED_HALO = 5, 8
+
+
+def halo(how: Assignment) -> int:
+    """Beyond this distance, the data changes next to no label."""
+    radii = _STAGED_HALO if how.staged else _PUBLISHED_HALO
+    return radii * (how.neighborhood // 2) + (2 if how.refine else 0)
+
+
+def tile_by_tile(
+    label_tile: Callable[[Tile], Labeled],
+    raster: Raster,
+    region: Box,
+    dictionary: Dictionary,
+    asked: Settings,
+    progress: Progress,
+) -> Labeled:
+    how, shape = dictionary.assignment, size_of(region)
+    size = even_size(shape, _tile_size(raster, dictionary))
+    size = per_axis(asked.tile, raster.is_volume, flat=1) if asked.tile else size
+    places = tiling(shape, size)
+    whole = Labeled(
+        np.empty(shape, np.int16),
+        np.zeros(shape, bool),
+        np.empty(shape, np.float32) if asked.probabilities else None,
+        np.empty((3, *shape), np.float32) if how.dissolve else None,
+    )
+
+    def fill(place: Box) -> None:
+        box = shifted(place, region)
+        outer = grown(box, per_axis(halo(how), raster.is_volume), raster.grid)
+        tile = _read_tile(raster, outer, dictionary)
+        present = _contenders(tile)
+        if len(present) < len(dictionary):
+            tile = replace(tile, divergences=tile.divergences[present])
+        part = label_tile(tile).cropped(within(box, outer))
+        whole.rows[place] = np.append(present, -1).astype(np.int16)[part.rows]
+        if part.mended.any():
+            whole.mended[place] = part.mended
+        if whole.confidence is not None:
+            whole.confidence[place] = part.confidence
+        if whole.strengths is not None:
+            whole.strengths[(slice(None), *place)] = part.strengths
+
+    # With few tiles or little memory, the threads do better sharing each of them.
+    threads = thread_count()
+    enough_tiles = len(places) % threads == 0 or len(places) >= 4 * threads
+    padded = math.prod(min(side + 2 * halo(how), length) for side, length in zip(size, raster.grid, strict=True))
+    side_by_side = enough_tiles and has_room_for(min(threads, len(places)) * padded * len(dictionary) * _BYTES_PER_PAIR)
+    for done, _ in enumerate(each(fill, places) if side_by_side else map(fill, places), start=1):
+        progress("tiles", done, len(places))
+    return whole
+
+
+def _tile_size(raster: Raster, dictionary: Dictionary) -> Triple:
+    """Small enough for the processor's cache, large enough that the halo costs little."""
+    for_cache = round((_TILE_PAIRS / len(dictionary)) ** (1 / raster.dimensions))
+    for_halo = _LEAST_TILE_HALOS[raster.dimensions] * halo(dictionary.assignment)
+    return per_axis(max(for_cache, for_halo, _LEAST_TILE_SIDE), raster.is_volume, flat=1)
+
+
+def _read_tile(raster: Raster, box: Box, dictionary: Dictionary) -> Tile:
+    kind, size = dictionary.kind, size_of(box)
+    side = round((_BLOCK_NUMBERS / len(dictionary.points)) ** (1 / raster.dimensions))
+    blocks = tiling(size, even_size(size, (max(side, _LEAST_BLOCK_REACHES * kind.reach),) * 3))
+    valid, mended = np.empty(size, bool), np.zeros(size, bool)
+
+    def of_block(block: Box) -> Array:
+        field = kind.extract(raster, shifted(block, box))
+        valid[block] = field.valid
+        if field.mended is not None:
+            mended[block] = field.mended
+        return kind.manifold.divergences(field.points, dictionary.points).reshape(-1, *field.valid.shape)
+
+    if len(blocks) == 1:
+        divergences = of_block(blocks[0])
+    else:
+        divergences = np.empty((len(dictionary), *size))
+        for block, part in zip(blocks, each(of_block, blocks), strict=True):
+            divergences[(slice(None), *block)] = part
+    flat = divergences.reshape(len(dictionary), -1)
+    if dictionary.penalties.any():
+        flat += dictionary.penalties[:, None]
+    if kind.has_phases and np.isinf(flat.min(axis=0)[valid.ravel()]).any():
+        raise InputError("the map has a phase that the dictionary has no label for; use one learned on all its phases")
+    return Tile(flat, valid, mended, dictionary.assignment)
+
+
+def _contenders(tile: Tile) -> Array:
+    """The labels whose cost is below its cap somewhere. The others cannot win, and need no steps."""
+    divergences, how = tile.divergences, tile.how
+    if not how.staged or how.uses_edges or how.neighborhood == 1:
+        return np.arange(len(divergences))
+    limit = divergences.min(axis=0) + max(COST_CAP * how.rho, refinement.COST_CAP * how.temperature)
+    # A glance at a few pixels settles most labels.
+    return np.flatnonzero([(row[::64] <= limit[::64]).any() or (row <= limit).any() for row in divergences])
