@@ -1,0 +1,67 @@
+"""The shape of the package, as docs/development.md describes it."""
+
+import ast
+
+import pytest
+
+from tests.support import ROOT
+from uaf_cli.features import KINDS
+from uaf_cli.settings import OPTIONS
+
+PACKAGE = ROOT / "uaf_cli"
+#: Each may import those after it.
+LAYERS = """
+    __main__ cli __init__ api runs scale figures io render pipeline scoring dictionary palette
+    features flow clustering manifolds kernels grid settings laue errors
+""".split()  # noqa: SIM905
+MODULES = {path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
+
+
+def layer_of(path):
+    return path.parts[0].removesuffix(".py")
+
+
+def imports(tree):
+    """Dotted names, those inside functions included."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_down_the_layers():
+    upward = [
+        f"{path} imports {name}"
+        for path, tree in MODULES.items()
+        for name in imports(tree)
+        if name.startswith("uaf_cli.") and name != "uaf_cli.__version__"
+        if LAYERS.index(name.split(".")[1]) < LAYERS.index(layer_of(path))
+    ]
+    assert not upward
+
+
+@pytest.mark.parametrize("library", ["click", "tqdm", "matplotlib", "tifffile", "PIL", "yaml", "dask"])
+def test_the_numerical_packages_know_no_files_plots_or_terminals(library):
+    numerical = [tree for path, tree in MODULES.items() if LAYERS.index(layer_of(path)) >= LAYERS.index("pipeline")]
+    assert library not in {name.split(".")[0] for tree in numerical for name in imports(tree)}
+
+
+def test_few_modules_lie_loose():
+    assert len(list(PACKAGE.glob("*.py"))) <= 9
+
+
+def test_hardly_anything_asks_for_a_manifold_by_name():
+    asking = [
+        f"{path}:{node.lineno}"
+        for path, tree in MODULES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Compare)
+        if any(isinstance(part, ast.Constant) and part.value in KINDS for part in ast.walk(node))
+    ]
+    assert len(asking) <= 5, asking
+
+
+def test_the_schema_offers_the_kinds_of_the_table():
+    assert set(OPTIONS["manifold"]["kind"].metavar.split("|")) == set(KINDS)
