@@ -11,6 +11,7 @@ import pytest
 from tests.geometries import covariances, rotations
 from tests.support import SAMPLES, agreement, cells, record, save_cells
 from uaf_cli.scoring import score
+from uaf_cli.settings import OPTIONS, flag
 
 RUNS = [
     "",
@@ -193,3 +194,16 @@ def test_score_command(uaf):
     assert "accuracy  1.0000" in uaf("score labels.png truth.mat --ignore 7").out
     save_cells("other.png")
     assert "other.png: it has shape" in uaf.attempt("score labels.png other.png").err
+
+
+@pytest.mark.parametrize("command", ["label", "kcenter"])
+def test_the_everyday_options_are_on_the_first_screen_of_the_help(uaf, monkeypatch, command):
+    monkeypatch.setenv("COLUMNS", "80")
+    lines = uaf(command, "--help").out.splitlines()
+    listed = [line.split()[0].rstrip(",") for line in lines[:24] if line.startswith("  -")]
+    assert listed[:4] == ["-k", "--manifold", "--config", "-o"]
+
+
+def test_the_help_lists_every_option(uaf):
+    text = uaf("label --help").out
+    assert [name for name in OPTIONS if f" {flag(name)} " not in text.replace("\n", " ")] == []

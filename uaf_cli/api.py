@@ -47,7 +47,7 @@ def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
     ----------
     Zern, Zisler, Petra, Schnörr, "Unsupervised Assignment Flow", J. Math. Imaging Vis. 2020.
     """
-    for name in options.keys() & options_in("folders", "scale"):
+    for name in options.keys() & options_in("folders", "shared", "cluster"):
         raise SettingsError(f"{name} is for the command line, which handles files; leave it out")
     settings = with_prototype_options(with_prototypes_loaded(load_settings(config, options)))
     if isinstance(array, str | PathLike):

@@ -15,6 +15,8 @@ MOST_LABELS = 4096
 LARGEST_WINDOW = 1001
 FLOW_METHODS = ("uaf", "cfa", "cfb", "supervised")
 METHODS = (*FLOW_METHODS, "soft-kmeans", "em", "kmeans", "ward", "nearest")
+#: The groups of options that bear on the labels, and so on a run's record. The others are about files and machines.
+RECORDED_GROUPS = ("input", "features", "start", "learning", "flow", "regions", "tiles")
 #: For raw fields: the forms that each manifold's values may come in.
 COMPONENTS = {
     "orientation": ("radians", "degrees"),
@@ -131,18 +133,18 @@ class Settings:
         "features",
         "For spd. stein-rot ignores how a texture is turned.",
     )
-    raw: bool = _option(False, SWITCH, "features", "The input already holds points of the manifold.")
+    raw: bool = _option(False, SWITCH, "input", "The input already holds points of the manifold.")
     components: str | None = _option(
         None,
-        Kind("FORM", _choice(*(name for names in COMPONENTS.values() for name in names)).parse),
-        "features",
+        Kind("FORM", _choice(*dict.fromkeys(name for names in COMPONENTS.values() for name in names)).parse),
+        "input",
         "Form of raw values. Angles: radians, degrees. Rotations: wxyz, xyzw, euler, euler-degrees, euler-phase. "
         "Tensors: lower, upper, diagonal-first. Vectors: normal-map.",
     )
     symmetry: tuple[str, ...] | None = _option(
         None,
         Kind("CLASS", _parse_symmetry),
-        "features",
+        "input",
         "Laue class for so3, such as m-3m or hexagonal; a,b for one per phase. Default: from an EBSD header.",
     )
     window: int | None = _option(
@@ -156,55 +158,58 @@ class Settings:
         "What descriptors are made of. Default: two-scale, and light for stein-rot.",
     )
     color_space: str = _option("plain", _choice("plain", "lab"), "features", "For rgb. Default: plain.")
-    axes: str | None = _option(None, Kind("AXES", _parse_axes), "features", "The input's axes, such as zyx or tcyx.")
-    mask: Any = _option(None, FILE, "features", "An image that is 0 where the input holds no data.")
+    axes: str | None = _option(None, Kind("AXES", _parse_axes), "input", "The input's axes, such as zyx or tcyx.")
+    mask: Any = _option(None, FILE, "input", "An image that is 0 where the input holds no data.")
 
     labels: int | None = _option(
         None, _whole(1, MOST_LABELS), "start", "Labels wanted in the result. Without it, 'label' finds their number."
     )
     seed: int = _option(0, _whole(0, 2**32 - 1), "start", "Seed of the random start. Default: 0.")
 
-    method: str = _option("uaf", _choice(*METHODS), "method", "What learns the labels. Default: uaf.")
-    initial_labels: int | None = _option(None, _whole(1, MOST_LABELS), "method", "Size of the starting dictionary.")
+    method: str = _option("uaf", _choice(*METHODS), "learning", "What learns the labels. Default: uaf.")
+    initial_labels: int | None = _option(None, _whole(1, MOST_LABELS), "learning", "Size of the starting dictionary.")
     start: str = _option(
-        "spread", _choice("spread", "kcenter"), "method", "How that dictionary is picked. Default: spread."
+        "spread", _choice("spread", "kcenter"), "learning", "How that dictionary is picked. Default: spread."
     )
-    init: Any = _option(None, FILE, "method", "Start from these prototypes (.prototypes.json or .npy).")
-    dictionary: Any = _option(None, FILE, "method", "Apply these prototypes unchanged.")
+    init: Any = _option(None, FILE, "learning", "Start from these prototypes (.prototypes.json or .npy).")
+    dictionary: Any = _option(None, FILE, "learning", "Apply these prototypes unchanged.")
     neighborhood: int | None = _option(
-        None, _whole(1, LARGEST_WINDOW, odd=True), "method", "Side of the window in which labels are smoothed."
+        None, _whole(1, LARGEST_WINDOW, odd=True), "flow", "Side of the window in which labels are smoothed."
     )
-    rho: float | None = _option(None, _number(), "method", "Scale of the divergences in the assignment.")
+    rho: float | None = _option(None, _number(), "flow", "Scale of the divergences in the assignment.")
     sigma: float | None = _option(
-        None, _number(infinity=True), "method", "Scale of the divergences in the prototypes' weights, or inf."
+        None, _number(infinity=True), "flow", "Scale of the divergences in the prototypes' weights, or inf."
     )
-    alpha: float | None = _option(None, _number(zero=True), "method", "Speed of the prototypes; 0 keeps them fixed.")
-    solver: str = _option("adaptive", _choice("adaptive", "implicit-euler"), "method", "Default: adaptive.")
-    max_steps: int = _option(5000, _whole(1, 10**9), "method", "Step limit of a flow or iteration. Default: 5000.")
+    alpha: float | None = _option(None, _number(zero=True), "flow", "Speed of the prototypes; 0 keeps them fixed.")
+    solver: str = _option("adaptive", _choice("adaptive", "implicit-euler"), "flow", "Default: adaptive.")
+    max_steps: int = _option(5000, _whole(1, 10**9), "flow", "Step limit of a flow or iteration. Default: 5000.")
     staged: bool = _option(
-        True, SWITCH, "method", "Learn on a sample, then label (default); or run one flow on all pixels, as published."
+        True,
+        SWITCH,
+        "learning",
+        "Learn on a sample, then label (default); or run one flow on all pixels, as published.",
     )
-    merge: bool = _option(True, SWITCH, "method", "Learn more labels than needed and merge them. Default: on.")
-    refine: bool = _option(True, SWITCH, "method", "Sharpen the borders afterwards. Default: on.")
-    edge_aware: bool = _option(False, SWITCH, "method", "Smooth less across edges. Default: off.")
-    min_region: int = _option(0, _whole(0, 10**12), "method", "Neighbours absorb regions of fewer pixels.")
+    merge: bool = _option(True, SWITCH, "learning", "Learn more labels than needed and merge them. Default: on.")
+    refine: bool = _option(True, SWITCH, "regions", "Sharpen the borders afterwards. Default: on.")
+    edge_aware: bool = _option(False, SWITCH, "regions", "Smooth less across edges. Default: off.")
+    min_region: int = _option(0, _whole(0, 10**12), "regions", "Neighbours absorb regions of fewer pixels.")
     dissolve: float = _option(
-        0.0, _number(zero=True), "method", "Join regions whose border is weaker than this; 1 suits photos."
+        0.0, _number(zero=True), "regions", "Join regions whose border is weaker than this; 1 suits photos."
     )
-    probabilities: bool = _option(False, SWITCH, "method", "Also give each pixel's confidence, from 0 to 1.")
+    probabilities: bool = _option(False, SWITCH, "regions", "Also give each pixel's confidence, from 0 to 1.")
     tile: int | None = _option(
         None,
         _whole(8, 10**6),
-        "method",
+        "tiles",
         "Label in tiles of this side. Default: when the image would not fit in memory.",
     )
 
     threads: int | None = _option(None, _whole(1, 4096), "threads", "Threads for one image. Default: all cores.")
     recursive: bool = _option(False, SWITCH, "folders", "Go into subfolders, and mirror them in the output.")
     skip_existing: bool = _option(False, SWITCH, "folders", "Leave out inputs whose outputs are complete.")
-    shared_dictionary: bool = _option(False, SWITCH, "scale", "Learn one dictionary from all inputs.")
+    shared_dictionary: bool = _option(False, SWITCH, "shared", "Learn one dictionary from all inputs.")
     jobs: int | None = _option(None, _whole(1, 4096), "folders", "Images or tiles at a time. Default: one per core.")
-    scheduler: str | None = _option(None, Kind("ADDRESS", str), "scale", "Run on the Dask cluster at this address.")
+    scheduler: str | None = _option(None, Kind("ADDRESS", str), "cluster", "Run on the Dask cluster at this address.")
 
     #: The options that the user set, which outrank a dictionary's or a features file's. A preset's do not.
     given: frozenset[str] = field(default=frozenset(), compare=False)
@@ -235,24 +240,15 @@ class Settings:
 
     def checked(self) -> "Settings":
         """Refuse combinations of options that contradict each other."""
-        conflicts = [
-            (
-                self.init is not None and self.dictionary is not None,
-                "--init and --dictionary exclude each other; keep one",
-            ),
-            (
-                self.method == "supervised" and self.dictionary is None and self.init is None,
-                "--method supervised needs prototypes; add --dictionary FILE",
-            ),
-        ]
-        for conflicting, message in conflicts:
-            if conflicting:
-                raise SettingsError(message)
+        if self.init is not None and self.dictionary is not None:
+            raise SettingsError("--init and --dictionary exclude each other; keep one")
+        if self.method == "supervised" and self.dictionary is None and self.init is None:
+            raise SettingsError("--method supervised needs prototypes; add --dictionary FILE")
         return self
 
     def as_record(self) -> dict[str, Any]:
         """The options that bear on the labels, as plain JSON values."""
-        record = {name: getattr(self, name) for name in options_in("features", "start", "method")}
+        record = {name: getattr(self, name) for name in options_in(*RECORDED_GROUPS)}
         for name, value in record.items():
             if OPTIONS[name]["kind"] is FILE and value is not None:
                 record[name] = os.path.abspath(value) if isinstance(value, str) else None  # noqa: PTH100

@@ -41,7 +41,8 @@ def error(text: str) -> None:
 
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"uaf: {'warning: ' * (record.levelno >= logging.WARNING)}{self.format(record)}", err=True)
+        prefix = "uaf: warning: " if record.levelno >= logging.WARNING else "uaf: "
+        say(prefix + self.format(record), err=True)
 
 
 class Console:
@@ -116,7 +117,8 @@ class Console:
                 line |= {"labels": count, "pixels": record["labels"]["pixels"], "seconds": seconds}
                 line |= {key: record[key] for key in ("steps", "stopped", "covering_radius")}
                 used = sum(pixels > 0 for pixels in record["labels"]["pixels"])
-                facts = [f"{f'{used} of ' * (used < count)}{count} label{'s' * (count != 1)}", f"{seconds:.2f} s"]
+                labels = "1 label" if count == 1 else f"{count} labels"
+                facts = [f"{used} of {labels}" if used < count else labels, f"{seconds:.2f} s"]
                 if record["covering_radius"] is not None:
                     facts.insert(1, f"covering radius {record['covering_radius']:.6g}")
                 chosen = " ".join(f"{name}={value}" for name, value in record["settings"].items() if value is not None)

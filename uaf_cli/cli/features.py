@@ -8,12 +8,13 @@ import click
 
 from uaf_cli.cli import options
 from uaf_cli.cli.console import Console
+from uaf_cli.cli.help import TopicalCommand
 
 
-@click.command("features", short_help="Extract features without labeling them.")
+@click.command("features", cls=TopicalCommand, short_help="Extract features without labeling them.")
 @options.inputs
 @options.output
-@options.settings_options("features", "folders", "threads")
+@options.settings_options("input", "features", "folders", "threads")
 @options.reporting
 def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
     """Extract the features of each INPUT into STEM.features.npz, with a preview STEM.features.png.

@@ -8,14 +8,15 @@ import click
 
 from uaf_cli.cli import options
 from uaf_cli.cli.console import Console
+from uaf_cli.cli.help import TopicalCommand
 from uaf_cli.cli.label import label_inputs
 from uaf_cli.errors import SettingsError
 
 
-@click.command("kcenter", short_help="Pick prototypes by greedy k-center clustering.")
+@click.command("kcenter", cls=TopicalCommand, short_help="Pick prototypes by greedy k-center clustering.")
 @options.inputs
 @options.output
-@options.settings_options("start", "features", "folders", "threads")
+@options.settings_options("start", "input", "features", "folders", "threads")
 @options.reporting
 def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
     """Pick -k prototypes by greedy k-center clustering, and give each pixel the nearest.

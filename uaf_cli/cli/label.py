@@ -8,13 +8,14 @@ import click
 
 from uaf_cli.cli import options
 from uaf_cli.cli.console import Console
-from uaf_cli.settings import Settings
+from uaf_cli.cli.help import TopicalCommand
+from uaf_cli.settings import RECORDED_GROUPS, Settings
 
 
-@click.command("label", short_help="Learn a dictionary and label every pixel.")
+@click.command("label", cls=TopicalCommand, short_help="Learn a dictionary and label every pixel.")
 @options.inputs
 @options.output
-@options.settings_options("start", "features", "method", "folders", "threads", "scale")
+@options.settings_options(*RECORDED_GROUPS, "folders", "shared", "threads", "cluster")
 @options.reporting
 def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
     """Learn a dictionary and label every pixel of each INPUT: a file, a folder or a pattern.

@@ -49,7 +49,12 @@ def settings_from(options: dict[str, Any], **forced: Any) -> Settings:
 inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each result.")
 output = click.option(
-    "-o", "--output", default="uaf-out", metavar="DIR", type=click.Path(path_type=Path), help="Default: uaf-out."
+    "-o",
+    "--output",
+    default="uaf-out",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="Where the results go. Default: uaf-out.",
 )
 reporting = _combined(
     as_json,

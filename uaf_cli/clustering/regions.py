@@ -36,7 +36,8 @@ def join_regions(
         costs = graph.costs()
         small = (graph.histograms.sum(axis=1) < min_region) & ~graph.open
         # The last few regions are the picture's outline, however faint it is.
-        due = costs < dissolve * (np.count_nonzero(~small) > _FEWEST_REGIONS or small.sum() > _FEWEST_REGIONS)
+        many_left = max(np.count_nonzero(~small), np.count_nonzero(small)) > _FEWEST_REGIONS
+        due = costs < (dissolve if many_left else 0)
         if not due.any():
             due = (small[graph.first] | small[graph.second]) & np.isfinite(costs)
         if not due.any():

@@ -62,9 +62,8 @@ def _draw(figure: Figure, experiment: Experiment) -> tuple[bytes, dict[str, Any]
         view = view_of(panel.run)
         rows = glyphs.glyph_layout(len(view.dictionary), cells)[0] if panel.style == "dictionary" else 0
         shape = {"dictionary": rows / cells, "histogram": 0.6, "sphere": 1.0}
-        return side * shape.get(panel.style, min(view.labels.shape[0] / view.labels.shape[1], 1.6)) + _TITLE * bool(
-            panel.title
-        )
+        aspect = shape.get(panel.style, min(view.labels.shape[0] / view.labels.shape[1], 1.6))
+        return side * aspect + (_TITLE if panel.title else 0)
 
     heights = [max((height(panel) for panel in row if panel), default=0.1) for row in figure.rows]
     keyed = any(panel and panel.style in ("distance", "angle") for row in figure.rows for panel in row)

@@ -160,7 +160,7 @@ def _symmetries(scan: _Scan, settings: Settings) -> tuple[tuple[str, ...], list[
         raise InputError(f"its number of phases is {count}; give --symmetry one class, or one for each")
     chosen = settings.symmetry * (count // len(settings.symmetry))
     overruled = f"its header has the symmetry {stated}, but the options or the config say {','.join(chosen)}"
-    return chosen, [overruled] * (known not in (None, chosen))
+    return chosen, [] if known in (None, chosen) else [overruled]
 
 
 def _grid_indices(coordinates: Array) -> tuple[Array, float]:

@@ -20,7 +20,16 @@ from uaf_cli.manifolds.base import Manifold
 
 #: Windowed features of more pixels are made in parts, which bounds the memory.
 _MOST_PIXELS_AT_ONCE = 2**20
-_CLOSE_UPS = 10
+#: An input with up to this many times the budget is taken whole, which spares the windows' rims.
+_WHOLE_BUDGETS = 1.5
+#: Where few pixels hold data, the search ends after this many times the budget.
+_MOST_BUDGETS = 8
+#: With fewer valid features than this, and than that share of those read, the step has missed most of the data.
+_FEWEST_FEATURES, _LEAST_VALID_SHARE = 200, 0.05
+#: The most features in a second search without a step, and in an overview.
+_MOST_UNTHINNED, _MOST_IN_OVERVIEW = 2**16, 50_000
+#: So many close-ups, which together add this share to the sample.
+_CLOSE_UPS, _CLOSE_UP_SHARE = 10, 0.25
 #: An overview reads every part of the input, so larger ones go without.
 _MOST_SURVEYED = 2**27
 #: A hot pixel has this many times the divergence that 98% of the points stay below.
@@ -43,7 +52,7 @@ def gather_windows(
     every pixel, for what is too rare or too small to show otherwise.
     """
     boxes = scattered_boxes(rasters, side * step)
-    if sum(raster.pixels / step**raster.dimensions for raster in rasters) <= 1.5 * budget:
+    if sum(raster.pixels / step**raster.dimensions for raster in rasters) <= _WHOLE_BUDGETS * budget:
         budget = math.inf
         if not kind.reach or max(raster.pixels for raster in rasters) <= _MOST_PIXELS_AT_ONCE:
             boxes = iter([(raster, raster.whole) for raster in rasters])
@@ -53,17 +62,16 @@ def gather_windows(
             windows.append(window)
             places.append((*place, step))
             taken, kept = taken + int(np.count_nonzero(window.valid)), kept + window.valid.size
-            if taken >= budget or kept >= 8 * budget:
+            if taken >= budget or kept >= _MOST_BUDGETS * budget:
                 break
-    if step > 1 and (not windows or (taken < 200 and 20 * taken < kept)):
-        # The step has missed most of the few pixels that hold data.
-        return gather_windows(rasters, kind, 1, min(budget, 2**16), side, gap)
+    if step > 1 and (not windows or taken < min(_FEWEST_FEATURES, _LEAST_VALID_SHARE * kept)):
+        return gather_windows(rasters, kind, 1, min(budget, _MOST_UNTHINNED), side, gap)
     if not windows:
         raise InputError(NO_DATA)
     if close_ups and budget < math.inf and (pixels := sum(raster.pixels for raster in rasters)) <= _MOST_SURVEYED:
         # What lies between the windows shows in an overview.
         for raster in rasters:
-            coarse = math.ceil((pixels / min(budget, 50_000)) ** (1 / raster.dimensions))
+            coarse = math.ceil((pixels / min(budget, _MOST_IN_OVERVIEW)) ** (1 / raster.dimensions))
             if (overview := kind.extract(raster, raster.whole, coarse)).valid.any():
                 windows.insert(0, overview)
                 places.insert(0, (raster, raster.whole, coarse))
@@ -81,12 +89,12 @@ def _extracted(
 
 
 def _close_ups(windows: list[Field], places: list[tuple[Raster, Box, int]], kind: DataKind, taken: int) -> list[Field]:
-    """Windows around the most unusual points, with about a quarter as many pixels as have been taken."""
+    """Windows around the most unusual points."""
     points = np.hstack([window.points for window in windows])
     valid = np.concatenate([window.valid.ravel() for window in windows])
     starts = np.cumsum([0] + [window.valid.size for window in windows])
     volume = places[0][0].is_volume
-    reach = per_axis(max(round((taken / 4 / _CLOSE_UPS) ** (1 / (3 if volume else 2)) / 2), 3), volume)
+    reach = per_axis(max(round((taken * _CLOSE_UP_SHARE / _CLOSE_UPS) ** (1 / (3 if volume else 2)) / 2), 3), volume)
     fields = []
     for index in farthest_points(kind.manifold, points, valid, columns(points, [valid.argmax()]), _CLOSE_UPS):
         which = int(np.searchsorted(starts, index, side="right")) - 1

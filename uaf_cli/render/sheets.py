@@ -59,9 +59,10 @@ def _summary(view: View, name: str) -> bytes:
     count = len(view.dictionary)
     glyphs.draw_dictionary(prototypes, view.dictionary, across=min(max(count, 4), 6) if count <= 18 else None)
     plots.convergence(curve, view)
+    labels = "1 label" if count == 1 else f"{count} labels"
     texts = (
         name,
-        f"{count} label{'s' * (count != 1)}{' in all' * bool(view.place)}",
+        f"{labels} in all" if view.place else labels,
         "dictionary" + _shown(count),
         "convergence",
     )

@@ -57,7 +57,8 @@ def assemble(
         spans = {"t": slice(time, time + 1), "z": z, "y": y, "x": x}
         target[tuple(spans[axis] for axis in raster.map_axes)] = raster.arranged(values[None])
 
-    for kind, dtype in (("labels", ids.dtype), ("probabilities", np.dtype(np.float32)))[: 1 + probabilities]:
+    maps = {"labels": ids.dtype, "probabilities": np.dtype(np.float32)} if probabilities else {"labels": ids.dtype}
+    for kind, dtype in maps.items():
         path = drafts.path(results.map_name(stem, kind, image, large))
         if path.suffix == ".zarr":
             sides = dict(zip("tzyx", (1, *size_of(tiles[0][2])), strict=True))

@@ -1,0 +1,45 @@
+"""A command whose --help lists its options by topic."""
+
+import click
+
+from uaf_cli.settings import OPTIONS
+
+_EVERYDAY = ("labels", "manifold", "config", "output")
+#: The heading of each group of the schema, in the order of the page.
+_HEADINGS = {
+    "everyday": "Everyday options",
+    "input": "Reading the input",
+    "features": "Features",
+    "start": "Learning the labels",
+    "learning": "Learning the labels",
+    "flow": "The flow",
+    "regions": "Borders and regions",
+    "folders": "Folders",
+    "shared": "Folders",
+    "threads": "Large images and clusters",
+    "tiles": "Large images and clusters",
+    "cluster": "Large images and clusters",
+    "messages": "Messages",
+}
+
+
+class TopicalCommand(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        topics: dict[str, list[tuple[str, str]]] = {heading: [] for heading in _HEADINGS.values()}
+        for parameter in sorted(self.get_params(ctx), key=_everyday_rank):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                topics[_HEADINGS[_group_of(parameter)]].append(record)
+        for heading, records in topics.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records, col_max=24)
+
+
+def _everyday_rank(parameter: click.Parameter) -> int:
+    return _EVERYDAY.index(parameter.name) if parameter.name in _EVERYDAY else len(_EVERYDAY)
+
+
+def _group_of(parameter: click.Parameter) -> str:
+    if parameter.name in _EVERYDAY:
+        return "everyday"
+    return OPTIONS[parameter.name]["group"] if parameter.name in OPTIONS else "messages"
