@@ -63,6 +63,7 @@ def angles(period, name):
 GEOMETRIES = {
     "rgb": Geometry(Euclidean(3), reference.Euclidean(), lambda rng, n: rng.random((n, 3)), {"manifold": "rgb"}),
     "orientation": angles(np.pi, "orientation"),
+    "circle": angles(2 * np.pi, "circle"),
     "sphere": Geometry(Sphere(5), reference.Sphere(), unit_vectors, {"manifold": "sphere"}),
     "so3": Geometry(SO3(), reference.Rotations(), rotations(3), {"manifold": "so3"}, metric=2.0),
     "cubic": Geometry(

@@ -20,6 +20,7 @@ RECORDED_GROUPS = ("input", "features", "start", "learning", "flow", "regions", 
 #: For raw fields: the forms that each manifold's values may come in.
 COMPONENTS = {
     "orientation": ("radians", "degrees"),
+    "circle": ("radians", "degrees"),
     "so3": ("wxyz", "xyzw", "euler", "euler-degrees", "euler-phase"),
     "spd": ("lower", "upper", "diagonal-first"),
     "sphere": ("normal-map",),
@@ -123,9 +124,9 @@ class Settings:
 
     manifold: str = _option(
         "rgb",
-        _choice("rgb", "orientation", "so3", "spd", "sphere", aliases={"euclidean": "rgb"}),
+        _choice("rgb", "orientation", "circle", "so3", "spd", "sphere", aliases={"euclidean": "rgb"}),
         "features",
-        "Feature space: colour, line direction, rotation, texture or tensor, unit vector. Default: rgb.",
+        "Feature space: colour, line direction, angle, rotation, texture or tensor, unit vector. Default: rgb.",
     )
     divergence: str | None = _option(
         None,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from uaf_cli.errors import SettingsError
 from uaf_cli.features.base import DataKind, Field, Recipe
+from uaf_cli.features.circle import Circle
 from uaf_cli.features.color import Color
 from uaf_cli.features.directions import Directions
 from uaf_cli.features.orientation import LineAngles, StructureOrientation
@@ -33,6 +34,7 @@ class Kinds(NamedTuple):
 KINDS = {
     "rgb": Kinds(Color, None),
     "orientation": Kinds(StructureOrientation, LineAngles),
+    "circle": Kinds(None, Circle),
     "so3": Kinds(None, Rotations),
     "spd": Kinds(Texture, Tensors),
     "sphere": Kinds(Directions, Directions),
