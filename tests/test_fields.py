@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from tests.support import agreement, record
+from tests.support import SAMPLES, agreement, record
 from uaf_cli import label
 from uaf_cli.features.looks.pole_figure import direction_colors
 from uaf_cli.laue import LAUE_CLASSES
@@ -210,3 +210,28 @@ def test_nifti_tensors_in_each_order(uaf):
     assert agreement(nibabel.load("again/stated.labels.nii.gz").dataobj, truth) == 1
     np.save("slice.npy", tensors[0])
     uaf.refuses("label slice.npy --manifold spd", saying="--raw")
+
+
+@pytest.mark.parametrize("count", [3, None])
+@pytest.mark.parametrize("unit", ["radians", "degrees"])
+def test_a_noisy_class_across_half_a_turn_is_one_label_on_the_circle(unit, count):
+    truth = np.repeat(np.arange(3), 40)[None].repeat(100, axis=0)
+    centres = np.array([np.pi, 0.0, 1.6])
+    angles = np.angle(np.exp(1j * (centres[truth] + np.random.default_rng(0).normal(0, 0.5, truth.shape))))
+    result = label(
+        np.degrees(angles) if unit == "degrees" else angles, manifold="circle", components=unit, labels=count
+    )
+    assert agreement(result.labels, truth) >= 0.98
+    found = result.dictionary.values[result.labels[50, [20, 60, 100]] - 1]
+    np.testing.assert_allclose(np.exp(1j * found), np.exp(1j * centres), atol=0.05)
+
+
+def test_the_circle_from_files_to_pictures(uaf):
+    np.save("wind.npy", np.repeat([350.0, 170.0], 20)[None].repeat(30, axis=0))
+    uaf.refuses("label wind.npy --manifold circle --raw", saying=["wind.npy", "--components degrees"])
+    uaf.refuses("label", SAMPLES / "coffee.png", "--manifold circle", saying="one angle per pixel")
+    labels = uaf.labels("wind.npy", "--manifold circle --raw --components degrees")
+    assert labels[0, 0] != labels[0, -1]
+    np.testing.assert_array_equal(uaf.labels("wind.npy", "--dictionary uaf-out/wind.prototypes.json"), labels)
+    drawn = uaf("render uaf-out/wind.run.json --style prototype --style angle --style summary").out.splitlines()
+    assert len(drawn) == 3
