@@ -38,9 +38,9 @@ def enlarged(photo, megapixels):
     return (large + np.random.default_rng(0).normal(0, 2, large.shape)).clip(0, 255).astype(np.uint8)
 
 
-def row(what, ours, peer, target):
-    print(f"| {what} | {ours:.3g} | {peer:.3g} | {ours / peer:.3g} | {target} |", flush=True)
+def row(what, ours, peer):
+    print(f"| {what} | {ours:.3g} | {peer:.3g} | {ours / peer:.3g} |", flush=True)
 
 
 def heading():
-    print("| Measured, against | Ours | Peer | Ratio | Target |\n|---|---|---|---|---|")
+    print("| Measured, against | Ours | Peer | Ratio |\n|---|---|---|---|")

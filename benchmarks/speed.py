@@ -42,18 +42,13 @@ def photos(data, folder):
 
     rgb, stein = ours(), ours(manifold="spd")
     kmeans = mean_time(partial(peers.kmeans, count=8))
-    row("rgb, `KMeans(8)` (s)", rgb, kmeans, "≤ 1.5")
-    row(
-        "rgb, k-means + alpha-expansion (s)",
-        rgb,
-        mean_time(partial(peers.alpha_expansion, count=8), repeats=1),
-        "≤ 0.33",
-    )
-    row("spd, `KMeans(8)` (s)", stein, kmeans, "≤ 12")
-    row("stein-rot, stein (s)", ours(repeats=1, manifold="spd", divergence="stein-rot"), stein, "≤ 12")
-    row("orientation, rgb (s)", ours(manifold="orientation"), rgb, "≤ 2")
+    row("rgb, `KMeans(8)` (s)", rgb, kmeans)
+    row("rgb, k-means + alpha-expansion (s)", rgb, mean_time(partial(peers.alpha_expansion, count=8), repeats=1))
+    row("spd, `KMeans(8)` (s)", stein, kmeans)
+    row("stein-rot, stein (s)", ours(repeats=1, manifold="spd", divergence="stein-rot"), stein)
+    row("orientation, rgb (s)", ours(manifold="orientation"), rgb)
     rotations = [noisy_rotations(481, 0.3, seed).samples[:321] for seed in range(3)]
-    row("so3, rgb (s)", ours(rotations, manifold="so3"), rgb, "≤ 2")
+    row("so3, rgb (s)", ours(rotations, manifold="so3"), rgb)
 
 
 def mosaic(data, folder):
@@ -66,8 +61,8 @@ def mosaic(data, folder):
         descriptors = features_of(image, ours(**options).dictionary)
         peer = Kmeans(5, metric="logdet", n_init=1, random_state=0)
         theirs = seconds(partial(peer.fit, descriptors.reshape(-1, *descriptors.shape[2:])), 1)
-        row(f"spd on 128×128, pyRiemann's `Kmeans` on {name} descriptors (s)", stein, theirs, "≤ 0.01")
-    row("stein-rot on 128×128, stein (s)", seconds(partial(ours, divergence="stein-rot")), stein, "≤ 12")
+        row(f"spd on 128×128, pyRiemann's `Kmeans` on {name} descriptors (s)", stein, theirs)
+    row("stein-rot on 128×128, stein (s)", seconds(partial(ours, divergence="stein-rot")), stein)
 
 
 def transcription(data, folder):
@@ -83,17 +78,21 @@ def transcription(data, folder):
         options = {"manifold": manifold, "raw": True, "init": start.values, "sigma": "inf", "alpha": alpha}
         ours = seconds(partial(uaf_cli.label, field, config="paper", solver="adaptive", **options))
         theirs = seconds(partial(reference.flow, geometry, field, start.values, 0.1, np.inf, alpha, 3), 1)
-        row(f"adaptive solver on {manifold}, the paper's scheme in NumPy (s)", ours, theirs, "≤ 0.01")
+        row(f"adaptive solver on {manifold}, the paper's scheme in NumPy (s)", ours, theirs)
 
 
 def start(data, folder):
     iio.imwrite(folder / "tiny.png", scenes.bsds_photo(data, 1)[0][100:132, 100:132])
     label = [*UAF, "label", folder / "tiny.png", "-o", folder]
     pairs = [(command(*label)[0], command(sys.executable, "-c", "import sklearn.cluster")[0]) for _ in range(7)]
-    row("the command on 32×32, `import sklearn.cluster` (s)", *np.min(pairs, axis=0), "≤ 1.5")
+    row("the command on 32×32, `import sklearn.cluster` (s)", *np.min(pairs, axis=0))
     for manifold in ("rgb", "spd"):
         cold = command(*label, "--manifold", manifold, NUMBA_CACHE_DIR=str(folder / manifold))[0]
-        row(f"first run of {manifold}, 15 s", cold, 15, "≤ 1")
+        row(
+            f"first run of {manifold}, a later one (s)",
+            cold,
+            command(*label, "--manifold", manifold, NUMBA_CACHE_DIR=str(folder / manifold))[0],
+        )
 
 
 def large(data, folder):
@@ -101,22 +100,22 @@ def large(data, folder):
     images = {megapixels: enlarged(photo, megapixels) for megapixels in (1.2, 12)}
     for megapixels, image in images.items():
         iio.imwrite(folder / f"{megapixels}.jpg", image, quality=92)
-    for manifold, limit in (("rgb", 1.5), ("spd", 3)):
+    for manifold in ("rgb", "spd"):
         ours = partial(uaf_cli.label, labels=8, manifold=manifold)
         small, big = (seconds(partial(ours, image), 2) for image in images.values())
         label = [
             [*UAF, "label", folder / f"{size}.jpg", "-k", "8", "--manifold", manifold, "-o", folder] for size in images
         ]
         (_, small_peak), (alone, peak) = (command(*words) for words in label)
-        row(f"{manifold} on 12 MP, 1.2 MP (s)", big, small, "≤ 12")
-        row(f"{manifold} on 12 MP, 1.2 MP (GB)", peak, small_peak, f"≤ 10, and {limit} GB")
-        row(f"{manifold} on 12 MP, one thread (s)", big, seconds(partial(ours, images[12], threads=1), 2), "≤ 0.625")
+        row(f"{manifold} on 12 MP, 1.2 MP (s)", big, small)
+        row(f"{manifold} on 12 MP, 1.2 MP (GB)", peak, small_peak)
+        row(f"{manifold} on 12 MP, one thread (s)", big, seconds(partial(ours, images[12], threads=1), 2))
 
         def side_by_side(words=label[1]):
             processes = [subprocess.Popen([*map(str, words), "-q", "-o", folder / name]) for name in "ab"]
             assert [process.wait() for process in processes] == [0, 0]
 
-        row(f"two {manifold} commands side by side, in turn (s)", seconds(side_by_side, 1), 2 * alone, "≤ 1")
+        row(f"two {manifold} commands side by side, in turn (s)", seconds(side_by_side, 1), 2 * alone)
 
 
 def bandwidth(data, folder):
@@ -130,7 +129,6 @@ def bandwidth(data, folder):
         "assignment step, `numpy.add` on the same arrays (GB/s)",
         12e-9 * logits.size / step,
         12e-9 * logits.size / add,
-        "",
     )
 
 
