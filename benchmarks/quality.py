@@ -1,29 +1,41 @@
 """Scores on public and generated sets, beside peers and with each stage turned off.
 
-    python -m benchmarks.quality DATA [--sets outex bsds] [--part tuning]
+    python -m benchmarks.quality DATA [--sets nuclei bsds] [--methods uaf Otsu] [--part tuning] [--worst DIR]
 
-DATA holds bsds/, outex/, outex_truth/ and brodatz/. Defaults were chosen on the tuning part; the held-out part is the
-one to report.
+DATA holds real/, bsds/, outex/, outex_truth/ and brodatz/. Each of uaf's scores is the mean of the image and of its
+mirrored copy under another seed; `mirror` is the share of the pixels on which those two agree.
 """
 
 import argparse
+from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 import uaf_cli
-from benchmarks import peers, scenes
-from uaf_cli.figures.scenes import noisy_cells
+from benchmarks import measures, peers, scenes
 from uaf_cli.kernels.threads import each
-from uaf_cli.scoring import score
 
 
-def ours(image, **options):
-    return uaf_cli.label(image, **options).labels
+@dataclass
+class Ours:
+    """uaf with these options, and with the true number of labels unless `counted` is off."""
+
+    options: dict
+    counted: bool = True
+
+    def result(self, image, count, **more):
+        options = {"axes": "yxc"[: image.ndim], **self.options, **more}
+        return uaf_cli.label(image, **options, labels=count) if self.counted else uaf_cli.label(image, **options)
+
+    def both_ways(self, image, count):
+        mirrored = self.result(image[:, ::-1], count, seed=1).labels[:, ::-1]
+        return [self.result(image, count).labels, mirrored]
 
 
-def with_stages_off(options):
-    variants = {
+def ours(counted=True, **options):
+    changes = {
         "uaf": {},
         "without coupling (`--alpha 0`)": {"alpha": 0},
         "without merging (`--no-merge`)": {"merge": False},
@@ -31,111 +43,142 @@ def with_stages_off(options):
         "from k-center (`--start kcenter`)": {"start": "kcenter"},
         "with `--edge-aware`": {"edge_aware": True},
     }
-    return {name: partial(ours, **options | change) for name, change in variants.items()}
+    methods = {name: Ours(options | change, counted) for name, change in changes.items()}
+    if counted:
+        methods["uaf without `-k`"] = Ours(options, counted=False)
+    return methods
 
 
-def paper(**options):
-    return {"the paper's settings": partial(ours, config="paper", solver="adaptive", **options)}
+def paper(counted=True, **options):
+    return {"the paper's settings": Ours({"config": "paper", "solver": "adaptive", **options}, counted)}
+
+
+def clustering_peers(blur):
+    return {
+        "k-means": peers.kmeans,
+        "blur + k-means": partial(peers.blurred_kmeans, sigma=blur),
+        "Gaussian mixture": peers.gaussian_mixture,
+    }
+
+
+def real_methods(thresholds=True, **options):
+    thresholding = {"Otsu": peers.otsu, "Sauvola": peers.sauvola} if thresholds else {}
+    return {**ours(**options), **thresholding, **clustering_peers(blur=1.5)}
+
+
+def brain_methods():
+    return {
+        **ours(axes="zyx"),
+        "Otsu": partial(peers.on_volume, peers.otsu),
+        "k-means": partial(peers.on_volume, peers.kmeans),
+        "blur + k-means": partial(peers.on_volume, peers.kmeans, sigma=0.7),
+        "Gaussian mixture": partial(peers.on_volume, peers.gaussian_mixture),
+    }
 
 
 def colour_methods():
     return {
-        **with_stages_off({"labels": 5}),
-        "uaf without `-k`": ours,
-        "`--config noisy`, without `-k`": partial(ours, config="noisy"),
-        **paper(labels=5),
-        "k-means": partial(peers.kmeans, count=5),
-        "blur + k-means": partial(peers.blurred_kmeans, count=5, sigma=2),
-        "k-means + alpha-expansion": partial(peers.alpha_expansion, count=5),
+        **ours(),
+        "`--config noisy`, without `-k`": Ours({"config": "noisy"}, counted=False),
+        **paper(),
+        **clustering_peers(blur=2),
+        "k-means + alpha-expansion": peers.alpha_expansion,
         "Felzenszwalb": partial(peers.felzenszwalb, min_size=200),
     }
 
 
-def texture_methods(count):
+def texture_methods():
     return {
-        **with_stages_off({"manifold": "spd", "labels": count}),
-        "uaf without `-k`": partial(ours, manifold="spd"),
-        "`--config texture`": partial(ours, config="texture", labels=count),
-        "with the paper's feature map": partial(ours, manifold="spd", labels=count, feature_map="paper"),
-        **paper(manifold="spd", labels=count, sigma="inf", alpha=10, neighborhood=5),
-        "k-means": partial(peers.kmeans, count=count),
-        "blur + k-means": partial(peers.blurred_kmeans, count=count, sigma=8),
+        **ours(manifold="spd"),
+        "`--config texture`": Ours({"config": "texture"}),
+        "with the paper's feature map": Ours({"manifold": "spd", "feature_map": "paper"}),
+        **paper(manifold="spd", sigma="inf", alpha=10, neighborhood=5),
+        "k-means": peers.kmeans,
+        "blur + k-means": partial(peers.blurred_kmeans, sigma=8),
         "Felzenszwalb": peers.felzenszwalb,
-        "Stein k-means": partial(peers.stein_kmeans, count=count),
+        "Stein k-means": peers.stein_kmeans,
     }
 
 
 def photo_methods():
-    stages = {name: method for name, method in with_stages_off({"config": "photo"}).items() if "merging" not in name}
     return {
-        **stages,
-        "without joining regions (`--dissolve 0`)": partial(ours, config="photo", dissolve=0),
-        "uaf with no flags": ours,
-        **paper(),
-        "k-means": partial(peers.kmeans, count=8),
-        "blur + k-means": partial(peers.blurred_kmeans, count=8, sigma=3),
-        "k-means + alpha-expansion": partial(peers.alpha_expansion, count=8, strength=8),
+        **{name: method for name, method in ours(counted=False, config="photo").items() if "merging" not in name},
+        "without joining regions (`--dissolve 0`)": Ours({"config": "photo", "dissolve": 0}, counted=False),
+        "uaf with no flags": Ours({}, counted=False),
+        **paper(counted=False),
+        "k-means": peers.kmeans,
+        "blur + k-means": partial(peers.blurred_kmeans, sigma=3),
+        "k-means + alpha-expansion": partial(peers.alpha_expansion, strength=8),
         "Felzenszwalb": peers.felzenszwalb,
     }
 
 
-def noisy(seed, noise):
-    scene = noisy_cells(192, noise, seed)
-    return scene.samples, scene.truth
+@dataclass
+class Set:
+    #: From a number to an image and its truth.
+    example: object
+    tuning: range
+    #: The real sets are too small to hold a part out, so there it is the same.
+    held_out: range
+    methods: dict
 
 
 def sets(data):
-    """For each: how to get an example, the numbers of the tuning and the held-out examples, and the methods."""
+    def real(name, count, methods):
+        return Set(partial(scenes.real_image, data, name), range(count), range(count), methods)
+
     return {
-        "noise 0.15": (partial(noisy, noise=0.15), range(24), range(1000, 1030), colour_methods()),
-        "noise 0.3": (partial(noisy, noise=0.3), range(24), range(1000, 1030), colour_methods()),
-        "outex": (partial(scenes.outex_mosaic, data), range(20), range(20, 40), texture_methods(5)),
-        "brodatz": (partial(scenes.brodatz_mosaic, data), range(56), range(1000, 1030), texture_methods(4)),
-        "bsds": (partial(scenes.bsds_photo, data), range(0, 100, 2), range(1, 100, 2), photo_methods()),
+        "nuclei": real("nuclei", 30, real_methods()),
+        "documents": real("documents", 16, real_methods()),
+        "histology": real("histology", 7, real_methods()),
+        "superalloy": real("superalloy", 12, real_methods()),
+        "steel": real("steel", 11, real_methods(manifold="spd")),
+        "satellite": real("satellite", 5, real_methods(thresholds=False)),
+        "brain": Set(scenes.brain, range(3), range(1000, 1003), brain_methods()),
+        "noise-0.15": Set(partial(scenes.noisy, noise=0.15), range(24), range(1000, 1030), colour_methods()),
+        "noise-0.3": Set(partial(scenes.noisy, noise=0.3), range(24), range(1000, 1030), colour_methods()),
+        "outex": Set(partial(scenes.outex_mosaic, data), range(20), range(20, 40), texture_methods()),
+        "brodatz": Set(partial(scenes.brodatz_mosaic, data), range(56), range(1000, 1030), texture_methods()),
+        "brodatz-many": Set(partial(scenes.many_textures, data), range(14), range(1000, 1014), texture_methods()),
+        "bsds": Set(partial(scenes.bsds_photo, data), range(0, 100, 2), range(1, 100, 2), photo_methods()),
     }
 
 
 def measure(method, example):
+    """The scores, and the labels."""
     image, truth = example
-    if isinstance(truth, list):
-        scores = score(method(image), truth, regions=True)
-        return [scores[name] for name in ("pri", "voi", "covering")]
-    return [score(method(image), [truth])["accuracy"]]
-
-
-def confidence_row(examples, method):
-    """The mean confidence on right and on wrong pixels, and the share of right ones among those rated 0.5 to 0.9."""
-    from scipy.optimize import linear_sum_assignment
-
-    confidences, right = [], []
-    for image, truth in examples:
-        result = uaf_cli.label(image, probabilities=True, **method.keywords)
-        overlap = np.histogram2d(result.labels.ravel(), truth.ravel(), bins=np.arange(truth.max() + 2))[0]
-        confidences.append(result.probabilities.ravel())
-        right.append((linear_sum_assignment(-overlap)[1][result.labels] == truth).ravel())
-    confidences, right = np.concatenate(confidences), np.concatenate(right)
-    unsure = (confidences > 0.5) & (confidences < 0.9)
-    return (
-        f"confidence: {confidences[right].mean():.2f} on right pixels, {confidences[~right].mean():.2f} on wrong ones; "
-        f"rated 0.5 to 0.9: mean {confidences[unsure].mean():.2f}, right {right[unsure].mean():.2f}"
-    )
+    # The peers need a number of labels for photographs too.
+    count = 8 if isinstance(truth, list) else np.count_nonzero(np.unique(truth))
+    if not isinstance(method, Ours):
+        labels = method(image, count)
+        return measures.scores(labels, truth), labels
+    both = method.both_ways(image, count)
+    scores = measures.mean_of([measures.scores(labels, truth) for labels in both])
+    return scores | {"mirror": measures.agreement(*both), "labels": both[0].max()}, both[0]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data")
     parser.add_argument("--sets", nargs="+", choices=list(sets("")), default=list(sets("")))
+    parser.add_argument("--methods", nargs="+", default=[""], help="those whose title starts with one of these")
     parser.add_argument("--part", choices=["tuning", "held-out"], default="held-out")
+    parser.add_argument("--worst", type=Path, help="a folder for pictures of each set's worst results")
     arguments = parser.parse_args()
     for name in arguments.sets:
-        example, tuning, held_out, methods = sets(arguments.data)[name]
-        examples = [example(number) for number in (tuning if arguments.part == "tuning" else held_out)]
-        print(f"\n{name}, {len(examples)} images: {'PRI / VOI / covering' if name == 'bsds' else 'accuracy'}")
-        for title, method in methods.items():
-            means = np.mean(list(each(partial(measure, method), examples)), axis=0)
-            print(f"| {title} | {' / '.join(f'{mean:.3f}' for mean in means)} |", flush=True)
-        if name != "bsds":
-            print(confidence_row(examples, methods["uaf"]))
+        chosen = sets(arguments.data)[name]
+        numbers = chosen.tuning if arguments.part == "tuning" else chosen.held_out
+        examples = [chosen.example(number) for number in numbers]
+        print(f"\n{name}, {len(examples)} images")
+        for title, method in chosen.methods.items():
+            if not title.startswith(tuple(arguments.methods)):
+                continue
+            scores, labels = zip(*each(partial(measure, method), examples), strict=True)
+            print(f"{title:42}", *(f"{key} {mean:.3f} " for key, mean in measures.mean_of(scores).items()), flush=True)
+            if title == "uaf" and arguments.worst:
+                measures.draw_worst(arguments.worst / f"{name}.png", examples, labels, scores)
+            if title == "uaf" and name != "bsds":
+                print(measures.confidence_row(examples, method))
 
 
 if __name__ == "__main__":

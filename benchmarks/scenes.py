@@ -1,4 +1,4 @@
-"""The public sets, read from a data folder, with their truth."""
+"""Images with their truth: public sets from a data folder, and scenes made from them."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ import imageio.v3 as iio
 import numpy as np
 from scipy.io import loadmat
 
-from uaf_cli.figures.scenes import voronoi_classes
+from uaf_cli.figures.scenes import noisy_cells, voronoi_classes
 
 
 def brodatz_mosaic(data, seed, size=384, classes=4, cells=7):
@@ -19,6 +19,43 @@ def brodatz_mosaic(data, seed, size=384, classes=4, cells=7):
         top, left = rng.integers(0, len(texture) - size + 1, 2)
         image[truth == label] = texture[top : top + size, left : left + size][truth == label]
     return image, truth
+
+
+def many_textures(data, seed):
+    """8 to 14 textures, one in each cell."""
+    count = 8 + seed % 7
+    return brodatz_mosaic(data, seed, size=512, classes=count, cells=count)
+
+
+def noisy(seed, noise):
+    scene = noisy_cells(192, noise, seed)
+    return scene.samples, scene.truth
+
+
+def real_image(data, name, number):
+    folder = Path(data) / "real" / name
+    path = sorted((folder / "images").iterdir())[number]
+    return np.load(path) if path.suffix == ".npy" else iio.imread(path), iio.imread(
+        folder / "truth" / f"{path.stem}.png"
+    )
+
+
+def brain(seed):
+    """The MNI template at 2 mm, NaN outside the brain, with its fluid, grey and white matter as the truth.
+
+    The noise is Rician, at 3, 5 or 7% of the white matter. The bias field spans about ±20%.
+    """
+    from nilearn import datasets
+
+    loaders = datasets.load_mni152_template, datasets.load_mni152_gm_template, datasets.load_mni152_wm_template
+    clean, grey, white = (load(resolution=1).get_fdata()[::2, ::2, ::2].T for load in loaders)
+    truth = np.where(clean > 0.1, 1 + np.argmax([1 - grey - white, grey, white], axis=0), 0)
+    rng = np.random.default_rng(seed)
+    waves = rng.normal(0, 2, (6, 3)) @ (np.indices(clean.shape).reshape(3, -1) / max(clean.shape))
+    bias = np.cos(waves + rng.uniform(0, 2 * np.pi, (6, 1))).sum(axis=0).reshape(clean.shape)
+    gain = 0.8 + 0.4 * (bias - bias[truth > 0].min()) / np.ptp(bias[truth > 0])
+    noise = rng.normal(0, (0.03, 0.05, 0.07)[seed % 3] * clean[truth == 3].mean(), (2, *clean.shape))
+    return np.where(truth > 0, np.hypot(clean * gain + noise[0], noise[1]), np.nan), truth
 
 
 def outex_mosaic(data, number):
