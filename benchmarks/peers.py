@@ -4,6 +4,7 @@ import maxflow
 import numpy as np
 from scipy.ndimage import gaussian_filter
 from skimage import img_as_float
+from skimage.color import rgb2gray
 from skimage.filters import threshold_multiotsu, threshold_otsu, threshold_sauvola
 from skimage.segmentation import felzenszwalb as graph_segments
 from sklearn.cluster import KMeans
@@ -18,7 +19,7 @@ def pixels(image):
 
 
 def grey(image):
-    return pixels(image).mean(axis=1).reshape(image.shape[:2])
+    return rgb2gray(image) if image.ndim == 3 else img_as_float(image)
 
 
 def otsu(image, count):
@@ -29,7 +30,7 @@ def otsu(image, count):
 def sauvola(image, count):
     """Always two labels, made for dark ink. Of the windows 15, 25, 51 and 75, this one does best on the pages."""
     values = grey(image)
-    return (values > threshold_sauvola(values, window_size=51, r=0.5)) + 1
+    return (values > threshold_sauvola(values, window_size=25, r=0.5)) + 1
 
 
 def kmeans(image, count):

@@ -12,16 +12,19 @@ from uaf_cli.cli.help import TopicalCommand
 from uaf_cli.settings import RECORDED_GROUPS, Settings
 
 
-@click.command("label", cls=TopicalCommand, short_help="Learn a dictionary and label every pixel.")
+@click.command(
+    "label",
+    cls=TopicalCommand,
+    short_help="Learn a dictionary and label every pixel.",
+    epilog="Writes STEM.labels.png (ids from 1; 0 is no data), STEM.color.png, STEM.prototypes.json and STEM.run.json. "
+    "Options without a stated default are taken from the data.",
+)
 @options.inputs
 @options.output
 @options.settings_options(*RECORDED_GROUPS, "folders", "shared", "threads", "cluster")
 @options.reporting
 def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
-    """Learn a dictionary and label every pixel of each INPUT: a file, a folder or a pattern.
-
-    Writes STEM.labels.png (ids from 1; 0 is no data), STEM.color.png, STEM.prototypes.json and STEM.run.json.
-    Options without a stated default are taken from the data.
+    """Label every pixel of each INPUT: a file, a folder or a pattern.
 
     \b
       uaf label photo.jpg -k 8
