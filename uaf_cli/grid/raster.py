@@ -10,6 +10,7 @@ import numpy as np
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array, Box, Triple
 from uaf_cli.grid.boxes import grown
+from uaf_cli.grid.gain import Gain
 
 #: Beyond this lie only the fill values that stand for no data, such as the 1e20 of netCDF.
 LARGEST_SAMPLE = 9e19
@@ -35,6 +36,8 @@ class Raster:
     nodata: float | None = None
     #: Where one of these is 0, there is no data. A 2-D mask serves every slice.
     masks: tuple["Raster", ...] = ()
+    #: The samples of this time point are divided by it.
+    gain: Gain | None = None
 
     def __post_init__(self) -> None:
         if np.dtype(self.data.dtype).kind not in "buif":
@@ -133,7 +136,8 @@ class Raster:
         block = self.stored(box)
         data = np.array(block.reshape(*values, *block.shape[1:]))
         masks = tuple(mask.excerpt(part) for mask, part in self._masks_at(box))
-        return replace(self, data=data, axes="c" * len(values) + "zyx", time=0, masks=masks)
+        gain = None if self.gain is None else self.gain.excerpt(box)
+        return replace(self, data=data, axes="c" * len(values) + "zyx", time=0, masks=masks, gain=gain)
 
     def _masks_at(self, box: Box) -> list[tuple["Raster", Box]]:
         frames = [replace(mask, time=min(self.time, mask.length("t") - 1)) for mask in self.masks]
@@ -176,4 +180,6 @@ class Raster:
             samples[:, ~valid] = 0
         if scaled and self.full_scale != 1:
             samples /= self.full_scale
+        if self.gain is not None:
+            samples /= self.gain.at(box, step)
         return samples, valid
