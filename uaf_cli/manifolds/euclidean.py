@@ -36,6 +36,43 @@ class Euclidean(Manifold):
         return prototypes + tangent_vectors
 
 
+class Rooted(Euclidean):
+    """Values are amounts of light x, and points 2 √(c (x + c)) − 2c, which goes on as x itself below 0.
+
+    It has slope 1 at 0, and grows as a square root well above the `knee` c.
+    """
+
+    def __init__(self, channels: int, knee: float) -> None:
+        super().__init__(channels)
+        self._knee = knee
+
+    def pack(self, values: Array) -> Points:
+        # The same as above, in a form that loses no digits near 0.
+        points = super().pack(values)
+        halves = np.maximum(points, 0) * (0.25 / self._knee) + 0.25
+        return points / (np.sqrt(halves, out=halves) + 0.5)
+
+    def unpack(self, points: Points) -> Array:
+        return (points + np.maximum(points, 0) ** 2 / (4 * self._knee)).T.copy()
+
+
+class Projected(Euclidean):
+    """Values are long vectors, and points their coordinates `weights` (value − centre).
+
+    `patterns` lead back: a point stands for the value centre + point `patterns`, whose coordinates it is.
+    """
+
+    def __init__(self, centre: Array, weights: Array, patterns: Array) -> None:
+        super().__init__(len(centre))
+        self._centre, self._weights, self._patterns = centre, weights, patterns
+
+    def pack(self, values: Array) -> Points:
+        return self._weights @ (values - self._centre).T
+
+    def unpack(self, points: Points) -> Array:
+        return self._centre + points.T @ self._patterns
+
+
 @kernel
 def _divergences(points: Points, prototypes: Points, out: Array, start: int, stop: int) -> None:
     """out[j, i] = ½‖x_i − m_j‖²."""

@@ -1,0 +1,29 @@
+"""The size of a texture's grain, from how fast pixels become unlike with their distance."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.survey import scattered_boxes
+
+#: It is measured on so many patches of this side, which mostly lie within one texture.
+_PATCHES, _PATCH_SIDE = 100, 72
+_LAGS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24])
+#: A patch's grain is the distance at which pixels differ by this share of what they do at the longest.
+_UNLIKE = 0.75
+
+
+def grain_size(rasters: Sequence[Raster]) -> float | None:
+    """In pixels, of the typical texture of 2-D images. None if they are too small or too flat to tell."""
+    grains = []
+    for raster, box in itertools.islice(scattered_boxes(rasters, _PATCH_SIDE), _PATCHES):
+        samples, valid = raster.read(box)
+        if min(valid.shape[1:]) <= _LAGS[-1] or not valid.all():
+            continue
+        patch = samples[:, 0].mean(axis=0)
+        unlike = [np.abs(patch[n:] - patch[:-n]).mean() + np.abs(patch[:, n:] - patch[:, :-n]).mean() for n in _LAGS]
+        if unlike[-1] > 0:
+            grains.append(np.interp(_UNLIKE * unlike[-1], np.maximum.accumulate(unlike), _LAGS))
+    return float(np.median(grains)) if grains else None
