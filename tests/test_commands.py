@@ -23,6 +23,11 @@ RUNS = [
     "--manifold spd --divergence stein-rot -k 3",
     "--method em -k 4",
     "--edge-aware --method cfb",
+    "--flatten -k 3",
+    "--flatten --manifold spd -k 2",
+    "--color-space bands -k 3",
+    "--config photo -k 3 --min-region 30",
+    "--method em -k 6 --min-region 300",
 ]
 
 
@@ -46,8 +51,8 @@ def test_outputs_and_every_way_to_get_the_same_labels_again(uaf, options):
     np.testing.assert_array_equal(uaf.labels("a.png", "--config uaf-out/a.run.json -o again"), labels)
     uaf("features a.png --config uaf-out/a.run.json -o features")
     np.testing.assert_array_equal(uaf.labels("features/a.features.npz", options, "-o again"), labels)
-    # The paper's flow moves its prototypes to the end, and the photo preset drops those that lose their regions.
-    if "--config" not in options:
+    # The paper's flow moves its prototypes to the end.
+    if "paper" not in options:
         assert (uaf.labels("a.png", "--dictionary uaf-out/a.prototypes.json -o again") == labels).mean() > 0.995
 
 

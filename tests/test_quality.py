@@ -27,7 +27,7 @@ def test_texture_mosaic():
     assert agreement(result.labels, iio.imread(SAMPLES / "mosaic_truth.png")) >= 0.9
 
 
-@pytest.mark.parametrize("shape", [(200, 256), (24, 32, 64)])
+@pytest.mark.parametrize("shape", [(200, 256), (60, 90), (24, 32, 64)])
 def test_the_number_of_textures_is_found(shape):
     samples, truth = stripes(shape)
     assert agreement(label(samples, manifold="spd", axes="zyx"[-len(shape) :]).labels, truth) > 0.94
@@ -100,6 +100,17 @@ def test_min_region_absorbs_small_regions_only():
 def test_photo_preset_gives_a_few_whole_regions():
     regions = connected_pieces(label(iio.imread(SAMPLES / "coffee.png"), config="photo").labels, connectivity=1)
     assert 4 <= regions.max() <= 40
+
+
+@pytest.mark.parametrize("options", [{}, {"labels": 4}, {"tile": 64}])
+def test_a_photo_dictionary_gives_its_result_again(uaf, options):
+    iio.imwrite("a.png", iio.imread(SAMPLES / "coffee.png")[::2, ::2])
+    flags = [f"--{name} {value}" for name, value in options.items()]
+    labels = uaf.labels("a.png", "--config photo", *flags)
+    again = uaf.labels("a.png", "--dictionary uaf-out/a.prototypes.json -o again", *flags)
+    np.testing.assert_array_equal(again, labels)
+    unjoined = uaf.labels("a.png", "--dictionary uaf-out/a.prototypes.json --dissolve 0 --min-region 0 -o again")
+    assert set(np.unique(unjoined)) <= set(np.unique(labels))
 
 
 def test_edge_aware_weights_keep_a_thin_bar():

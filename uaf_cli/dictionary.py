@@ -1,9 +1,11 @@
 """A set of labels, with everything needed to apply it to another image."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from uaf_cli.clustering.join_cost import JoinCost
 from uaf_cli.features import DataKind, Recipe, kind_of
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.manifolds.base import Manifold
@@ -30,6 +32,13 @@ class Assignment:
     keeps_labels: bool = False
     #: The flow time for which each tile runs.
     duration: float = 1.0
+    #: The temperature at which refining weighs a pixel's own data against its neighbours. None: `temperature`.
+    refining_temperature: float | None = None
+    join_cost: JoinCost = field(default_factory=JoinCost)
+
+    @property
+    def joins(self) -> bool:
+        return self.min_region > 1 or self.dissolve > 0
 
     @property
     def uses_edges(self) -> bool:
@@ -38,6 +47,13 @@ class Assignment:
 
 #: The fields of Assignment that are options too.
 ASSIGNMENT_OPTIONS = ("rho", "neighborhood", "solver", "staged", "refine", "edge_aware", "min_region", "dissolve")
+
+
+class Unjoined(NamedTuple):
+    """The labels that pixels get before regions are joined. Most keep no region, yet they shape all of them."""
+
+    points: Points
+    penalties: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +70,8 @@ class Dictionary:
     colors: Array
     #: Added to each label's divergence: −T log π for the mixture weights π of EM, else 0.
     penalties: Array
+    #: None where they are the dictionary's own.
+    unjoined: Unjoined | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -78,6 +96,15 @@ class Dictionary:
     def label_type(self) -> np.dtype:
         return np.min_scalar_type(int(self.ids.max()))
 
+    @property
+    def before_joining(self) -> "Dictionary":
+        if self.unjoined is None:
+            return self
+        points, penalties = self.unjoined
+        blank = np.zeros(len(penalties))
+        ids, colors = np.arange(1, len(blank) + 1), np.zeros((len(blank), 3), np.uint8)
+        return Dictionary(self.recipe, self.assignment, points, ids, blank, colors, penalties)
+
     def counted(self, counts: Array) -> "Dictionary":
         """With the shares that these pixel counts give."""
         return replace(self, shares=counts / max(counts.sum(), 1))
@@ -92,5 +119,6 @@ class Dictionary:
             ids=self.ids[:kept],
             colors=self.colors[:kept],
             penalties=self.penalties[order],
+            unjoined=Unjoined(self.points, self.penalties) if self.assignment.joins else None,
         )
         return ranked.counted(counts[order]), order

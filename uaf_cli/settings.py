@@ -158,7 +158,13 @@ class Settings:
         "features",
         "What descriptors are made of. Default: two-scale, and light for stein-rot.",
     )
-    color_space: str = _option("plain", _choice("plain", "lab"), "features", "For rgb. Default: plain.")
+    color_space: str | None = _option(
+        None,
+        _choice("plain", "sqrt", "lab", "bands"),
+        "features",
+        "For rgb. sqrt evens out photon noise, and bands weighs channels by what they tell. Default: from the data.",
+    )
+    flatten: bool = _option(False, SWITCH, "features", "Divide out uneven light or a bias field. Default: off.")
     axes: str | None = _option(None, Kind("AXES", _parse_axes), "input", "The input's axes, such as zyx or tcyx.")
     mask: Any = _option(None, FILE, "input", "An image that is 0 where the input holds no data.")
 
@@ -214,6 +220,8 @@ class Settings:
 
     #: The options that the user set, which outrank a dictionary's or a features file's. A preset's do not.
     given: frozenset[str] = field(default=frozenset(), compare=False)
+    #: The version of uaf that wrote the run.json which these came from.
+    recorded_by: str | None = field(default=None, compare=False)
 
     @property
     def uses_flow(self) -> bool:

@@ -2,17 +2,20 @@
 
 import numpy as np
 
+from uaf_cli.clustering.join_cost import JoinCost
 from uaf_cli.grid.arrays import Array
 
-#: Makes a `dissolve` of 1 right for photographs. It and the exponents of the cost were fitted on those.
-_UNIT = 0.26
 _FEWEST_REGIONS = 3
+#: Edge strengths below this share of their mean are all equally smooth.
+_SMOOTH = 0.05
 
 
 def join_regions(
     labels: Array,
     between: Array,
+    to_final: Array,
     strengths: Array | None,
+    cost: JoinCost,
     min_region: int,
     dissolve: float,
     keeps_labels: bool,
@@ -20,20 +23,22 @@ def join_regions(
 ) -> Array:
     """The labels after joining; −1 is no data and stays.
 
-    `between` holds the divergences among the prototypes, and `strengths` those of `flow.edges` in units of their
-    mean. A joined region takes the label that fits its pixels best, unless it `keeps_labels` alive. Regions
-    that touch a True pixel of `open_faces` go on beyond this array, so they never count as small.
+    `between` holds the divergences among the prototypes, `to_final` those from them to the prototypes of the result,
+    and `strengths` those of `flow.edges` in units of their mean. A joined region takes the label that fits its pixels
+    best, unless it `keeps_labels` alive. Regions that touch a True pixel of `open_faces` go on beyond this array, so
+    they never count as small.
     """
     from skimage.measure import label as connected_pieces
 
     regions = connected_pieces(labels + 1, background=0, connectivity=1) - 1
+    nearest = np.append(to_final.argmin(axis=1), -1).astype(labels.dtype)
     if regions.max() < 1:
-        return labels
+        return nearest[labels]
     graph = _RegionGraph(regions, labels, between, strengths, open_faces)
     if keeps_labels:
         graph.anchor_labels(min_region)
     while True:
-        costs = graph.costs()
+        costs = graph.costs(cost)
         small = (graph.histograms.sum(axis=1) < min_region) & ~graph.open
         # The last few regions are the picture's outline, however faint it is.
         many_left = max(np.count_nonzero(~small), np.count_nonzero(small)) > _FEWEST_REGIONS
@@ -43,9 +48,16 @@ def join_regions(
         if not due.any():
             break
         graph.join_cheapest(np.flatnonzero(due), costs)
-    fitting = np.where(graph.histograms @ np.isinf(between) > 0, np.inf, graph.histograms @ graph.finite).argmin(axis=1)
-    fitting = np.where(graph.anchor >= 0, graph.anchor, fitting)
+    misfits = graph.histograms @ np.where(np.isinf(to_final), 0, to_final)
+    fitting = np.where(graph.histograms @ np.isinf(to_final) > 0, np.inf, misfits).argmin(axis=1)
+    fitting = np.where(graph.anchor >= 0, nearest[graph.anchor], fitting)
     return np.append(fitting[graph.owner], -1).astype(labels.dtype)[regions]
+
+
+def _textures(strengths: Array) -> tuple[Array, Array]:
+    """In the logarithm, each pixel's roughness and by how much more it changes downwards than sideways."""
+    _, down, across = strengths
+    return np.log((down + across) / 2 + _SMOOTH), np.log((down + _SMOOTH) / (across + _SMOOTH))
 
 
 class _RegionGraph:
@@ -65,9 +77,15 @@ class _RegionGraph:
         self.open = np.zeros(count, bool)
         if open_faces is not None:
             self.open[regions[open_faces & inside]] = True
-        self.finite = np.where(np.isinf(between), 0, between)
+        #: (regions, 2): the sums of `_textures` over each one's pixels.
+        self.textures = np.zeros((count, 2))
+        if strengths is not None:
+            self.textures = np.column_stack(
+                [np.bincount(regions[inside], plane[inside]) for plane in _textures(strengths)]
+            )
+        roots = np.sqrt(np.where(np.isinf(between), 0, between))
         shares = self.histograms.sum(axis=0) / inside.sum()
-        self.distances = np.sqrt(self.finite) / max(shares @ np.sqrt(self.finite) @ shares, 1e-300)
+        self.distances = roots / max(shares @ roots @ shares, 1e-300)
         self.dimensions = max(sum(length > 1 for length in regions.shape), 2)
         first, second, strength = [], [], []
         for axis in range(3):
@@ -86,17 +104,25 @@ class _RegionGraph:
         present = np.flatnonzero(self.histograms.max(axis=0) >= max(least_size, 1))
         self.anchor[self.histograms.argmax(axis=0)[present]] = present
 
-    def costs(self) -> Array:
-        """A border is worth keeping if its regions differ and are large, and it is strong and short."""
+    def costs(self, cost: JoinCost) -> Array:
         sizes = self.histograms.sum(axis=1)
         shares = self.histograms / sizes[:, None]
         difference = shares[self.first] - shares[self.second]
         # The energy distance between the two histograms, which also tells a mixture from its mean.
-        distance = np.maximum(-(np.einsum("ij,jk->ik", difference, self.distances) * difference).sum(axis=1), 1e-9)
+        distance = -(np.einsum("ij,jk->ik", difference, self.distances) * difference).sum(axis=1)
         weight = sizes[self.first] * sizes[self.second] / (sizes[self.first] + sizes[self.second])
         shortness = weight ** (1 - 1 / self.dimensions) / self.length
-        contrast = self.strength / self.length
-        costs = np.sqrt(distance) * contrast**2 * (weight / sizes.sum()) ** 0.4 * shortness**0.8 / _UNIT
+        first, second = (self.textures[side] / sizes[side, None] for side in (self.first, self.second))
+        unlike = np.abs(first - second) @ [cost.unlike_roughness, cost.unlike_direction]
+        texture = cost.roughness * (first[:, 0] + second[:, 0]) / 2 + unlike
+        costs = (
+            np.maximum(distance, cost.least_distance) ** cost.distance
+            * (self.strength / self.length) ** cost.contrast
+            * (weight / sizes.sum()) ** cost.size
+            * shortness**cost.shortness
+            * np.exp(texture)
+            / cost.unit
+        )
         return np.where((self.anchor[self.first] >= 0) & (self.anchor[self.second] >= 0), np.inf, costs)
 
     def join_cheapest(self, due: Array, costs: Array) -> None:
@@ -116,7 +142,8 @@ class _RegionGraph:
         links = coo_array((np.ones(chosen.sum()), (a[chosen], b[chosen])), shape=(len(sizes),) * 2)
         count, joined = connected_components(links, directed=False)
         joined = joined.astype(np.int64)
-        self.histograms = coo_array((np.ones(len(sizes)), (joined, np.arange(len(sizes))))) @ self.histograms
+        summing = coo_array((np.ones(len(sizes)), (joined, np.arange(len(sizes)))))
+        self.histograms, self.textures = summing @ self.histograms, summing @ self.textures
         self.open = np.bincount(joined, self.open, count) > 0
         anchored, self.anchor = self.anchor, np.full(count, -1)
         self.anchor[joined[anchored >= 0]] = anchored[anchored >= 0]

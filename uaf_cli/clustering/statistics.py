@@ -19,21 +19,37 @@ def members(labels: Array, count: int) -> Array:
     return (labels == np.arange(count).reshape(-1, *[1] * labels.ndim)).astype(np.float32)
 
 
+def own_values(table: Array, labels: Array) -> Array:
+    """table[label, pixel] for each pixel, flat. Where there is no label, it is some other entry."""
+    return table.ravel().take(np.maximum(labels.ravel(), 0) * np.intp(labels.size) + np.arange(labels.size))
+
+
 def typical(divergences: Array) -> float:
-    """A unit for these divergences: the median of those that are neither 0 nor infinite."""
-    useful = divergences[np.isfinite(divergences) & (divergences > 0)]
-    return float(np.median(useful)) if useful.size else 1.0
+    """A unit for these divergences: the median of the distinct ones that are neither 0 nor infinite.
+
+    A fill value thus counts once, however many pixels have it.
+    """
+    useful = np.unique(divergences[np.isfinite(divergences) & (divergences > 0)])
+    return float(useful[len(useful) // 2]) if useful.size else 1.0
 
 
-def shared_borders(labels: Array, count: int) -> Array:
+def shared_borders(labels: Array, count: int, weights: Array | None = None) -> Array:
     """[a, b]: how many pairs of adjacent pixels have the labels a and b, for a ≠ b."""
     pairs = np.zeros((count + 1) ** 2)
     for axis in range(labels.ndim):
         shifted = np.moveaxis(labels + 1, axis, 0)
-        pairs += np.bincount((shifted[1:] * (count + 1) + shifted[:-1]).ravel(), minlength=len(pairs))
+        counted = None if weights is None else np.moveaxis(weights, axis, 0)[1:].ravel()
+        pairs += np.bincount((shifted[1:] * (count + 1) + shifted[:-1]).ravel(), counted, len(pairs))
     table = pairs.reshape(count + 1, -1)[1:, 1:]
     np.fill_diagonal(table, 0)
     return table + table.T
+
+
+def nearest_rivals(between: Array) -> tuple[Array, Array]:
+    """For each prototype, the nearest that differs from it, and the divergence to that one: infinite if none does."""
+    others = np.where(between > 0, between, np.inf)
+    np.fill_diagonal(others, np.inf)
+    return others.argmin(axis=1), others.min(axis=1)
 
 
 def temperature(divergences: Array, labels: Array, between: Array) -> float:
@@ -43,16 +59,32 @@ def temperature(divergences: Array, labels: Array, between: Array) -> float:
     That holds in any dimension, and leaves out noise in directions that tell no labels apart. `between` holds the
     divergences among the prototypes.
     """
-    others = np.where(between > 0, between, np.inf)
-    np.fill_diagonal(others, np.inf)
-    rivals, gaps = others.argmin(axis=1), others.min(axis=1)
+    rivals, gaps = nearest_rivals(between)
     pixels = np.flatnonzero(np.append(np.isfinite(gaps), False)[labels.ravel()])
     if len(pixels) == 0:
         return typical(divergences)
     own = labels.ravel()[pixels]
     leads = divergences[rivals[own], pixels] - divergences[own, pixels]
     counts = np.maximum(np.bincount(own, minlength=len(gaps)), 1)
-    deviations = leads - (np.bincount(own, leads, len(gaps)) / counts)[own]
+    return _as_temperature(leads - (np.bincount(own, leads, len(gaps)) / counts)[own], gaps, own)
+
+
+def noise_temperature(divergences: Array, valid: Array, between: Array) -> float | None:
+    """The part of `temperature` that is new from one pixel to the next in its row. None if no such pair shows it."""
+    rivals, gaps = nearest_rivals(between)
+    has_successor = np.zeros(valid.shape, bool)
+    has_successor[..., :-1] = valid[..., :-1] & valid[..., 1:]
+    pixels = np.flatnonzero(has_successor)
+    own = divergences[:, pixels].argmin(axis=0)
+    usable = np.isfinite(gaps[own] + divergences[own, pixels] + divergences[own, pixels + 1])
+    pixels, own = pixels[usable], own[usable]
+    if len(pixels) == 0:
+        return None
+    here, ahead = (divergences[rivals[own], at] - divergences[own, at] for at in (pixels, pixels + 1))
+    return _as_temperature((here - ahead) / np.sqrt(2), gaps, own)
+
+
+def _as_temperature(deviations: Array, gaps: Array, own: Array) -> float:
+    """Never 0, even without noise."""
     # The median of a squared standard normal is 0.455.
-    estimate = np.median(deviations**2 / (2 * gaps[own])) / 0.455
-    return float(max(estimate, 1e-3 * gaps.min()))
+    return float(max(np.median(deviations**2 / (2 * gaps[own])) / 0.455, 1e-3 * gaps.min()))

@@ -1,6 +1,7 @@
 """The kinds of data. `base.DataKind` is the contract, and each kind has a module and a line in the table here."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,7 +17,18 @@ from uaf_cli.features.texture import Texture
 from uaf_cli.grid.raster import Raster
 from uaf_cli.settings import COMPONENTS, Settings
 
-__all__ = ["KINDS", "DataKind", "Field", "Recipe", "holds_points", "kind_asked", "kind_of", "recipe_for"]
+__all__ = [
+    "KINDS",
+    "DataKind",
+    "Field",
+    "Recipe",
+    "evenly_lit",
+    "frames_for",
+    "holds_points",
+    "kind_asked",
+    "kind_of",
+    "recipe_for",
+]
 
 
 class Kinds(NamedTuple):
@@ -55,12 +67,29 @@ def holds_points(settings: Settings) -> bool:
     return settings.raw or KINDS[settings.manifold].image is None
 
 
+def frames_for(raster: Raster, settings: Settings) -> list[Raster]:
+    """Its time points, ready for features to be made from them."""
+    if settings.flatten and _is_raw(settings, raster.value_shape):
+        raise SettingsError(f"--flatten is for images, not raw {settings.manifold} fields; leave it out")
+    return [evenly_lit(frame) if settings.flatten else frame for frame in raster.frames()]
+
+
+def evenly_lit(frame: Raster) -> Raster:
+    from uaf_cli.features.lighting import gain_of
+
+    return replace(frame, gain=gain_of(frame))
+
+
+def _is_raw(settings: Settings, shape: tuple[int, ...]) -> bool:
+    return KINDS[settings.manifold].raw is not None and (holds_points(settings) or len(shape) > 1)
+
+
 def recipe_for(settings: Settings, rasters: Sequence[Raster]) -> Recipe:
     """How features are made from these rasters. Options that do not bear on the kind are left out."""
     kinds, shape = KINDS[settings.manifold], max(raster.value_shape for raster in rasters)
-    raw = kinds.raw is not None and (holds_points(settings) or len(shape) > 1)
+    raw = _is_raw(settings, shape)
     _refuse_stray_options(settings, kinds.chosen(raw), raw)
-    recipe = Recipe(settings.manifold, shape, raw=raw, components=settings.components)
+    recipe = Recipe(settings.manifold, shape, raw=raw, components=settings.components, flatten=settings.flatten)
     return kinds.chosen(raw).completed(recipe, settings, rasters)
 
 

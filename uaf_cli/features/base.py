@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from uaf_cli.errors import InputError
+from uaf_cli.features.bands import BandWeights
 from uaf_cli.features.looks.colors import grouped_colors
 from uaf_cli.features.looks.shapes import Legend, Shape
 from uaf_cli.grid.arrays import Array, Box, Points, Triple
@@ -17,7 +18,17 @@ from uaf_cli.manifolds.base import Manifold
 from uaf_cli.settings import Settings
 
 #: The fields of a recipe that are options too, apart from `components`, which belongs to one input.
-RECIPE_OPTIONS = ("manifold", "raw", "divergence", "window", "epsilon", "feature_map", "color_space", "symmetry")
+RECIPE_OPTIONS = (
+    "manifold",
+    "raw",
+    "divergence",
+    "window",
+    "epsilon",
+    "feature_map",
+    "color_space",
+    "symmetry",
+    "flatten",
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,10 @@ class Recipe:
     #: The mean and the spread of the intensities that the dictionary was learned on; for Lab, black and white.
     offset: float = 0.0
     scale: float = 1.0
+    #: For the colour space `bands`.
+    bands: BandWeights | None = None
+    #: Whether each image is first divided by its own gain.
+    flatten: bool = False
 
     def with_divergence(self, divergence: str | None) -> "Recipe":
         """The same features under another divergence, if they have a choice of one."""
@@ -47,6 +62,9 @@ class Recipe:
     def options(self) -> dict[str, Any]:
         """The options that ask for these features."""
         options = {name: getattr(self, name) for name in (*RECIPE_OPTIONS, "components")}
+        if not self.flatten:
+            # Evenly lit images suit these features too, so a preset may still ask for them.
+            del options["flatten"]
         return {name: value for name, value in options.items() if value is not None}
 
 
@@ -58,6 +76,8 @@ class Field:
     valid: Array
     #: Where an input value was off the manifold and has been repaired or masked.
     mended: Array | None = None
+    #: In a sample: how much each point counts, where some lie denser than the others.
+    weights: Array | None = None
 
 
 class DataKind(ABC):
@@ -122,16 +142,16 @@ class DataKind(ABC):
 
     #: Labels to start from without -k: a few times as many as a person would point at.
     initial_labels = 16
-    #: Two labels stay apart if that explains this share of the scatter. Small, since colours lie in thin regions.
-    kept_share = 0.01
-    #: A label narrower than this many pixels is a band of features that straddle a border.
-    band_width = 0.0
     #: How many times over a row of pixels repeats the same evidence.
     redundancy = 1.0
 
-    def smoothing_radius(self, side: float) -> float | None:
-        """The neighbourhood's radius on an image of this side. None: as its noise asks."""
-        return None
+    def smoothing_radius(self, side: float) -> float:
+        """The neighbourhood's radius on an image of this side. Where `reach` is 0, the noise sets it instead."""
+        raise NotImplementedError
+
+    def rounding(self, points: Points) -> float:
+        """The divergence below which two of these points differ only by the rounding of their samples."""
+        return 0.0
 
     # How it is shown.
 

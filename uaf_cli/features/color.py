@@ -1,4 +1,4 @@
-"""The channels of an image as vectors: as they are, or in CIELAB."""
+"""The channels of an image as vectors: as they are, in CIELAB, or weighed by what they tell."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,17 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from uaf_cli.errors import InputError
+from uaf_cli.features.bands import weigh_bands
 from uaf_cli.features.base import DataKind, Field, Recipe
 from uaf_cli.features.looks.colors import intensity_colors
 from uaf_cli.features.looks.shapes import Fill, Shape, profile
 from uaf_cli.grid.arrays import Array, Box, Points
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import OUTLIERS, intensities
-from uaf_cli.manifolds.euclidean import Euclidean
+from uaf_cli.manifolds.euclidean import Euclidean, Projected, Rooted
 from uaf_cli.settings import Settings
 
 #: Shading changes lightness within an object, so lightness counts for less than hue.
 LAB_WEIGHTS = np.array([0.7, 1.0, 1.0]) / 100
+#: From this many channels on, they are bands of unequal worth and no picture's colours.
+_MANY_BANDS = 5
+#: The square root sets in at this share of the bright pixels' value. Below it, a sensor's own noise rules.
+_KNEE = 0.25
+#: Light has more distinct values than this, and at most that share of them below 0, where a dark level was taken off.
+_FEW_VALUES, _NEGATIVE_SHARE = 16, 0.02
+#: The means of two stairs of a staircase lie less than this many of its steps apart.
+_STAIR = 1.5
 
 
 class Color(DataKind):
@@ -30,12 +39,24 @@ class Color(DataKind):
         if self._lab and recipe.value_shape not in ((1,), (3,)):
             raise InputError(f"Lab needs grey or RGB, not {recipe.value_shape[0]} channels; use --color-space plain")
         self.manifold = Euclidean(3 if self._lab else recipe.value_shape[0])
+        if recipe.color_space == "sqrt":
+            self.manifold = Rooted(recipe.value_shape[0], recipe.scale)
+        if (bands := recipe.bands) is not None:
+            self.manifold = Projected(np.array(bands.centre), np.array(bands.weights), np.array(bands.patterns))
 
     @classmethod
     def completed(cls, recipe: Recipe, settings: Settings, rasters: Sequence[Raster]) -> Recipe:
-        if settings.color_space != "lab":
+        space = settings.color_space or _usual_space(recipe, settings)
+        if space == "plain" or len(recipe.value_shape) > 1:
             return replace(recipe, color_space="plain")
-        black, white = np.quantile(intensities(rasters), [OUTLIERS, 1 - OUTLIERS])
+        if space == "bands":
+            return replace(recipe, color_space="bands", bands=weigh_bands(rasters))
+        values = intensities(rasters)
+        if space == "sqrt":
+            if settings.color_space is None and not _is_light(values):
+                return replace(recipe, color_space="plain")
+            return replace(recipe, color_space="sqrt", scale=_KNEE * float(np.quantile(np.abs(values), 0.99)) or 1.0)
+        black, white = np.quantile(values, [OUTLIERS, 1 - OUTLIERS])
         black = min(black, 0.0)
         return replace(recipe, color_space="lab", offset=float(black), scale=float(white - black) or 1.0)
 
@@ -46,14 +67,41 @@ class Color(DataKind):
 
             colors = np.broadcast_to((points - self.recipe.offset) / self.recipe.scale, (3, points.shape[1]))
             points = self.manifold.pack(rgb2lab(colors.T.clip(0, 1)) * LAB_WEIGHTS)
-        return Field(points, valid)
+        return Field(points if self._lab else self.manifold.pack(points.T), valid)
+
+    def rounding(self, points: Points) -> float:
+        """Faint shading in an image of whole numbers is a staircase, whose steps are sharp but no borders."""
+        if self.recipe.color_space not in ("plain", "sqrt"):
+            return 0.0
+        values = self.manifold.unpack(points)
+        levels = np.unique(values[:, 0])
+        if len(levels) <= _FEW_VALUES:
+            return 0.0
+        middle = np.median(values, axis=0, keepdims=True)
+        beside = middle + _STAIR * np.diff(levels).min()
+        return float(self.manifold.divergences(self.manifold.pack(middle), self.manifold.pack(beside))[0, 0])
 
     def colors(self, points: Points, reference: Points) -> Array:
         if not self._lab:
-            return intensity_colors(points.T, reference.T)
+            return intensity_colors(self.manifold.unpack(points), self.manifold.unpack(reference))
         from skimage.color import lab2xyz, xyz2rgb
 
         return xyz2rgb(lab2xyz(points.T / LAB_WEIGHTS))
 
     def glyph(self, point: Points, prototypes: Points, color: Array) -> list[Shape]:
-        return [Fill(color), profile(point[:, 0], prototypes)] if len(point) > 3 else [Fill(color)]
+        value = self.manifold.unpack(point)[0]
+        return [Fill(color), profile(value, self.manifold.unpack(prototypes))] if len(value) > 3 else [Fill(color)]
+
+
+def _usual_space(recipe: Recipe, settings: Settings) -> str:
+    """Where the user states a method, prototypes or a scale of the divergences, those mean the bands as they are."""
+    stated = settings.raw or settings.keeps_prototypes or settings.rho is not None or not settings.uses_flow
+    if stated or not settings.staged:
+        return "plain"
+    return "bands" if recipe.value_shape[0] >= _MANY_BANDS else "sqrt"
+
+
+def _is_light(values: Array) -> bool:
+    """Whether these look like measured amounts, and not like signed quantities or the few values of a drawing."""
+    distinct = np.unique(values)
+    return len(distinct) > _FEW_VALUES and bool(np.quantile(distinct, _NEGATIVE_SHARE, method="higher") >= 0)

@@ -7,6 +7,7 @@ from uaf_cli.errors import InputError
 from uaf_cli.features.base import Field, Recipe
 from uaf_cli.features.descriptors.covariance import descriptors
 from uaf_cli.features.descriptors.feature_maps import FEATURE_MAPS
+from uaf_cli.features.descriptors.grain import grain_size
 from uaf_cli.features.matrices import Matrices
 from uaf_cli.features.windowed import Windowed
 from uaf_cli.grid.arrays import Array, Box
@@ -20,13 +21,15 @@ LARGEST_DESCRIPTOR = 96
 RELATIVE_EPSILON = 1e-3
 #: Samples are clipped this many deviations from the mean, or their rounding error would stay in the running sums.
 _WILD = 1e5
-#: Descriptors straddle a border within the window and its derivatives; the band may be this much wider.
-_BAND_PER_WINDOW = 1.4
+#: The window's radius over the grain's size, and its limits: for fine textures, and past which borders blur.
+_RADIUS_PER_GRAIN, _FINE_RADIUS, _COARSE_RADIUS = 1.3, 4, 8
+#: On small images, the radius is at most the side over this, but never below that.
+_SIDE_PER_RADIUS, _LEAST_RADIUS = 40, 2
+#: The neighbourhood grows more slowly than the window, which has averaged more already.
+_SMOOTHING_EXPONENT = 0.7
 
 
 class Texture(Matrices, Windowed):
-    # Textures form thick regions: labels that interleave are parts of one texture.
-    kept_share = 0.05
     has_own_colors = False
 
     def __init__(self, recipe: Recipe) -> None:
@@ -43,13 +46,16 @@ class Texture(Matrices, Windowed):
             )
         if recipe.volume and recipe.divergence == "stein-rot":
             raise InputError("stein-rot turns 2-D images only; use --divergence stein for a volume")
+        if not recipe.volume:
+            self.smoothing = (self.window / (2 * _FINE_RADIUS + 1)) ** _SMOOTHING_EXPONENT
         self.reach = self.window // 2 + self._map.reach
-        self.band_width = _BAND_PER_WINDOW * (self.window + 2)
         self.manifold = positive_definite(recipe.divergence, self._map.size, self._map.pairs, self._map.triples)
 
     @classmethod
     def completed(cls, recipe: Recipe, settings: Settings, rasters: Sequence[Raster]) -> Recipe:
         recipe = super().completed(recipe, settings, rasters)
+        if settings.window is None and not recipe.volume and (grain := grain_size(rasters)):
+            recipe = replace(recipe, window=_window_for(grain, rasters[0].typical_side))
         usual_map = "light" if recipe.divergence == "stein-rot" else "two-scale"
         epsilon = settings.epsilon or RELATIVE_EPSILON * recipe.scale**2
         return replace(recipe, epsilon=epsilon, feature_map=settings.feature_map or usual_map)
@@ -61,3 +67,9 @@ class Texture(Matrices, Windowed):
         radii = per_axis(self.window // 2, self.recipe.volume)
         points = descriptors(self._map, centred, valid, radii, self._epsilon, wanted)
         return Field(self.manifold.complete(points), valid[wanted])
+
+
+def _window_for(grain: float, side: float) -> int:
+    """Wide enough to hold a few grains."""
+    radius = min(max(round(_RADIUS_PER_GRAIN * grain), _FINE_RADIUS), _COARSE_RADIUS)
+    return 2 * min(radius, max(int(side / _SIDE_PER_RADIUS), _LEAST_RADIUS)) + 1

@@ -22,7 +22,7 @@ _INDEPENDENT_SHARE = 0.7
 
 
 class Windowed(DataKind):
-    #: Its neighbourhood as a share of a texture's.
+    #: Its neighbourhood over that of a fine texture.
     smoothing = 1.0
 
     def __init__(self, recipe: Recipe) -> None:
@@ -47,5 +47,6 @@ class Windowed(DataKind):
         )
 
     def smoothing_radius(self, side: float) -> float:
-        radius = min(_SMOOTHING_PER_ROOT_SIDE * math.sqrt(side), _MOST_SMOOTHING) * self.smoothing
+        radius = min(_SMOOTHING_PER_ROOT_SIDE * math.sqrt(side), _MOST_SMOOTHING)
+        radius = min(radius * self.smoothing, _MOST_SMOOTHING)
         return min(radius / 2, _MOST_SMOOTHING_IN_VOLUMES) if self.recipe.volume else radius

@@ -19,8 +19,8 @@ INNER_TOLERANCE = 1e-5
 MOST_INNER_ITERATIONS = 100
 #: A thrifty flow moves its prototypes after this much time, plus 0.3 of the time up to their last move...
 _THRIFTY_INTERVAL = 0.5
-#: ...drops the labels without a pixel from this time on, and ignores moves below this share of rho.
-_TIME_OF_FIRST_DEATHS, _NEGLIGIBLE_MOVE = 3.0, 1e-3
+#: ...and ignores moves below this share of rho.
+_NEGLIGIBLE_MOVE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Flow:
     duration: float = np.inf
     #: See `assignment.costs`.
     cap: float = np.inf
-    #: Drop labels that have died, ignore tiny weights, and leave prototypes that barely move where they are.
+    #: Ignore tiny weights, and leave prototypes that barely move where they are.
     thrifty: bool = False
 
     @property
@@ -87,11 +87,6 @@ class _Stepper:
                 break
         self._increment, self.logits = trial - self.logits, trial
 
-    def keep(self, alive: Array) -> None:
-        self.logits, self._spare = self.logits[alive], self._spare[alive]
-        if self._increment is not None:
-            self._increment = self._increment[alive]
-
     def labels(self) -> Array:
         return assignment.winners(self.logits, self.neighborhood.valid, self._margin)
 
@@ -103,8 +98,12 @@ def integrate(
     neighborhood: Neighborhood,
     flow: Flow,
     on_step: Callable[[int], None] = lambda step: None,
+    importance: Array | None = None,
 ) -> Outcome:
-    """Run the coupled flow from the barycenter until the assignments are all but unique."""
+    """Run the coupled flow from the barycenter until the assignments are all but unique.
+
+    `importance` says how much each point counts for the prototypes.
+    """
     stepper = _Stepper(prototypes.shape[1], neighborhood, flow)
     prototypes = prototypes.copy()
     divergences = manifold.divergences(points, prototypes)
@@ -117,13 +116,10 @@ def integrate(
         length = flow.step_at(time)
         time, idle = time + length, idle + length
         if flow.alpha > 0 and (not flow.thrifty or idle >= _THRIFTY_INTERVAL + 0.3 * (time - idle)):
-            if flow.thrifty and time > _TIME_OF_FIRST_DEATHS:
-                alive = np.bincount(stepper.labels().ravel() + 1, minlength=len(cost) + 1)[1:] > 0
-                if not alive.all():
-                    stepper.keep(alive)
-                    prototypes, divergences = columns(prototypes, alive), divergences[alive]
             floor = 1e-3 if flow.thrifty else 1e-18
             weights = assignment.prototype_weights(stepper.logits, divergences, neighborhood, flow.sigma, floor)
+            if importance is not None:
+                weights *= importance.ravel()
             moved = manifold.mean_shift(points, prototypes, weights, _prototype_fraction(manifold, flow, idle))
             if flow.thrifty:
                 stale = manifold.divergences(moved, prototypes).diagonal() > _NEGLIGIBLE_MOVE * flow.rho

@@ -1,6 +1,7 @@
 """Presets, config files and earlier runs as sources of settings."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -37,17 +38,20 @@ def load_settings(config: str | PathLike[str] | None, options: Mapping[str, Any]
             raise SettingsError(f"--config {config} is neither a file nor a preset; {suggestion(config, presets())}")
         try:
             with naming(path):
-                values = _options_in(path)
+                values, version = _options_in(path)
         except InputError as error:
             raise SettingsError(str(error)) from error
         settings = settings.updated(values, source=str(path), given=str(config) not in presets())
+        settings = replace(settings, recorded_by=version)
     flags = Settings().updated(options)
     if (flags.initial_labels or MOST_LABELS) < (flags.labels or 0):
         raise SettingsError(f"--initial-labels {flags.initial_labels} is less than -k {flags.labels}; raise or drop it")
     return settings.updated(options).checked()
 
 
-def _options_in(path: Path) -> dict[str, Any]:
+def _options_in(path: Path) -> tuple[dict[str, Any], str | None]:
+    """Also the version of uaf that wrote it, if it is a run record."""
+    version = None
     text = read_text(path, MOST_CONFIG_BYTES)
     if not text.strip():
         raise InputError("the file is empty; 'uaf presets photo' prints a config to start from")
@@ -56,10 +60,12 @@ def _options_in(path: Path) -> dict[str, Any]:
         check_version(values, "run", RUN_FORMAT_VERSION)
         if "settings" not in values:
             raise InputError("it holds no settings; give a prototypes file with --dictionary or --init")
+        if isinstance(versions := values.get("versions"), dict) and "uaf" in versions:
+            version = str(versions["uaf"])[:20]
         values = values["settings"]
     if not isinstance(values, dict | None):
         raise InputError("it is no list of options; write one 'name: value' on each line, as 'uaf presets photo' shows")
-    return {key: _beside(path, key, value) for key, value in (values or {}).items()}
+    return {key: _beside(path, key, value) for key, value in (values or {}).items()}, version
 
 
 def _beside(config: Path, key: str, value: Any) -> Any:

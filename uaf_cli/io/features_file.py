@@ -26,7 +26,7 @@ from uaf_cli.io.prototypes import recipe_from
 from uaf_cli.io.text import check_version
 from uaf_cli.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, image: Image) -> None:

@@ -1,23 +1,26 @@
 """STEM.prototypes.json, and plain stacks of prototypes."""
 
 import math
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, astuple, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Assignment, Dictionary
+from uaf_cli.clustering.join_cost import FIRST_JOIN_COST, JoinCost
+from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Assignment, Dictionary, Unjoined
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import Recipe, kind_of
+from uaf_cli.features.bands import BandWeights
 from uaf_cli.grid.arrays import Array
 from uaf_cli.io.faults import naming, one_line
 from uaf_cli.io.text import check_version, format_json, parse_json, read_text
 from uaf_cli.settings import MOST_LABELS, OPTIONS, Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_BYTES = 2**28
 LARGEST_ID = 65535
+_LARGEST_EXPONENT = 20
 
 
 def prototypes_text(dictionary: Dictionary) -> str:
@@ -37,6 +40,12 @@ def prototypes_text(dictionary: Dictionary) -> str:
         "assignment": asdict(dictionary.assignment),
         "labels": labels,
     }
+    if dictionary.unjoined is not None:
+        points, penalties = dictionary.unjoined
+        record["unjoined"] = [
+            entry | ({"penalty": float(penalty)} if penalties.any() else {})
+            for entry, penalty in zip(dictionary.manifold.to_entries(points), penalties, strict=True)
+        ]
     return format_json(record) + "\n"
 
 
@@ -82,7 +91,30 @@ def recipe_from(record: dict[str, Any]) -> Recipe:
     recipe = Recipe(value_shape=shape, volume=bool(record["volume"]), **options)
     if recipe.feature_map is not None and recipe.epsilon is None:
         raise KeyError("epsilon")
-    return replace(recipe, offset=float(record["offset"]), scale=_positive(record["scale"]))
+    bands = _band_weights(record["bands"], shape) if recipe.color_space == "bands" else None
+    return replace(recipe, offset=float(record["offset"]), scale=_positive(record["scale"]), bands=bands)
+
+
+def _band_weights(stored: dict[str, Any], shape: tuple[int, ...]) -> BandWeights:
+    centre, weights, patterns = (np.array(stored[name], float) for name in ("centre", "weights", "patterns"))
+    fits = centre.shape == shape and weights.shape[1:] == shape and patterns.shape == weights.shape
+    if not (fits and np.isfinite([centre, *weights, *patterns]).all()):
+        raise ValueError("bands must hold finite rows with a number for each channel")
+    return BandWeights.of(centre, weights, patterns)
+
+
+def _join_cost(stored: dict[str, Any]) -> JoinCost:
+    cost = JoinCost(**{entry.name: float(stored[entry.name]) for entry in fields(JoinCost)})
+    if not (np.abs(astuple(cost)) < _LARGEST_EXPONENT).all() or min(cost.unit, cost.least_distance, cost.contrast) <= 0:
+        raise ValueError("join_cost is out of range")
+    return cost
+
+
+def _column(entries: list[dict[str, Any]], key: str) -> Array:
+    values = np.array([float(entry.get(key, 0)) for entry in entries])
+    if not np.isfinite(values).all():
+        raise ValueError(f"a {key} is not finite")
+    return values
 
 
 def _positive(value: Any) -> float:
@@ -101,27 +133,32 @@ def _dictionary_from(record: Any) -> Dictionary:
         checked = Settings().updated({name: stored[name] for name in ASSIGNMENT_OPTIONS}, source="assignment")
         if checked.rho is None or checked.neighborhood is None or not 1 <= len(labels) <= MOST_LABELS:
             raise ValueError("rho, neighborhood or labels is empty")
+        refining = stored.get("refining_temperature")
         how = Assignment(
             **{name: getattr(checked, name) for name in ASSIGNMENT_OPTIONS},
             temperature=_positive(stored["temperature"]),
             edge_scale=_positive(stored["edge_scale"]),
             keeps_labels=bool(stored["keeps_labels"]),
             duration=min(_positive(stored["duration"]), 1e4),
+            refining_temperature=None if refining is None else _positive(refining),
+            join_cost=FIRST_JOIN_COST if record["format_version"] == 1 else _join_cost(stored["join_cost"]),
         )
         ids = [label["id"] for label in labels]
         if len(set(ids)) < len(ids) or not all(isinstance(number, int) and 1 <= number <= LARGEST_ID for number in ids):
             raise ValueError(f"ids must be distinct whole numbers from 1 to {LARGEST_ID}")
         colors = np.array([_color(label["color"]) for label in labels], np.uint8).reshape(len(ids), 3)
-        shares, penalties = (np.array([float(label.get(key, 0)) for label in labels]) for key in ("share", "penalty"))
-        if not np.isfinite([shares, penalties]).all():
-            raise ValueError("a share or penalty is not finite")
-        points = kind_of(recipe).manifold.from_entries(labels)
+        shares, penalties = _column(labels, "share"), _column(labels, "penalty")
+        manifold, finer = kind_of(recipe).manifold, record.get("unjoined")
+        points = manifold.from_entries(labels)
+        if len(finer or ()) > MOST_LABELS:
+            raise ValueError(f"unjoined has more than {MOST_LABELS} entries")
+        unjoined = Unjoined(manifold.from_entries(finer), _column(finer, "penalty")) if finer and how.joins else None
     except InputError:
         raise
     except (SettingsError, KeyError, TypeError, ValueError, OverflowError, AttributeError, AssertionError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else one_line(error)
         raise InputError(f"not a valid prototypes file ({cause}); mend it, or write it again with uaf label") from None
-    return Dictionary(recipe, how, points, np.array(ids), shares, colors, penalties)
+    return Dictionary(recipe, how, points, np.array(ids), shares, colors, penalties, unjoined)
 
 
 def _color(value: Any) -> list[int]:

@@ -1,11 +1,13 @@
 """Stage 5: the supervised flow gives every pixel a label."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from uaf_cli.dictionary import Assignment
 from uaf_cli.flow import assignment, solvers
+from uaf_cli.flow.neighborhood import Neighborhood
 from uaf_cli.flow.solvers import Flow
 from uaf_cli.grid.arrays import Array
 from uaf_cli.pipeline.tile import Tile
@@ -14,6 +16,8 @@ from uaf_cli.pipeline.tile import Tile
 COST_CAP = 16.0
 #: The staged supervised flow runs this long, in steps of 1, 1, 2 and 4. Later steps change next to nothing.
 STAGED_DURATION = 8.0
+#: Rho over the data's temperature.
+RELATIVE_RHO = 0.4
 
 
 def assign(tile: Tile) -> Array:
@@ -22,21 +26,19 @@ def assign(tile: Tile) -> Array:
     if radius == 0:
         nearest = tile.divergences.argmin(axis=0).reshape(tile.valid.shape)
         return np.where(tile.valid, nearest, -1).astype(np.int32)
-    neighborhood = tile.neighborhood(radius)
-    return solvers.assign(assignment.costs(tile.divergences, neighborhood, flow.rho, flow.cap), neighborhood, flow)
+    return labels_by(flow, tile.divergences, tile.neighborhood(radius))
+
+
+def labels_by(flow: Flow, divergences: Array, neighborhood: Neighborhood) -> Array:
+    return solvers.assign(assignment.costs(divergences, neighborhood, flow.rho, flow.cap), neighborhood, flow)
+
+
+def staged_flow(rho: float) -> Flow:
+    return Flow(
+        rho, first_step=1.0, growth=1.0, longest_step=math.inf, duration=STAGED_DURATION, cap=COST_CAP, thrifty=True
+    )
 
 
 def _supervised_flow(how: Assignment) -> Flow:
-    implicit = how.solver == "implicit-euler"
-    if not how.staged:
-        return Flow(how.rho, implicit=implicit, duration=how.duration)
-    return Flow(
-        how.rho,
-        implicit=implicit,
-        first_step=1.0,
-        growth=1.0,
-        longest_step=math.inf,
-        duration=how.duration,
-        cap=COST_CAP,
-        thrifty=True,
-    )
+    flow = staged_flow(how.rho) if how.staged else Flow(how.rho)
+    return replace(flow, implicit=how.solver == "implicit-euler", duration=how.duration)

@@ -1,4 +1,4 @@
-"""In place of stage 3's flow: the methods that cluster in feature space alone."""
+"""In place of stage 4's flow: the methods that cluster in feature space alone."""
 
 import numpy as np
 

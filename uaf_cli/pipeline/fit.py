@@ -1,4 +1,4 @@
-"""Stage 3: the coupled flow moves the prototypes, or another method does in its place."""
+"""Stage 4: the coupled flow has the last word on the prototypes, or another method in its place."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,18 +9,21 @@ from uaf_cli.clustering import statistics
 from uaf_cli.flow import edges
 from uaf_cli.flow.neighborhood import neighborhood_on
 from uaf_cli.flow.solvers import Flow, integrate
-from uaf_cli.grid.arrays import Array, Points, columns
-from uaf_cli.pipeline.assign import COST_CAP
+from uaf_cli.grid.arrays import Points, columns
+from uaf_cli.pipeline.assign import COST_CAP, RELATIVE_RHO
 from uaf_cli.pipeline.baselines import cluster_without_flow
 from uaf_cli.pipeline.fitted import Fitted
+from uaf_cli.pipeline.partition import Partition, fitting_labels, overruled
 from uaf_cli.pipeline.progress import Progress
 from uaf_cli.pipeline.sample import Sample
 from uaf_cli.pipeline.start import Start
 from uaf_cli.settings import Settings
 
-#: Rho over the data's temperature, sigma over rho, and alpha over the manifold's mean-shift step. A finite sigma
-#: keeps the prototypes from running together while the assignments are still uniform.
-RELATIVE_RHO, RELATIVE_SIGMA, RELATIVE_ALPHA = 0.4, 4.0, 0.5
+#: Sigma over rho. A finite one keeps the prototypes from running together while the assignments are still uniform.
+#: A coarse texture's features scatter widely about their prototype, and should all count.
+RELATIVE_SIGMA, RELATIVE_SIGMA_IN_WINDOWS = 4.0, 16.0
+#: Alpha over the manifold's mean-shift step.
+RELATIVE_ALPHA = 0.5
 #: The staged coupled flow takes a dozen steps, from 0.25 and growing. By then the prototypes are at rest.
 _STAGED_FLOW = Flow(1.0, first_step=0.25, growth=0.4, longest_step=math.inf, duration=12.0, cap=COST_CAP, thrifty=True)
 
@@ -35,8 +38,12 @@ class Parameters:
 
 
 def parameters_for(sample: Sample, start: Points, asked: Settings) -> Parameters:
-    rho = asked.rho or RELATIVE_RHO * sample.temperature(start)
-    sigma = {"cfa": math.inf, "cfb": rho}.get(asked.method, asked.sigma or RELATIVE_SIGMA * rho)
+    rho = asked.rho
+    if rho is None:
+        divergences = sample.divergences(start)
+        rho = RELATIVE_RHO * sample.temperature(start, divergences, fitting_labels(sample, divergences))
+    usual_sigma = rho * (RELATIVE_SIGMA_IN_WINDOWS if sample.kind.reach and asked.staged else RELATIVE_SIGMA)
+    sigma = {"cfa": math.inf, "cfb": rho}.get(asked.method, asked.sigma or usual_sigma)
     alpha = RELATIVE_ALPHA * sample.manifold.mean_step if asked.alpha is None else asked.alpha
     return Parameters(rho, sigma, alpha)
 
@@ -46,13 +53,21 @@ def fit(sample: Sample, start: Start, parameters: Parameters, asked: Settings, p
     if asked.keeps_prototypes and asked.uses_flow and not asked.staged:
         return flow(sample, prototypes, replace(parameters, alpha=0.0), asked, progress)
     if asked.keeps_prototypes:
-        return Fitted(prototypes, sample.best_fitting(sample.divergences(prototypes)), "given")
+        return Fitted(prototypes, fitting_labels(sample, sample.divergences(prototypes)), "given")
     if not asked.uses_flow:
         return cluster_without_flow(sample, prototypes, parameters.rho, asked)
     if start.covers_all:
-        return Fitted(prototypes, sample.best_fitting(sample.divergences(prototypes)), "covered")
-    fitted = _flow_with_enough_survivors(sample, prototypes, parameters, asked, progress)
-    return replace(fitted, prototypes=centred(sample, fitted.prototypes, fitted.labels, parameters, asked))
+        return Fitted(prototypes, fitting_labels(sample, sample.divergences(prototypes)), "covered")
+    if not asked.staged:
+        return _survivors(flow(sample, prototypes, parameters, asked, progress))
+    # Without merging, nothing has told specks from classes.
+    weights = Partition(sample, prototypes).trusted_weights() if asked.merges else sample.weights
+    fitted = flow(replace(sample, weights=weights), prototypes, parameters, asked, progress)
+    fitted.labels = overruled(sample, fitted.labels, sample.divergences(fitted.prototypes))
+    if parameters.alpha > 0:
+        # The limit that the prototypes would reach with these assignments.
+        fitted.prototypes = sample.means(fitted.prototypes, fitted.labels, weights)
+    return fitted if asked.merges and asked.labels else _survivors(fitted)
 
 
 def flow(sample: Sample, start: Points, parameters: Parameters, asked: Settings, progress: Progress) -> Fitted:
@@ -67,33 +82,11 @@ def flow(sample: Sample, start: Points, parameters: Parameters, asked: Settings,
         strengths = edges.edge_strengths(sample.divergences(start), sample.valid, parameters.rho)
         strengths /= edges.mean_strength(strengths, sample.valid)
     neighborhood = neighborhood_on(sample.valid, (sample.radius,) * 3, strengths, scheme.dtype)
+    weights = sample.weights if asked.staged else None
     outcome = integrate(
-        sample.manifold, sample.points, start, neighborhood, scheme, lambda step: progress("flow", step, None)
+        sample.manifold, sample.points, start, neighborhood, scheme, lambda step: progress("flow", step, None), weights
     )
     return Fitted(**vars(outcome))
-
-
-def centred(sample: Sample, prototypes: Points, labels: Array, parameters: Parameters, asked: Settings) -> Points:
-    """The limit that the staged flow's prototypes would reach with these assignments."""
-    if not asked.staged or parameters.alpha == 0:
-        return prototypes
-    members = statistics.members(labels.ravel(), prototypes.shape[1])
-    return sample.manifold.mean_shift(sample.points, prototypes, members)
-
-
-def _flow_with_enough_survivors(
-    sample: Sample, start: Points, parameters: Parameters, asked: Settings, progress: Progress
-) -> Fitted:
-    """The coupled flow without the labels that died. If too many did, a smaller neighbourhood keeps more alive."""
-    needed = min(asked.labels or 0, start.shape[1]) if asked.merge else 0
-    fitted = _survivors(flow(sample, start, parameters, asked, progress))
-    while fitted.count < needed and sample.radius > 0:
-        sample = replace(sample, radius=sample.radius // 2)
-        fitted = _survivors(flow(sample, start, parameters, asked, progress))
-    if fitted.count < needed:
-        nearest = sample.divergences(start).argmin(axis=0).reshape(sample.valid.shape)
-        fitted = _survivors(replace(fitted, prototypes=start, labels=np.where(sample.valid, nearest, -1)))
-    return fitted
 
 
 def _survivors(fitted: Fitted) -> Fitted:

@@ -1,4 +1,4 @@
-"""What stages 3 and 4 return."""
+"""What stage 4 returns."""
 
 from dataclasses import dataclass, field
 

@@ -34,7 +34,7 @@ def _spelled(value: Any) -> str:
 
 def with_file_options(settings: Settings, implied: Mapping[str, Any]) -> Settings:
     """What an input file settles counts as given, so that a dictionary which contradicts it is refused."""
-    settled = adopting(settings, implied, "the file", free=("divergence", "symmetry", "components", "raw"))
+    settled = adopting(settings, implied, "the file", free=("divergence", "symmetry", "components", "raw", "flatten"))
     kept = {name: implied[name] for name in ("raw", "symmetry") if name in implied and "components" in implied}
     return replace(settled, **kept, given=frozenset(settings.given | implied.keys()))
 
@@ -50,7 +50,7 @@ def with_prototype_options(settings: Settings) -> Settings:
     options |= {name: getattr(stored.assignment, name) for name in ASSIGNMENT_OPTIONS}
     if not settings.uses_flow:
         options |= {"neighborhood": 1, "refine": False}
-    return adopting(settings, options, "the dictionary", free=("raw", "divergence", *ASSIGNMENT_OPTIONS))
+    return adopting(settings, options, "the dictionary", free=("raw", "divergence", "flatten", *ASSIGNMENT_OPTIONS))
 
 
 def applied_to(dictionary: Dictionary, settings: Settings, rasters: Sequence[Raster]) -> Dictionary:
@@ -60,9 +60,14 @@ def applied_to(dictionary: Dictionary, settings: Settings, rasters: Sequence[Ras
     if stored.raw or (settings.raw and KINDS[stored.manifold].raw is not None):
         same_form = stored.components if stored.value_shape == rasters[0].value_shape else None
         recipe = recipe_for(replace(settings, raw=True, components=settings.components or same_form), rasters)
-    points = dictionary.points if recipe == stored else as_points(dictionary, kind_of(recipe).manifold)
     how = replace(dictionary.assignment, **{name: getattr(settings, name) for name in ASSIGNMENT_OPTIONS})
-    return replace(dictionary, recipe=recipe, assignment=how, points=points)
+    points, unjoined = dictionary.points, dictionary.unjoined if how.joins else None
+    if recipe != stored:
+        manifold = kind_of(recipe).manifold
+        points = as_points(dictionary, manifold)
+        unjoined = unjoined and unjoined._replace(points=as_points(dictionary.before_joining, manifold))
+    recipe = replace(recipe, flatten=settings.flatten)
+    return replace(dictionary, recipe=recipe, assignment=how, points=points, unjoined=unjoined)
 
 
 def lies_far_from(dictionary: Dictionary, raster: Raster) -> bool:

@@ -11,14 +11,24 @@ from uaf_cli.pipeline.tile import Labeled
 def join(labeled: Labeled, dictionary: Dictionary, open_faces: Array | None = None) -> Labeled:
     """Regions that touch a True pixel of `open_faces` go on beyond this box, so they never count as small."""
     how = dictionary.assignment
-    if how.min_region <= 1 and not how.dissolve:
+    if not how.joins:
         return labeled
-    between = dictionary.manifold.divergences(dictionary.points, dictionary.points)
+    unjoined = dictionary.before_joining.points
+    between, to_final = (dictionary.manifold.divergences(points, unjoined) for points in (unjoined, dictionary.points))
     rows = join_regions(
-        labeled.rows, between, labeled.strengths, how.min_region, how.dissolve, how.keeps_labels, open_faces
+        labeled.rows,
+        between,
+        to_final,
+        labeled.strengths,
+        how.join_cost,
+        how.min_region,
+        how.dissolve,
+        how.keeps_labels,
+        open_faces,
     )
     confidence = labeled.confidence
     if confidence is not None:
         # A label that overrules the flow's has at most the probability which that one left over.
-        confidence = np.where(rows == labeled.rows, confidence, np.minimum(confidence, 1 - confidence))
+        is_kept = (to_final == to_final.min(axis=0))[labeled.rows, rows]
+        confidence = np.where(is_kept, confidence, np.minimum(confidence, 1 - confidence))
     return Labeled(rows, labeled.mended, confidence)

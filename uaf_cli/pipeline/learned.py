@@ -6,18 +6,20 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from uaf_cli import __version__
 from uaf_cli.clustering import statistics
 from uaf_cli.clustering.kcenter import covering_every_phase
 from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Assignment, Dictionary
 from uaf_cli.features import Field
 from uaf_cli.flow import edges
-from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.grid.raster import Raster
 from uaf_cli.palette import false_colors
 from uaf_cli.pipeline.assign import STAGED_DURATION
 from uaf_cli.pipeline.fit import Parameters, flow
 from uaf_cli.pipeline.fitted import Fitted
 from uaf_cli.pipeline.inherited import applied_to, lies_far_from
+from uaf_cli.pipeline.neighborhood import labeling_neighborhood
 from uaf_cli.pipeline.progress import Progress
 from uaf_cli.pipeline.sample import Sample, draw_sample
 from uaf_cli.pipeline.windows import gather_windows
@@ -25,6 +27,8 @@ from uaf_cli.settings import Settings
 
 #: The mean edge strength is measured on this many adjacent pixels.
 _EDGE_PIXELS = 60_000
+#: The share of the steps between adjacent pixels that is noise; the rest is fine structure, which refining keeps.
+_NOISE_SHARE = 0.8
 
 
 @dataclass
@@ -47,10 +51,14 @@ class Learned:
 def learned_from(
     rasters: Sequence[Raster], sample: Sample, fitted: Fitted, parameters: Parameters, asked: Settings
 ) -> Learned:
-    kind, prototypes, settings = sample.kind, fitted.prototypes, _with_choices(asked, sample, parameters)
+    kind, prototypes = sample.kind, fitted.prototypes
+    temperature = sample.temperature(prototypes, sample.divergences(prototypes), fitted.labels) * kind.redundancy
+    neighborhood, refining = _smoothing(rasters[0], sample, prototypes, temperature, asked)
+    settings = replace(_with_choices(asked, sample, parameters), neighborhood=neighborhood)
     how = Assignment(
         **{name: getattr(settings, name) for name in ASSIGNMENT_OPTIONS},
-        temperature=sample.temperature(prototypes, fitted.labels) * kind.redundancy,
+        temperature=temperature,
+        refining_temperature=refining,
         keeps_labels=settings.merge and asked.labels is not None,
         duration=STAGED_DURATION if asked.staged or not fitted.time else fitted.time,
     )
@@ -63,12 +71,18 @@ def learned_from(
     penalties = np.zeros(count)
     if fitted.penalties is not None:
         penalties[: fitted.count] = fitted.penalties
-    sizes = statistics.sizes(fitted.labels, count)
+    sizes = np.bincount(fitted.labels.ravel() + 1, sample.weights.ravel(), count + 1)[1:]
     ids, shares = np.arange(1, count + 1), sizes / sizes.sum()
     dictionary = Dictionary(kind.recipe, how, prototypes, ids, shares, false_colors(count), penalties)
     warnings = list(fitted.warnings)
     if "sigma" in asked.given and parameters.sigma != asked.sigma:
         warnings.insert(0, f"--method {asked.method} sets sigma to {parameters.sigma:g}; use --method uaf to choose it")
+    is_published = not (asked.staged or asked.merges or how.joins)
+    if asked.recorded_by not in (None, __version__) and not is_published:
+        warnings.append(
+            f"the run record is from uaf {asked.recorded_by}, so the labels may differ; "
+            "for the same ones, give its .prototypes.json with --dictionary"
+        )
     return Learned(
         _with_edge_scale(dictionary, rasters) if how.uses_edges else dictionary,
         settings,
@@ -94,10 +108,30 @@ def adopted(rasters: Sequence[Raster], asked: Settings, progress: Progress, at_o
         learned.warnings.append("its samples lie far from every prototype; check that they have the same scale")
     if asked.staged or not at_once or asked.neighborhood == 1:
         return learned
-    sample = draw_sample(rasters, dictionary.kind, asked, dictionary.points, at_once)
+    points = dictionary.before_joining.points
+    sample = draw_sample(rasters, dictionary.kind, asked, points, at_once)
     assert sample.whole is not None
-    fitted = flow(sample, dictionary.points, Parameters(dictionary.assignment.rho, math.inf, 0.0), asked, progress)
+    fitted = flow(sample, points, Parameters(dictionary.assignment.rho, math.inf, 0.0), asked, progress)
     return replace(learned, stopped=fitted.stopped, history=fitted.history, whole=(sample.whole, fitted.labels))
+
+
+def _smoothing(
+    raster: Raster, sample: Sample, prototypes: Points, temperature: float, asked: Settings
+) -> tuple[int, float | None]:
+    """The neighbourhood and the refining temperature: only noise is to be smoothed, not the variety within a class."""
+    side = (asked.neighborhood if asked.uses_flow else None) or sample.neighborhood
+    if sample.noise is None:
+        return side, None
+    adjacent, between = sample.noise.adjacent, sample.manifold.divergences(prototypes, prototypes)
+    noise = statistics.noise_temperature(
+        sample.manifold.divergences(adjacent.points, prototypes), adjacent.valid, between
+    )
+    if noise is None:
+        return side, None
+    if asked.neighborhood is None:
+        closest = statistics.nearest_rivals(between)[1].min()
+        side = min(side, labeling_neighborhood(raster, max(noise, sample.noise.variance) / closest))
+    return side, min(temperature, _NOISE_SHARE * noise)
 
 
 def _with_choices(asked: Settings, sample: Sample, parameters: Parameters) -> Settings:
@@ -105,7 +139,6 @@ def _with_choices(asked: Settings, sample: Sample, parameters: Parameters) -> Se
         asked,
         **sample.kind.recipe.options(),
         **vars(parameters),
-        neighborhood=sample.neighborhood,
         initial_labels=sample.initial_labels,
         merge=asked.merge and asked.uses_flow,
         refine=asked.refine and asked.uses_flow,
@@ -115,6 +148,6 @@ def _with_choices(asked: Settings, sample: Sample, parameters: Parameters) -> Se
 def _with_edge_scale(dictionary: Dictionary, rasters: Sequence[Raster]) -> Dictionary:
     how, side = dictionary.assignment, 16 if rasters[0].is_volume else 32
     dense = gather_windows(rasters, dictionary.kind, step=1, budget=_EDGE_PIXELS, side=side, gap=1)
-    divergences = dictionary.manifold.divergences(dense.points, dictionary.points)
+    divergences = dictionary.manifold.divergences(dense.points, dictionary.before_joining.points)
     scale = edges.mean_strength(edges.edge_strengths(divergences, dense.valid, how.temperature), dense.valid)
     return replace(dictionary, assignment=replace(how, edge_scale=scale))

@@ -11,38 +11,41 @@ from uaf_cli.clustering import statistics
 from uaf_cli.clustering.kcenter import distinct_points
 from uaf_cli.errors import InputError
 from uaf_cli.features import DataKind, Field
-from uaf_cli.flow import assignment
 from uaf_cli.flow.neighborhood import Neighborhood
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.grid.memory import has_room_for
 from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.base import Manifold
-from uaf_cli.pipeline.neighborhood import neighborhood_for
+from uaf_cli.pipeline.neighborhood import learning_neighborhood
+from uaf_cli.pipeline.noise import Noise, incoherence, measure_noise
 from uaf_cli.pipeline.windows import gather_windows, whole_field, without_hot_pixels
-from uaf_cli.settings import Settings
+from uaf_cli.settings import MOST_LABELS, Settings
 
 #: The least and the most features that a dictionary is learned on. Heavy noise may double the latter.
-SMALLEST_SAMPLE, LARGEST_SAMPLE = 8_000, 100_000
+SMALLEST_SAMPLE, LARGEST_SAMPLE = 12_000, 100_000
 #: The methods without a flow cluster about this many.
 BASELINE_SAMPLE = 40_000
 #: Features for each pixel of the image's side, since larger images hold more different things.
-_FEATURES_PER_SIDE = 8
+_FEATURES_PER_SIDE = 24
 #: Features for each label, and the most that many labels may ask for.
-_FEATURES_PER_LABEL, _MOST_FOR_LABELS = 400, 64_000
+_FEATURES_PER_LABEL, _MOST_FOR_LABELS = 300, 64_000
 #: On the sample, a neighbourhood's radius spans at most this many pixels, or thin regions would drop out of it.
-_MOST_SPAN = 8
+_MOST_SPAN = 12
 #: Without a neighbourhood, only the cost of reading limits the step.
 _WIDEST_STEP = 32
 #: Windowed features are thinned to no fewer than this, and until the neighbourhood has about that radius.
 _FEWEST_WINDOWED, _WINDOWED_RADIUS = 2000, 3
 #: Without -k and without merging, as in the paper's experiments.
 _USUAL_LABELS = 8
-#: With -k, learning starts from this many more labels, or half as many again.
-_SPARE_LABELS = 8
+#: With -k, learning starts from this many more labels, and one more for each wanted one up to that many. Each class
+#: then falls into several, which can be regrouped.
+_SPARE_LABELS, _MOST_DOUBLED = 12, 16
+#: If more than this share of the signal is new from one point of the sample to the next, neighbours do not help.
+_INCOHERENT = 0.4
+#: But with more noise than this, over the signal, nothing else does.
+_NOISE_OF_TELLING_POINTS = 1.0
 #: What learning holds for each feature and label.
 _BYTES_PER_PAIR = 48
-#: In `best_fitting`, no pixel counts as more than this many typical divergences, so none outvotes its window.
-_FAR = 100.0
 
 
 @dataclass(frozen=True)
@@ -50,11 +53,15 @@ class Sample:
     kind: DataKind
     points: Points
     valid: Array
-    #: Pixels between adjacent features.
-    step: int
+    #: How much each point counts. Those of close-ups lie denser, and count less.
+    weights: Array
+    #: None where features sum up a window, and where all pixels are labelled as published.
+    noise: Noise | None
     #: The neighbourhood's side on the input, and its radius on the sample.
     neighborhood: int
     radius: int
+    #: How many pixels apart its points lie.
+    step: int
     #: How many labels to start from.
     initial_labels: int
     #: The distinct values, if they are no more than the wanted labels.
@@ -66,21 +73,28 @@ class Sample:
     def manifold(self) -> Manifold:
         return self.kind.manifold
 
+    @property
+    def dimensions(self) -> int:
+        return 3 if len(self.valid) > 1 else 2
+
     @cached_property
     def window(self) -> Neighborhood:
         return Neighborhood(self.valid, (self.radius,) * 3)
 
+    @cached_property
+    def nearest_neighbours(self) -> Neighborhood:
+        return Neighborhood(self.valid, (1, 1, 1))
+
     def divergences(self, prototypes: Points) -> Array:
         return self.manifold.divergences(self.points, prototypes)
 
-    def best_fitting(self, divergences: Array) -> Array:
-        """The label that fits each window best."""
-        unit = statistics.typical(divergences[:, np.flatnonzero(self.valid)[::32]])
-        return assignment.winners(-assignment.costs(divergences, self.window, unit, _FAR), self.valid, assignment.TIE)
+    def means(self, prototypes: Points, labels: Array, weights: Array) -> Points:
+        """Of the points of each label. A prototype without any stays."""
+        members = statistics.members(labels.ravel(), prototypes.shape[1])
+        members *= weights.ravel()
+        return self.manifold.mean_shift(self.points, prototypes, members)
 
-    def temperature(self, prototypes: Points, labels: Array | None = None) -> float:
-        divergences = self.divergences(prototypes)
-        labels = self.best_fitting(divergences) if labels is None else labels
+    def temperature(self, prototypes: Points, divergences: Array, labels: Array) -> float:
         return statistics.temperature(divergences, labels, self.manifold.divergences(prototypes, prototypes))
 
 
@@ -101,7 +115,8 @@ def draw_sample(
     rasters: Sequence[Raster], kind: DataKind, asked: Settings, given: Points | None, at_once: bool
 ) -> Sample:
     """`given` are the prototypes that the user brought, if any."""
-    neighborhood = (asked.neighborhood or neighborhood_for(kind, rasters)) if asked.uses_flow else 1
+    noise = measure_noise(kind, rasters) if _needs_noise(kind, asked) else None
+    neighborhood = _neighborhood(kind, rasters[0], noise, asked)
     count = _initial_labels(kind, asked) if given is None else given.shape[1]
     plan = _plan(rasters, kind, asked, neighborhood, count)
     is_whole, radius = at_once and plan.takes_all, plan.radius
@@ -118,8 +133,45 @@ def draw_sample(
         neighborhood, radius = 1, 0
     if asked.staged and radius > 0 and few_values is None:
         field = without_hot_pixels(field, kind.manifold)
-    whole = field if is_whole else None
-    return Sample(kind, field.points, field.valid, plan.step, neighborhood, radius, count, few_values, whole)
+    if plan.step > 1 and radius > 0 and _needs_no_neighbours(kind, field, noise):
+        radius = 0
+    return Sample(
+        kind,
+        field.points,
+        field.valid,
+        np.ones(field.valid.shape, np.float32) if field.weights is None else field.weights,
+        noise if asked.staged else None,
+        neighborhood,
+        radius,
+        plan.step,
+        count,
+        few_values,
+        field if is_whole else None,
+    )
+
+
+def _needs_no_neighbours(kind: DataKind, thinned: Field, noise: Noise | None) -> bool:
+    """Whether single points show their class, and the thinning has left their neighbours in other ones."""
+    if noise is None or noise.over_signal > _NOISE_OF_TELLING_POINTS:
+        return False
+    return incoherence(kind.manifold, thinned, noise) > _INCOHERENT
+
+
+def _needs_noise(kind: DataKind, asked: Settings) -> bool:
+    if kind.reach > 0 or not asked.uses_flow:
+        return False
+    return asked.staged or asked.neighborhood is None
+
+
+def _neighborhood(kind: DataKind, raster: Raster, noise: Noise | None, asked: Settings) -> int:
+    if not asked.uses_flow:
+        return 1
+    if asked.neighborhood is None:
+        return learning_neighborhood(kind, raster, noise)
+    if noise is None or asked.neighborhood == 1:
+        return asked.neighborhood
+    # A run's record holds the smaller side that was chosen for labeling, and must lead to the same sample.
+    return max(asked.neighborhood, learning_neighborhood(kind, raster, noise))
 
 
 def _initial_labels(kind: DataKind, asked: Settings) -> int:
@@ -130,7 +182,7 @@ def _initial_labels(kind: DataKind, asked: Settings) -> int:
     if asked.initial_labels is not None:
         return max(asked.initial_labels, asked.labels or 0)
     if asked.labels is not None:
-        return asked.labels + max(_SPARE_LABELS, asked.labels // 2)
+        return min(asked.labels + min(asked.labels, _MOST_DOUBLED) + _SPARE_LABELS, MOST_LABELS)
     return kind.initial_labels
 
 
@@ -145,7 +197,7 @@ def _plan(rasters: Sequence[Raster], kind: DataKind, asked: Settings, neighborho
     def step_for(features: float) -> int:
         return round((pixels / features) ** (1 / dimensions))
 
-    for_size = _FEATURES_PER_SIDE * (2 if window else 1) * math.sqrt(pixels)
+    for_size = _FEATURES_PER_SIDE * math.sqrt(pixels)
     for_labels = min(_FEATURES_PER_LABEL * labels, _MOST_FOR_LABELS)
     least = SMALLEST_SAMPLE if asked.uses_flow else BASELINE_SAMPLE
     budget = min(max(least, for_size, for_labels), LARGEST_SAMPLE)
@@ -159,7 +211,7 @@ def _plan(rasters: Sequence[Raster], kind: DataKind, asked: Settings, neighborho
         spacing = max(window // 2, min(radius // _WINDOWED_RADIUS, step_for(budget)))
         step = max(1, min(spacing, step_for(_FEWEST_WINDOWED)))
         radius = min(math.ceil(radius / step), _WINDOWED_RADIUS)
-        budget *= 1.5
     # A window is several neighbourhoods wide, or its rim would be most of it.
     side = max(5 * (2 * radius + 1), 32) // (dimensions - 1)
+    budget = budget if window is None else 1.5 * budget
     return _Plan(step, radius, budget, side, close_ups=window is None and radius > 0)

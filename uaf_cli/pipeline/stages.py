@@ -10,7 +10,7 @@ import numpy as np
 
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError
-from uaf_cli.features import kind_of, recipe_for
+from uaf_cli.features import frames_for, kind_of, recipe_for
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import limited_to
@@ -32,8 +32,9 @@ from uaf_cli.settings import Settings
 
 def run(raster: Raster, asked: Settings, progress: Progress = silent) -> Result:
     """Label a raster in memory. Its time points share one dictionary."""
-    frames, timings = raster.frames(), dict[str, float]()
+    timings: dict[str, float] = {}
     with timed(timings, "learn"):
+        frames = frames_for(raster, asked)
         learned = learn(frames, asked, progress, at_once=len(frames) == 1 and asked.tile is None)
     with timed(timings, "label"), _guarded(asked):
         parts = [_label_frame(frame, learned, progress) for frame in frames]
@@ -41,7 +42,10 @@ def run(raster: Raster, asked: Settings, progress: Progress = silent) -> Result:
 
 
 def learn(rasters: Sequence[Raster], asked: Settings, progress: Progress = silent, at_once: bool = False) -> Learned:
-    """Stages 1 to 4. `asked.init` and `asked.dictionary` are loaded. Only `at_once` allows one flow over all pixels."""
+    """Stages 1 to 4, on rasters from `frames_for`. Only `at_once` allows one flow over all pixels.
+
+    `asked.init` and `asked.dictionary` are loaded.
+    """
     asked = with_prototype_options(asked)
     with _guarded(asked):
         if isinstance(asked.dictionary, Dictionary):
@@ -50,10 +54,10 @@ def learn(rasters: Sequence[Raster], asked: Settings, progress: Progress = silen
         given = given_prototypes(asked, kind)
         sample = draw_sample(rasters, kind, asked, given, at_once)  # 1
         start = pick_start(sample, asked, given)  # 2
-        parameters = parameters_for(sample, start.prototypes, asked)
-        fitted = fit(sample, start, parameters, asked, progress)  # 3
-        merged = merge(sample, fitted, parameters, asked)  # 4
-        return learned_from(rasters, sample, merged, parameters, asked)
+        merged = merge(sample, start, asked)  # 3
+        parameters = parameters_for(sample, merged.prototypes, asked)
+        fitted = fit(sample, merged, parameters, asked, progress)  # 4
+        return learned_from(rasters, sample, fitted, parameters, asked)
 
 
 def label(
@@ -70,7 +74,7 @@ def label(
         rows = assign(tile)  # 5
         return refine(tile, rows, asked.probabilities)  # 6
 
-    labeled = tile_by_tile(label_tile, raster, region, dictionary, asked, progress)
+    labeled = tile_by_tile(label_tile, raster, region, dictionary.before_joining, asked, progress)
     return join(labeled, dictionary, open_faces)  # 7
 
 
@@ -80,7 +84,7 @@ def _label_frame(frame: Raster, learned: Learned, progress: Progress) -> Labeled
         return label(frame, frame.whole, dictionary, settings, progress)
     # As published, the flow that learned the prototypes has assigned every pixel already.
     field, rows = learned.whole
-    return join(refine(tile_of_field(field, dictionary), rows, settings.probabilities), dictionary)
+    return join(refine(tile_of_field(field, dictionary.before_joining), rows, settings.probabilities), dictionary)
 
 
 @contextmanager

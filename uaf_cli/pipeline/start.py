@@ -10,6 +10,9 @@ from uaf_cli.grid.arrays import Points
 from uaf_cli.pipeline.sample import Sample
 from uaf_cli.settings import Settings
 
+#: So many of the starting labels go to the most unusual points, for things too small to fill a window.
+_UNUSUAL = 2
+
 
 @dataclass(frozen=True)
 class Start:
@@ -33,7 +36,7 @@ def _seeds(sample: Sample, asked: Settings) -> Points:
     manifold, count, rng = sample.manifold, sample.initial_labels, np.random.default_rng(asked.seed)
     if asked.start == "kcenter":
         return kcenter(manifold, sample.points, sample.valid, count, rng)
-    seeds = spread_seeds(manifold, sample.points, sample.window, count, rng)
-    if seeds.shape[1] < min(asked.labels or 2, count):
-        return kcenter(manifold, sample.points, sample.valid, count, rng, start=seeds)
-    return seeds
+    unusual = _UNUSUAL if asked.merges and sample.noise is not None and count >= (asked.labels or 1) + _UNUSUAL else 0
+    seeds = spread_seeds(manifold, sample.points, sample.window, count - unusual, rng)
+    wanted = max(seeds.shape[1] + unusual, min(asked.labels or 2, count))
+    return kcenter(manifold, sample.points, sample.valid, wanted, rng, start=seeds)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -76,7 +77,11 @@ def gather_windows(
                 windows.insert(0, overview)
                 places.insert(0, (raster, raster.whole, coarse))
     if close_ups and (step > 1 or budget < math.inf):
-        windows += _close_ups(windows, places, kind, taken)
+        weight = taken / sum(raster.pixels for raster in rasters)
+        windows += [
+            replace(part, weights=np.full(part.valid.shape, weight))
+            for part in _close_ups(windows, places, kind, taken)
+        ]
     return windows[0] if len(windows) == 1 else _side_by_side(windows, gap)
 
 
@@ -120,11 +125,10 @@ def without_hot_pixels(sample: Field, manifold: Manifold) -> Field:
     if limit == 0 or not far.any():
         return sample
     around = BoxWindow(sample.valid, (1, 1, 1))
-    # Three or more together are a line or an object, unless they are absurdly far.
+    # Three or more together are a line or an object.
     hot = far & (around.mean(far[None].astype(np.float32))[0] < 2.5 * around.weight)
-    hot |= far & (distances > _HOT**4 * limit).reshape(far.shape)
     points = np.where(hot.ravel(), columns(sample.points, [np.argmax(sample.valid & ~far)]), sample.points)
-    return Field(points, sample.valid & ~hot)
+    return replace(sample, points=points, valid=sample.valid & ~hot)
 
 
 def whole_field(raster: Raster, kind: DataKind, labels: int) -> Field:
@@ -154,8 +158,11 @@ def _side_by_side(windows: list[Field], gap: int) -> Field:
     grid = tuple(max(place[axis].stop for place in places) for axis in range(3))
     filler = columns(windows[0].points, [windows[0].valid.argmax()])
     points, valid = np.empty((len(filler), *grid)), np.zeros(grid, bool)
+    weights = np.ones(grid, np.float32)
     points[:] = filler[:, :, None, None]
     for window, place in zip(windows, places, strict=True):
         points[(slice(None), *place)] = window.points.reshape(-1, *window.valid.shape)
         valid[place] = window.valid
-    return Field(points.reshape(len(points), -1), valid)
+        if window.weights is not None:
+            weights[place] = window.weights
+    return Field(points.reshape(len(points), -1), valid, weights=weights)

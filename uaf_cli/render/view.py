@@ -9,7 +9,7 @@ import numpy as np
 
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError
-from uaf_cli.features import Field
+from uaf_cli.features import Field, evenly_lit
 from uaf_cli.features.looks.colors import intensity_colors
 from uaf_cli.grid.arrays import Array, Box, Points, columns
 from uaf_cli.grid.boxes import centred, tiling
@@ -36,6 +36,11 @@ class View:
     def raster(self) -> Raster:
         return self.open_input()
 
+    @cached_property
+    def _lit(self) -> Raster:
+        """The input as its features were made from it."""
+        return evenly_lit(self.raster) if self.dictionary.recipe.flatten else self.raster
+
     @property
     def step(self) -> int:
         return math.ceil(max(self.label_map.grid[1:]) / LARGEST_SIDE)
@@ -58,7 +63,7 @@ class View:
         """Apply a function that gives (rows, pixels) to the features, a tile at a time."""
 
         def part(box: Box) -> Array:
-            field = self.dictionary.kind.extract(self.raster, box, self.step)
+            field = self.dictionary.kind.extract(self._lit, box, self.step)
             return function(field).reshape(-1, *field.valid.shape[1:])
 
         return self._stitched(part)
@@ -122,7 +127,7 @@ class View:
                     f"pixel {pixel} is outside the image of shape {self.raster.grid[1:]}; give ROW,COLUMN from 0"
                 )
             box = tuple(slice(at, at + 1) for at in (self.z, *pixel))
-            field = self.dictionary.kind.extract(self.raster, box)
+            field = self.dictionary.kind.extract(self._lit, box)
             if not field.valid.all():
                 raise InputError(f"pixel {pixel} holds no data; choose another")
             return field.points, f"pixel {pixel}"

@@ -10,6 +10,7 @@ import numpy as np
 
 from uaf_cli import pipeline
 from uaf_cli.errors import InputError
+from uaf_cli.features import frames_for
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import scattered_boxes
 from uaf_cli.io.faults import naming
@@ -38,7 +39,7 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
         try:
             with naming(source.path):
                 image, settings = open_source(source, requested)
-                parts = _excerpts(image.raster, MOST_SAMPLES // len(chosen))
+                parts = _excerpts(frames_for(image.raster, settings), MOST_SAMPLES // len(chosen))
         except InputError:
             continue
         shape = image.raster.value_shape
@@ -66,9 +67,10 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
     return True
 
 
-def _excerpts(raster: Raster, samples: int) -> list[Raster]:
-    """Copies in memory of parts from all over the raster, with about this many samples together."""
-    frames, pixels = raster.frames(), samples // int(np.prod(raster.value_shape))
+def _excerpts(frames: list[Raster], samples: int) -> list[Raster]:
+    """Copies in memory of parts from all over the time points, with about this many samples together."""
+    raster = frames[0]
+    pixels = samples // int(np.prod(raster.value_shape))
     if raster.pixels * len(frames) <= pixels:
         return [frame.excerpt(frame.whole) for frame in frames]
     dimensions = 3 if raster.is_volume else 2

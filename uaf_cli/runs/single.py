@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from uaf_cli import pipeline
 from uaf_cli.errors import InputError
-from uaf_cli.features import kind_of, recipe_for
+from uaf_cli.features import frames_for, kind_of, recipe_for
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import NO_DATA
 from uaf_cli.io import limits, results
@@ -86,11 +87,15 @@ def extract_features(source: Source, requested: Settings) -> Report:
         raise InputError("its features would replace it; choose another folder with -o")
     image, settings = open_source(source, requested)
     raster = image.raster
-    recipe = recipe_for(settings, raster.frames())
+    frames = frames_for(raster, settings)
+    # A colour space that nobody asked for is chosen when the file is labelled, as it would be for the image.
+    recipe = recipe_for(replace(settings, color_space=settings.color_space or "plain"), frames)
+    if settings.color_space is None:
+        recipe = replace(recipe, color_space=None)
     kind = kind_of(recipe)
     shape = kind.manifold.point_shape
     limits.require_room(raster.shape, 16 * math.prod(shape), "label the image itself, which stores no features")
-    fields = [kind.extract(frame, frame.whole) for frame in raster.frames()]
+    fields = [kind.extract(frame, frame.whole) for frame in frames]
     valid = np.stack([field.valid for field in fields])
     if not valid.any():
         raise InputError(NO_DATA)

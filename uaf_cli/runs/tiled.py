@@ -12,8 +12,10 @@ import numpy as np
 from uaf_cli import __version__, pipeline
 from uaf_cli.clustering.statistics import sizes
 from uaf_cli.dictionary import Dictionary
+from uaf_cli.features import frames_for
 from uaf_cli.grid.arrays import Array, Box, Triple
 from uaf_cli.grid.boxes import per_axis, tiling
+from uaf_cli.grid.gain import Gain
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io import results
 from uaf_cli.io.results import Report, Source
@@ -48,11 +50,15 @@ class TileJob:
     requested: Settings
     dictionary: Dictionary
     store: TileStore
+    #: For each time point, its gain from --flatten.
+    gains: list[Gain | None]
 
     def __call__(self, tile: tuple[int, int, Box]) -> Array:
         """Label and store a tile; returns each row's pixel count, and last the count of mended values."""
         number, time, box = tile
-        labeled = label_tile(replace(self.raster, time=time), box, self.dictionary, self.requested)
+        labeled = label_tile(
+            replace(self.raster, time=time, gain=self.gains[time]), box, self.dictionary, self.requested
+        )
         counts = np.append(sizes(labeled.rows, len(self.dictionary)), np.count_nonzero(labeled.mended))
         arrays = {"counts": counts, "rows": labeled.rows.astype(np.int8 if len(self.dictionary) < 128 else np.int16)}
         self.store.save(number, arrays | ({} if labeled.confidence is None else {"confidence": labeled.confidence}))
@@ -75,7 +81,8 @@ def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> R
     raster = image.raster
     store = TileStore(source.output("unfinished"), _fingerprint(source, requested))
     with pipeline.timed(timings, "learn"):
-        learned = _resumed(store, settings) or _begun(store, raster, settings, progress)
+        frames = frames_for(raster, settings)
+        learned = _resumed(store, settings) or _begun(store, frames, settings, progress)
     size: Triple = per_axis(settings.tile or TILE_SIDES[raster.is_volume], raster.is_volume, flat=1)
     boxes = tiling(raster.grid, size)
     tiles = [
@@ -92,7 +99,7 @@ def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> R
     with pipeline.timed(timings, "label"):
         _opened[store.fingerprint] = raster
         try:
-            job = TileJob(source, requested, learned.dictionary, store)
+            job = TileJob(source, requested, learned.dictionary, store, [frame.gain for frame in frames])
             run_tasks(job, [tile for tile in tiles if tile[0] not in finished], requested, note)
         finally:
             _opened.pop(store.fingerprint, None)
@@ -110,8 +117,8 @@ def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> R
     return Report(source, "done", record, warnings=record["warnings"])
 
 
-def _begun(store: TileStore, raster: Raster, settings: Settings, progress: Progress) -> Learned:
-    learned = pipeline.learn(raster.frames(), settings, progress)
+def _begun(store: TileStore, frames: list[Raster], settings: Settings, progress: Progress) -> Learned:
+    learned = pipeline.learn(frames, settings, progress)
     notes = {"settings": learned.settings.as_record(), **{name: getattr(learned, name) for name in _NOTED}}
     store.begin(learned.dictionary, notes)
     # Going through the stored plan makes a resumed run the same as an unbroken one.
