@@ -1,0 +1,62 @@
+"""Colour spaces that the data chooses, and prototypes that stay in the input's units."""
+
+import numpy as np
+import pytest
+
+from tests.support import agreement, record
+from uaf_cli import label
+from uaf_cli.figures.scenes import noisy_cells
+
+BANDS = np.linspace(0, 1, 30)
+SPECTRA = np.array([1000 + 60 * np.sin(3 * number * BANDS + number) for number in range(1, 6)])
+
+
+def cube(seed):
+    """Five materials with faint differences, under six bands of loud noise and a dead one."""
+    truth = noisy_cells(96, 0, seed).truth
+    deviations = np.where(np.arange(30) % 5 == 0, 2000, 15)
+    samples = SPECTRA[truth - 1] + deviations * np.random.default_rng(seed).normal(size=(*truth.shape, 30))
+    samples[..., 7] = 0
+    return samples, truth
+
+
+def test_noisy_bands_count_for_little():
+    samples, truth = cube(0)
+    result = label(samples, axes="yxc")
+    assert result.settings.color_space == "bands"
+    assert agreement(result.labels, truth) > 0.99
+    assert agreement(label(samples, axes="yxc", labels=5, color_space="plain").labels, truth) < 0.9
+
+
+def test_the_unit_of_a_band_changes_no_label():
+    samples, _ = cube(1)
+    rescaled = samples * np.geomspace(1e-3, 1e3, 30)
+    assert agreement(*(label(values, axes="yxc", labels=5).labels for values in (samples, rescaled))) > 0.999
+
+
+def test_prototypes_are_spectra_and_carry_to_another_scene(uaf):
+    (first, first_truth), (second, second_truth) = cube(0), cube(1)
+    np.save("first.npy", first)
+    np.save("second.npy", second)
+    labels = uaf.labels("first.npy", "--axes yxc -k 5")
+    materials = np.array([np.bincount(first_truth[labels == number]).argmax() for number in range(1, 6)])
+    stored = np.array([entry["value"] for entry in record("uaf-out/first.prototypes.json")["labels"]])
+    quiet = (np.arange(30) % 5 > 0) & (np.arange(30) != 7)
+    np.testing.assert_allclose(stored[:, quiet], SPECTRA[materials - 1][:, quiet], atol=8)
+    np.testing.assert_allclose(label(first, axes="yxc", labels=5).dictionary.values, stored)
+    carried = uaf.labels("second.npy", "--axes yxc --dictionary uaf-out/first.prototypes.json")
+    assert (materials[carried - 1] == second_truth).mean() > 0.99
+
+
+def test_light_is_compared_by_its_root_and_reported_as_it_is():
+    truth = np.repeat([[0, 1, 2]], 40, axis=1).repeat(60, axis=0)
+    counts = np.random.default_rng(0).poisson(np.array([400.0, 100, 20])[truth]).astype(float)
+    result = label(counts)
+    assert result.settings.color_space == "sqrt"
+    np.testing.assert_allclose(np.sort(result.dictionary.values.ravel()), [20, 100, 400], rtol=0.02)
+
+
+@pytest.mark.parametrize(("shift", "options"), [(-0.5, {}), (1, {"method": "kmeans"}), (1, {"config": "paper"})])
+def test_signed_values_and_stated_methods_take_the_channels_as_they_are(shift, options):
+    samples = noisy_cells(32, 0.05, 0).samples + shift
+    assert label(samples, **options).settings.color_space == "plain"

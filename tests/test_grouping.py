@@ -1,0 +1,86 @@
+"""The energy that labels are grouped by, and the tests of their borders."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+from uaf_cli.clustering.blends import novelty
+from uaf_cli.clustering.borders import Borders
+from uaf_cli.clustering.grouping import Energy, group, parts_of
+from uaf_cli.kernels.box import BoxWindow
+
+
+def halved_squares(values, others):
+    return 0.5 * ((values[None] - others[:, None]) ** 2).sum(axis=2)
+
+
+def scene(seed):
+    """Seven labels in blocks, their points, and their means."""
+    rng = np.random.default_rng(seed)
+    labels = np.kron(rng.permutation(np.arange(36) % 7).reshape(1, 6, 6), np.ones((1, 4, 4), int))
+    spreads = rng.uniform(0.1, 0.6, 7)[labels.ravel(), None]
+    points = rng.normal(size=(7, 2))[labels.ravel()] + spreads * rng.normal(size=(labels.size, 2))
+    return labels, points, np.array([points[labels.ravel() == label].mean(axis=0) for label in range(7)])
+
+
+def energy_by_its_definition(labels, points, energy, unit):
+    sets = [points[labels.ravel() == label] for label in np.unique(labels)]
+    misfit = sum(len(members) * (members.var(axis=0).sum() / 2 / unit) ** energy.exponent for members in sets)
+    border = sum(np.count_nonzero(np.diff(labels, axis=axis)) for axis in (1, 2))
+    return misfit / energy.exponent + energy.price * border
+
+
+@pytest.mark.parametrize("energy", [Energy(1.0, 0.0), Energy(0.75, 1.0)])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_grouping_has_the_least_energy_of_all(seed, energy):
+    labels, points, means = scene(seed)
+    divergences = halved_squares(points, means)
+    parts = parts_of(labels, np.ones(labels.shape), divergences, halved_squares(means, means), energy)
+    unit = divergences[0, labels.ravel() == 0].sum() / parts.scatters[0]
+
+    def energy_of(groups):
+        return energy_by_its_definition(np.array(groups)[labels], points, energy, unit)
+
+    every = [(0, *rest) for rest in itertools.product(range(3), repeat=6) if len({0, *rest}) == 3]
+    assert energy_of(group(parts, 3)) == pytest.approx(min(map(energy_of, every)))
+    rise = energy_of([0, 1, 2, 3, 4, 2, 6]) - energy_of(range(7))
+    assert parts.merge_costs()[2, 5] == pytest.approx(rise)
+
+
+def test_no_group_spans_an_infinite_divergence():
+    labels, points, means = scene(0)
+    phases = np.arange(7) % 3
+    between = np.where(phases[:, None] == phases, halved_squares(means, means), np.inf)
+    parts = parts_of(labels, np.ones(labels.shape), halved_squares(points, means), between, Energy(0.75, 1.0))
+    np.testing.assert_array_equal(group(parts, 2), phases)
+
+
+def test_a_label_on_the_line_between_two_others_is_nothing_new():
+    means = np.array([[0, 0], [1, 0], [0.4, 0], [0.5, 0.8]])
+    table = novelty(np.ones(4), halved_squares(means, means))
+    assert table[2, 0] == pytest.approx(0, abs=1e-12)
+    assert table[3, :3].min() > 0.3
+
+
+def borders_of(image, levels):
+    image = image + np.random.default_rng(0).normal(0, 0.003, image.shape)
+    divergences = halved_squares(image.reshape(-1, 1), np.array(levels)[:, None])
+    labels = divergences.argmin(axis=0).reshape(1, *image.shape)
+    between = halved_squares(*[np.array(levels)[:, None]] * 2)
+    return Borders(labels, divergences, between, BoxWindow(np.ones(labels.shape, bool), (0, 1, 1)))
+
+
+def test_a_blurred_edge_is_indistinct_and_a_terrace_is_not():
+    radius = np.hypot(*np.mgrid[-50:50, -50:50])
+    blurred = borders_of(gaussian_filter(1.0 * (radius < 30), 2), [0, 0.5, 1]).indistinct()
+    assert blurred[1].any()
+    assert not blurred[0, 2]
+    assert not borders_of(0.5 * (radius < 35) + 0.5 * (radius < 20), [0, 0.5, 1]).indistinct().any()
+
+
+def test_shading_is_gentle_and_a_step_is_not():
+    ramp = np.tile(np.linspace(0, 1, 100), (40, 1))
+    assert borders_of(ramp, [0.25, 0.75]).gentle()[0, 1]
+    assert not borders_of(0.25 + 0.5 * (ramp > 0.5), [0.25, 0.75]).gentle()[0, 1]

@@ -1,0 +1,98 @@
+"""A label is something that a person would point at. These scenes have what real images have: blur, shading, specks."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import distance_transform_edt, gaussian_filter, zoom
+
+from tests.support import agreement
+from uaf_cli import label
+
+
+def nuclei(seed, side=256):
+    """Blurred discs of unequal brightness on a dark ground, with photon noise."""
+    rng = np.random.default_rng(seed)
+    away, (y, x) = distance_transform_edt(rng.random((side, side)) > 7e-4, return_indices=True)
+    truth = away < rng.uniform(6, 11, away.shape)[y, x]
+    light = 10 + gaussian_filter(truth * rng.uniform(70, 130, away.shape)[y, x], 1.5)
+    return rng.poisson(light).astype(np.uint8), truth + 1
+
+
+def bands(seed, noise=8):
+    truth = np.repeat([[1, 2, 3]], 20, axis=1).repeat(60, axis=0)
+    return 300.0 * truth + np.random.default_rng(seed).normal(0, noise, truth.shape), truth
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_blurred_objects_get_no_rings(seed):
+    image, truth = nuclei(seed)
+    assert agreement(label(image, labels=2).labels, truth) > 0.985
+    assert agreement(label(image).labels, truth) > 0.98
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_seed_a_mirror_and_a_crop_change_little(seed):
+    image, _ = nuclei(seed)
+    labels = label(image).labels
+    assert agreement(label(image[:, ::-1], seed=5).labels[:, ::-1], labels) > 0.995
+    assert agreement(label(image[7:-4, 9:]).labels, labels[7:-4, 9:]) > 0.995
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("side", [128, 400])
+def test_a_noisy_background_stays_whole_around_a_few_spots(seed, side):
+    rng = np.random.default_rng(seed)
+    truth = distance_transform_edt(rng.random((side, side)) > 4e-4) < 5
+    labels = label(100 + 60 * truth + rng.normal(0, 10, truth.shape)).labels
+    assert labels.max() == 2
+    assert agreement(labels, truth + 1) > 0.995
+
+
+@pytest.mark.parametrize(("contrast", "radius", "seed"), [(30, 5, 0), (60, 2.5, 2)])
+def test_faint_rare_spots_are_found_though_the_sample_skips_pixels(contrast, radius, seed):
+    rng = np.random.default_rng(seed)
+    truth = distance_transform_edt(rng.random((800, 800)) > 3.5e-4) < radius
+    found = label(100 + contrast * truth + rng.normal(0, 10, truth.shape)).labels == 2
+    assert (found & truth).sum() / (found | truth).sum() > 0.9
+
+
+@pytest.mark.parametrize("slope", [0, 0.3])
+def test_noise_and_shading_alone_are_one_label(slope):
+    image = np.random.default_rng(0).normal(0.4, 0.02, (200, 300)) + slope * np.linspace(0, 1, 300)
+    assert label(image).labels.max() == 1
+
+
+@pytest.mark.parametrize("value", [65535, -9999, 1e9])
+@pytest.mark.parametrize("side", [4, 8])
+def test_a_speck_neither_merges_the_classes_nor_takes_their_label(value, side):
+    image, truth = bands(side)
+    image[30 : 30 + side, 5 : 5 + side] = value
+    assert agreement(label(image, labels=3).labels, truth) > 0.98
+    truth[image == value] = 4
+    assert agreement(label(image, labels=4).labels, truth) > 0.999
+    assert agreement(label(image).labels, truth) > 0.999
+
+
+@pytest.mark.parametrize("rows", [6, 20, 35])
+def test_classes_stay_apart_beside_an_undeclared_fill(rows):
+    image, truth = bands(rows)
+    image /= 1000
+    image[:rows], truth[:rows] = -9999, 4
+    assert agreement(label(image).labels, truth) > 0.999
+
+
+def test_the_flow_has_the_last_word_on_the_prototypes():
+    image, truth = nuclei(0)
+    options = {"init": np.array([0.02, 0.9]), "merge": False}
+    assert agreement(label(image, **options).labels, truth) > 0.985
+    assert agreement(label(image, alpha=0, **options).labels, truth) < 0.95
+    result = label(image, labels=2, color_space="plain")
+    means = [image[result.labels == number].mean() / 255 for number in (1, 2)]
+    np.testing.assert_allclose(result.dictionary.values.ravel(), means, rtol=0.03)
+
+
+def test_a_coarser_texture_gets_a_wider_window_and_neighbourhood():
+    fine = np.random.default_rng(0).random((360, 360))
+    coarse = zoom(fine[:45, :45], 8, order=3)
+    narrow, wide = (label(image, manifold="spd", labels=2).settings for image in (fine, coarse))
+    assert narrow.window == 9 < wide.window
+    assert narrow.neighborhood < wide.neighborhood
