@@ -63,12 +63,14 @@ def clustering_peers(blur):
 
 def real_methods(thresholds=True, **options):
     thresholding = {"Otsu": peers.otsu, "Sauvola": peers.sauvola} if thresholds else {}
-    return {**ours(**options), **thresholding, **clustering_peers(blur=1.5)}
+    flattened = {"uaf `--flatten`": Ours(options | {"flatten": True})}
+    return {**ours(**options), **flattened, **thresholding, **clustering_peers(blur=1.5)}
 
 
 def brain_methods():
     return {
         **ours(axes="zyx"),
+        "uaf `--flatten`": Ours({"axes": "zyx", "flatten": True}),
         "Otsu": partial(peers.on_volume, peers.otsu),
         "k-means": partial(peers.on_volume, peers.kmeans),
         "blur + k-means": partial(peers.on_volume, peers.kmeans, sigma=0.7),
@@ -101,8 +103,9 @@ def texture_methods():
 
 
 def photo_methods():
+    preset, left_out = ours(counted=False, config="photo"), ("merging", "refining", "k-center")
     return {
-        **{name: method for name, method in ours(counted=False, config="photo").items() if "merging" not in name},
+        **{name: method for name, method in preset.items() if not any(stage in name for stage in left_out)},
         "without joining regions (`--dissolve 0`)": Ours({"config": "photo", "dissolve": 0}, counted=False),
         "uaf with no flags": Ours({}, counted=False),
         **paper(counted=False),
@@ -129,7 +132,7 @@ def sets(data):
 
     return {
         "nuclei": real("nuclei", 30, real_methods()),
-        "documents": real("documents", 16, real_methods()),
+        "documents": real("documents", 16, real_methods() | {"`--config document`": Ours({"config": "document"})}),
         "histology": real("histology", 7, real_methods()),
         "superalloy": real("superalloy", 12, real_methods()),
         "steel": real("steel", 11, real_methods(manifold="spd")),
