@@ -26,8 +26,17 @@ _GENTLE, _FEW_PIXELS = 0.2, 2
 _WIDE, _STEP = 0.7, 3.3
 #: A pair is judged on this many pixels inside each label.
 _JUDGES = 128
+#: So many of them at either end may be windows that other labels reach into.
+_TAIL = 19
 #: A border is judged away from third labels, whose edges would make it steep, if this share of it lies so.
 _CLEAR_SHARE = 0.2
+
+
+def _slopes(divergences: Array, a: Array, b: Array, around: Array) -> Array:
+    """The length of the margin's gradient, from its differences between the pixels `around` each one."""
+    flat, size = divergences.ravel(), divergences.shape[1]
+    margins = flat.take(b * size + around) - flat.take(a * size + around)
+    return np.sqrt(((margins[:, 0] - margins[:, 1]) ** 2).sum(axis=0))
 
 
 class Borders:
@@ -49,24 +58,28 @@ class Borders:
         self._own, self._other = (labels.ravel()[at].astype(np.int64) for at in (self._pixels, self._across))
         self.lengths = self._summed(None)
 
-    def indistinct(self) -> Array:
+    def indistinct(self, asked: Array | bool = True) -> Array:
         """Whether two labels are one thing: neither is a plateau, or one is a blurred edge of the other.
 
-        A label that is no plateau but lies between nothing, such as a thin stroke, is a thing of its own.
+        A label that is no plateau but lies between nothing, such as a thin stroke, is a thing of its own. Only the
+        pairs in the symmetric table `asked` are looked at.
         """
-        sloping = self._steepness(self._smoothed, self._window.radii) < _PLATEAU
-        sloping &= ~self._is_step()
-        blurred = sloping & self._lies_between()
+        asked = asked & (self.lengths > 0) & np.isfinite(self._between)
+        if not asked.any():
+            return asked
+        sloping = self._steepness(asked & ~self._is_step(), self._smoothed, self._window.radii) < _PLATEAU
+        both = sloping & sloping.T
+        blurred = sloping & ~both & self._lies_between()
         if blurred.any() and any(self._window.radii):
-            blurred &= self._steepness(self._divergences, (0, 0, 0)) < _THIN_PLATEAU
-        return ((sloping & sloping.T) | blurred | blurred.T) & np.isfinite(self._between)
+            blurred = self._steepness(blurred, self._divergences, (0, 0, 0)) < _THIN_PLATEAU
+        return both | blurred | blurred.T
 
     def separations(self) -> Array:
         """How many deviations apart the windows of two labels are, on the line between their prototypes."""
         judged = self._smoothed[:, self._judges]
         margins = judged - judged[np.arange(self._count), np.arange(self._count)]
-        # Other labels reach into the windows at both ends.
-        margins = margins.clip(*np.quantile(margins, [0.15, 0.85], axis=2, keepdims=True))
+        rising = np.sort(margins, axis=2)
+        margins = margins.clip(rising[..., _TAIL, None], rising[..., -1 - _TAIL, None])
         means, variances = margins.mean(axis=2), margins.var(axis=2)
         gaps = np.maximum(means + means.T, 0)
         return gaps / np.sqrt(variances + variances.T + 1e-6 * gaps**2 + 1e-30)
@@ -117,35 +130,40 @@ class Borders:
             found[middle, sides] = in_line.any(axis=1)
         return found
 
-    def _steepness(self, divergences: Array, radii: Triple) -> Array:
-        """The median slope of the margin on the border of a and b, over that in a. Infinite if they do not touch."""
-        a, b = np.nonzero(self.lengths)
-        inside = np.median(self._slopes(divergences, a[:, None], b[:, None], self._judges[a], radii), axis=1)
-        own, other, pixels = (values[self._judged] for values in (self._own, self._other, self._pixels))
-        slopes, pairs = self._slopes(divergences, own, other, pixels, radii), self._pairs[self._judged]
+    def _steepness(self, asked: Array, divergences: Array, radii: Triple) -> Array:
+        """The median slope of the margin on the border of a and b, over that in a. Infinite where not asked."""
+        a, b = np.nonzero(asked)
+        around_judges = self._around(self._judges, radii)[:, :, a]
+        inside = np.sort(_slopes(divergences, a[:, None], b[:, None], around_judges), axis=1)[:, _JUDGES // 2]
+        judged = self._judged[(asked | asked.T).ravel()[self._pairs[self._judged]]]
+        slopes = _slopes(divergences, self._own[judged], self._other[judged], self._around(self._pixels[judged], radii))
+        pairs = self._pairs[judged]
         counts = np.bincount(pairs, minlength=self._count**2)
         medians = (np.cumsum(counts) - counts + counts // 2)[np.minimum(a, b) * self._count + np.maximum(a, b)]
+        rising = np.argsort(slopes)
+        by_pair = rising[np.argsort(pairs[rising], kind="stable")]
         ratios = np.full(self.lengths.shape, np.inf)
-        ratios[a, b] = slopes[np.lexsort((slopes, pairs))[medians]] / np.maximum(inside, 1e-30)
+        ratios[a, b] = slopes[by_pair[medians]] / np.maximum(inside, 1e-30)
         return ratios
 
-    def _slopes(self, divergences: Array, a: Array, b: Array, pixels: Array, radii: Triple) -> Array:
-        """The length of the margin's gradient, by differences that reach a radius to either side."""
-        valid, shape = self._window.valid.ravel(), self._labels.shape
-        squares = np.zeros(pixels.shape)
+    def _around(self, pixels: Array, radii: Triple) -> Array:
+        """(axes, 2, ...): the pixels a radius ahead and behind, or the pixel itself where those hold no data."""
+        valid, shape, ends = self._window.valid.ravel(), self._labels.shape, []
         for length, stride, radius in zip(shape, (shape[1] * shape[2], shape[2], 1), radii, strict=True):
             if length > 1:
                 place, lag = pixels // stride % length, max(radius, 1)
-                ends = pixels + stride * np.minimum(lag, length - 1 - place), pixels - stride * np.minimum(lag, place)
-                ahead, behind = (np.where(valid[end], end, pixels) for end in ends)
-                change = divergences[b, ahead] - divergences[a, ahead] - divergences[b, behind] + divergences[a, behind]
-                squares += change * change
-        return np.sqrt(squares)
+                ends.append(
+                    [pixels + stride * np.minimum(lag, length - 1 - place), pixels - stride * np.minimum(lag, place)]
+                )
+        around = np.array(ends)
+        return np.where(valid[around], around, pixels)
 
     @cached_property
     def _pairs(self) -> Array:
         """A number for the two labels at each border pixel, whichever side it lies on."""
-        return np.minimum(self._own, self._other) * self._count + np.maximum(self._own, self._other)
+        numbers = np.minimum(self._own, self._other) * self._count + np.maximum(self._own, self._other)
+        # Small integers sort much faster.
+        return numbers.astype(np.min_scalar_type(self._count**2))
 
     @cached_property
     def _judged(self) -> Array:

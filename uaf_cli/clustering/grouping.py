@@ -124,22 +124,24 @@ def _descended(parts: Parts, groupings: Array, count: int) -> tuple[Array, Array
     def misfit(sizes: Array, scatters: Array, pair_sums: Array) -> Array:
         return parts.misfit(sizes, scatters + pair_sums / np.maximum(2 * sizes, 1e-9))
 
+    active, energies = np.arange(len(groupings)), np.zeros(len(groupings))
     for _ in range(4 * len(pairs)):
-        members = np.eye(count)[groupings]
+        members = np.eye(count)[groupings[active]]
         links, borders = pairs @ members, parts.borders @ members
         sizes, scatters, sums, crowds = (
             (values * members).sum(axis=1, keepdims=True) for values in (own_sizes, own_scatters, links, 1)
         )
         now = misfit(sizes, scatters, sums)
-        energies = now.sum(axis=(1, 2)) - (borders * members).sum(axis=(1, 2)) / 2
+        energies[active] = now.sum(axis=(1, 2)) - (borders * members).sum(axis=(1, 2)) / 2
         leaving = misfit(sizes - own_sizes, scatters - own_scatters, sums - 2 * links) - now + borders
         joining = misfit(sizes + own_sizes, scatters + own_scatters, sums + 2 * links) - now - borders
         changes = joining + (leaving * members).sum(axis=2, keepdims=True)
         is_last = (crowds * members).sum(axis=2, keepdims=True) == 1
-        changes = np.where((members > 0) | is_last, 0, changes).reshape(len(groupings), -1)
+        changes = np.where((members > 0) | is_last, 0, changes).reshape(len(active), -1)
         moving = np.flatnonzero(changes.min(axis=1) < -1e-6)
         if len(moving) == 0:
             break
         part, target = np.divmod(changes[moving].argmin(axis=1), count)
-        groupings[moving, part] = target
+        active = active[moving]
+        groupings[active, part] = target
     return groupings, energies

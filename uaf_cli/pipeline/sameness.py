@@ -28,7 +28,10 @@ def one_thing(partition: Partition, merge_costs: Array) -> Array:
     if partition.count == 2:
         # Even where nothing is a plateau, as in dense tissue, a person tells light from dark.
         return differ_in_nothing(partition)
-    return (merge_costs < 0) | _blended(partition) | _stray(partition, noise) | _by_chance(partition, noise)
+    same = (merge_costs < 0) | _stray(partition, noise) | _by_chance(partition, noise)
+    # Blurred edges and shading add nothing new, and no clear border parts them from what they blend.
+    blend = novelty(partition.sizes, partition.between) < _LEAST_NOVELTY
+    return same | partition.borders.indistinct((blend | blend.T) & ~same)
 
 
 def differ_in_nothing(partition: Partition) -> Array:
@@ -44,12 +47,6 @@ def _by_chance(partition: Partition, noise: Noise) -> Array:
     widths = partition.borders.widths.clip(1, 2 * partition.sample.radius + 1)
     averaged = np.minimum.outer(widths, widths) ** partition.sample.dimensions
     return partition.between < np.maximum(_CHANCE * noise.variance / averaged, noise.rounding)
-
-
-def _blended(partition: Partition) -> Array:
-    """No clear border parts them, and one of them adds nothing new, as with blurred edges and shading."""
-    blend = novelty(partition.sizes, partition.between) < _LEAST_NOVELTY
-    return partition.borders.indistinct() & (blend | blend.T)
 
 
 def _stray(partition: Partition, noise: Noise) -> Array:
