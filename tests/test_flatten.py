@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 import tifffile
 from scipy.ndimage import gaussian_filter
+from skimage import data
+from skimage.measure import label as connected_pieces
 
 from tests.support import agreement, record
 from uaf_cli import InputError, label
@@ -37,6 +39,13 @@ def test_two_large_regions_are_not_taken_for_light():
     truth = np.repeat([[1, 2]], 100, axis=1).repeat(150, axis=0)
     image = 0.3 * truth + np.random.default_rng(0).normal(0, 0.02, truth.shape)
     assert agreement(label(image, flatten=True).labels, truth) > 0.999
+
+
+def test_the_light_does_not_follow_rough_objects():
+    labels = label(data.coins(), labels=2, flatten=True).labels
+    sizes = np.bincount(connected_pieces(labels == 2).ravel())[1:]
+    assert np.count_nonzero(sizes > 1000) >= 18
+    assert sizes.max() < 3500
 
 
 def test_masked_pixels_do_not_bend_the_light():

@@ -116,7 +116,7 @@ def _overview(samples: Array, valid: Array, filter_side: int) -> _Overview | Non
 def _fitted(overview: _Overview, basis: sparse.csr_array, bending: sparse.csr_array, side: float) -> Array:
     """The nodes, by reweighted least squares."""
     nodes, rng = np.zeros(basis.shape[1]), np.random.default_rng(0)
-    noise, detail = None, 0.0
+    noise, detail = None, _detail(overview)
     for reach, stiffness, tolerated in _ROUNDS:
         first, second = overview.pairs(max(reach * side, 1), rng)
         if len(first) < _FEWEST_PAIRS:
@@ -126,7 +126,6 @@ def _fitted(overview: _Overview, basis: sparse.csr_array, bending: sparse.csr_ar
         misfits = np.sqrt((wanted - design @ nodes) ** 2 + tints)
         if noise is None:
             noise = _TOLERANCE * float(np.quantile(misfits, _USUAL))
-            detail = _detail(overview.sharp_logs[first] - overview.sharp_logs[second])
         weights = np.maximum(1 - (misfits / max(noise, tolerated * detail, _LEAST_TOLERANCE)) ** 2, 0) ** 2
         weighted = design.T.multiply(weights * len(nodes) / (weights.sum() or 1.0)).tocsr()
         normal = weighted @ design + stiffness * max(noise / _NOISY, 1) ** 2 * bending
@@ -135,9 +134,9 @@ def _fitted(overview: _Overview, basis: sparse.csr_array, bending: sparse.csr_ar
     return nodes
 
 
-def _detail(differences: Array) -> float:
-    """The contrast of the small things that lie all over an image, such as ink. What is fainter may be a stain."""
-    usual, rare = np.quantile(np.abs(differences), [_USUAL, _RARE])
+def _detail(overview: _Overview) -> float:
+    """The contrast of what the filter removes, such as ink. A step that is fainter may be a stain."""
+    usual, rare = np.quantile(np.abs(overview.sharp_logs - overview.logs), [_USUAL, _RARE])
     return float(rare - _RARE_IN_NOISE * usual)
 
 
