@@ -6,6 +6,7 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter, zoom
 
 from tests.support import agreement
 from uaf_cli import label
+from uaf_cli.figures.scenes import voronoi_classes
 
 
 def nuclei(seed, side=256):
@@ -78,6 +79,19 @@ def test_classes_stay_apart_beside_an_undeclared_fill(rows):
     image /= 1000
     image[:rows], truth[:rows] = -9999, 4
     assert agreement(label(image).labels, truth) > 0.999
+
+
+def test_more_things_than_the_usual_start_has_labels():
+    truth = np.kron(np.random.default_rng(0).permutation(36).reshape(6, 6) % 18, np.ones((30, 30), int))
+    colors = np.argwhere(np.ones((3, 3, 2))) * 0.3 + 0.2
+    result = label(colors[truth] + np.random.default_rng(1).normal(0, 0.03, (*truth.shape, 3)))
+    assert agreement(result.labels, truth + 1) > 0.999
+
+
+def test_radar_speckle_leaves_no_blotches_that_hide_the_classes():
+    rng = np.random.default_rng(0)
+    truth = voronoi_classes(rng, 256, 7, 4)
+    assert agreement(label(2.0**truth * rng.gamma(4, 0.25, truth.shape)).labels, truth) > 0.97
 
 
 def test_the_flow_has_the_last_word_on_the_prototypes():

@@ -25,6 +25,8 @@ _ENERGY_OF_THINGS = Energy(exponent=0.75, price=0.5)
 _FIRST_ROUNDS, _LAST_ROUNDS = 2, 8
 #: In one round, at most this share of the labels merge, since their borders change with each merge.
 _SHARE_PER_ROUND = 0.25
+#: A start of up to this many labels is too small if more than that share of them are things.
+_SMALL_START, _CROWDED = 16, 0.65
 #: Specks hold at most this share of the pixels, and yield their label to a class that is that many times as large.
 _MOST_SPECKS, _LARGER_CLASS = 0.15, 3
 #: That class must be a thing of its own, or the specks may be rare objects on a rough ground. But if their divergence
@@ -47,6 +49,14 @@ def merge(sample: Sample, start: Start, asked: Settings) -> Start:
         first = Partition(replace(sample, radius=0), start.prototypes)
     prototypes = merger.with_specks_last(first, asked.labels)
     return Start(merger.wanted(first, asked.labels) if prototypes is None else prototypes)
+
+
+def started_too_small(sample: Sample, start: Start, merged: Start, asked: Settings) -> bool:
+    """Whether most of a small start, which the user left open, are things. Some label then spans several."""
+    is_open = asked.labels is None and asked.initial_labels is None and asked.init is None
+    if merged is start or not is_open or sample.noise is None or sample.initial_labels > _SMALL_START:
+        return False
+    return merged.prototypes.shape[1] > _CROWDED * sample.initial_labels
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from uaf_cli.clustering import statistics
 from uaf_cli.clustering.borders import Borders
 from uaf_cli.clustering.grouping import Energy, Parts, parts_of
-from uaf_cli.flow import assignment
+from uaf_cli.flow import assignment, refinement
 from uaf_cli.flow.neighborhood import Neighborhood
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.pipeline.assign import RELATIVE_RHO, labels_by, staged_flow
@@ -20,6 +20,8 @@ SURE = 15.0
 FAR = 10.0
 #: Where noise is unknown, no point counts as more than this many typical divergences, so none outvotes its window.
 _MOST_TYPICAL = 100.0
+#: With less noise than this, over the signal, nearly every point is sure of its own label.
+_FAINT_NOISE = 0.05
 #: Prototypes are at rest when each moves by less than this share of the divergence to its nearest rival.
 _AT_REST = 1e-3
 
@@ -53,16 +55,25 @@ def overruled(sample: Sample, labels: Array, divergences: Array) -> Array:
     return flat.reshape(labels.shape)
 
 
+def _regular_labels(sample: Sample, prototypes: Points, divergences: Array) -> Array:
+    """Without the blotches and rims that window means leave, which would pass for borders and for things."""
+    labels, noise = fitting_labels(sample, divergences), sample.noise
+    if sample.radius == 0:
+        return labels
+    if noise is None:
+        flow = staged_flow(RELATIVE_RHO * sample.temperature(prototypes, divergences, labels))
+        return labels_by(flow, divergences, sample.window)
+    if noise.over_signal < _FAINT_NOISE:
+        return labels
+    return overruled(sample, refinement.sharpen(labels, divergences, sample.window, noise.variance), divergences)
+
+
 class Partition:
     """Prototypes and the labels that they give the sample. Those that get no point are dropped."""
 
     def __init__(self, sample: Sample, prototypes: Points) -> None:
         divergences = sample.divergences(prototypes)
-        labels = fitting_labels(sample, divergences)
-        if sample.noise is None and sample.radius:
-            # One window's mean leaves blotches in a coarse texture, which would pass for borders.
-            flow = staged_flow(RELATIVE_RHO * sample.temperature(prototypes, divergences, labels))
-            labels = labels_by(flow, divergences, sample.window)
+        labels = _regular_labels(sample, prototypes, divergences)
         alive = statistics.sizes(labels, len(divergences)) > 0
         if not alive.all():
             labels = np.append(np.cumsum(alive) - 1, -1).astype(np.int32)[labels]

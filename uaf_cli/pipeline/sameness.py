@@ -28,7 +28,7 @@ def one_thing(partition: Partition, merge_costs: Array) -> Array:
     if partition.count == 2:
         # Even where nothing is a plateau, as in dense tissue, a person tells light from dark.
         return differ_in_nothing(partition)
-    same = (merge_costs < 0) | _stray(partition, noise) | _by_chance(partition, noise)
+    same = (merge_costs < 0) | _stray(partition, noise) | (partition.between < noise.rounding)
     # Blurred edges and shading add nothing new, and no clear border parts them from what they blend.
     blend = novelty(partition.sizes, partition.between) < _LEAST_NOVELTY
     return same | partition.borders.indistinct((blend | blend.T) & ~same)
@@ -50,7 +50,8 @@ def _by_chance(partition: Partition, noise: Noise) -> Array:
 
 
 def _stray(partition: Partition, noise: Noise) -> Array:
-    stray = (partition.borders.widths < _STRAY_WIDTH)[:, None] & (partition.between < _STRAY_REACH * noise.variance)
+    widths, variances = partition.borders.widths[:, None], partition.between / (noise.variance or 1e-300)
+    stray = ((widths < _STRAY_WIDTH) & (variances < _STRAY_REACH)) | ((widths < 1) & (variances < _CHANCE))
     return stray | stray.T
 
 

@@ -5,6 +5,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from uaf_cli.pipeline.fit import fit, parameters_for
 from uaf_cli.pipeline.inherited import given_prototypes, with_prototype_options
 from uaf_cli.pipeline.join import join
 from uaf_cli.pipeline.learned import Learned, adopted, learned_from
-from uaf_cli.pipeline.merge import merge
+from uaf_cli.pipeline.merge import merge, started_too_small
 from uaf_cli.pipeline.progress import Progress, silent, timed
 from uaf_cli.pipeline.refine import refine
 from uaf_cli.pipeline.result import Result, result_of
@@ -55,6 +56,8 @@ def learn(rasters: Sequence[Raster], asked: Settings, progress: Progress = silen
         sample = draw_sample(rasters, kind, asked, given, at_once)  # 1
         start = pick_start(sample, asked, given)  # 2
         merged = merge(sample, start, asked)  # 3
+        if started_too_small(sample, start, merged, asked):
+            return learn(rasters, replace(asked, initial_labels=2 * sample.initial_labels), progress, at_once)
         parameters = parameters_for(sample, merged.prototypes, asked)
         fitted = fit(sample, merged, parameters, asked, progress)  # 4
         return learned_from(rasters, sample, fitted, parameters, asked)
