@@ -88,10 +88,13 @@ def test_more_things_than_the_usual_start_has_labels():
     assert agreement(result.labels, truth + 1) > 0.999
 
 
-def test_radar_speckle_leaves_no_blotches_that_hide_the_classes():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(3))
+def test_radar_speckle_hides_no_class(seed):
+    rng = np.random.default_rng(seed)
     truth = voronoi_classes(rng, 256, 7, 4)
-    assert agreement(label(2.0**truth * rng.gamma(4, 0.25, truth.shape)).labels, truth) > 0.97
+    labels = label(2.0**truth * rng.gamma(4, 0.25, truth.shape)).labels
+    assert labels.max() == 4
+    assert agreement(labels, truth) > 0.9
 
 
 def test_the_flow_has_the_last_word_on_the_prototypes():

@@ -24,6 +24,8 @@ _DETOUR = 1.2
 _GENTLE, _FEW_PIXELS = 0.2, 2
 #: Labels this many neighbourhoods wide are no blotches of noise, and that many deviations apart they meet in a step.
 _WIDE, _STEP = 0.7, 3.3
+#: So do labels this wide if their border crosses that share of their gap, however noisy each window is.
+_VERY_WIDE, _ABRUPT = 2.0, 0.7
 #: A pair is judged on this many pixels inside each label.
 _JUDGES = 128
 #: So many of them at either end may be windows that other labels reach into.
@@ -101,10 +103,12 @@ class Borders:
 
     def _is_step(self) -> Array:
         """Whether two wide labels lie clearly apart. In heavy noise, the slope at their border does not show that."""
-        wide = self.widths > _WIDE * (2 * max(*self._window.radii, 1) + 1)
-        if np.count_nonzero(wide) < 2:
+        radius = max(*self._window.radii, 1)
+        widths = np.minimum.outer(self.widths, self.widths) / (2 * radius + 1)
+        if np.count_nonzero(widths.diagonal() > _WIDE) < 2:
             return np.zeros(self.lengths.shape, bool)
-        return np.outer(wide, wide) & (self.separations() > _STEP)
+        is_abrupt = (widths > _VERY_WIDE) & (self._crossed(max(radius, _FEW_PIXELS)) > _ABRUPT)
+        return is_abrupt | ((widths > _WIDE) & (self.separations() > _STEP))
 
     def _crossed(self, reach: int) -> Array:
         """The share of the gap that the margin crosses on average, from so many pixels inside a to as many in b."""
