@@ -12,14 +12,19 @@ from uaf_cli.io.config import load_settings
 
 STORED = ROOT / "tests" / "stored" / "v1"
 INPUTS = ["cells.png", "grains.ang", "tiny.png"]
+WITH_PROTOTYPES = [*(f"v1/{name}" for name in INPUTS), "v1/photo.png", "v2/photo.png", "v2/cube.npy", "v2/page.png"]
 
 
-@pytest.mark.parametrize("name", INPUTS)
+@pytest.mark.parametrize("name", WITH_PROTOTYPES)
 def test_prototypes_open_whole_and_give_their_labels(uaf, name):
-    stem = Path(name).stem
-    labels = uaf.labels(STORED / name, "--dictionary", STORED / f"{stem}.prototypes.json")
-    assert (labels == iio.imread(STORED / f"{stem}.labels.png")).mean() > 0.97
-    old, new = record(STORED / f"{stem}.prototypes.json"), record(f"uaf-out/{stem}.prototypes.json")
+    path = STORED.parent / name
+    labels = uaf.labels(path, "--dictionary", path.with_suffix(".prototypes.json"))
+    assert (labels == iio.imread(path.with_suffix(".labels.png"))).mean() > 0.97
+    old, new = record(path.with_suffix(".prototypes.json")), record(f"uaf-out/{path.stem}.prototypes.json")
+    assert old.get("unjoined") == new.get("unjoined")
+    np.testing.assert_array_equal(
+        uaf.labels(path, f"--dictionary uaf-out/{path.stem}.prototypes.json -o again"), labels
+    )
     for section in ("features", "assignment"):
         assert old[section].items() <= new[section].items()
     for before, after in zip(old["labels"], new["labels"], strict=True):
@@ -40,6 +45,29 @@ def test_features_open(uaf):
     values, valid = uaf.decoded(STORED / "tiny.features.npz")
     np.testing.assert_allclose(values, np.load(STORED / "tiny.features.npz")["values"], atol=1e-12)
     assert valid.all()
+
+
+def test_features_of_format_2_bring_their_flattening(uaf):
+    folder = STORED.parent / "v2"
+    labels = uaf.labels(folder / "tiny.features.npz", "-k 2")
+    assert record("uaf-out/tiny.run.json")["settings"]["flatten"]
+    np.testing.assert_array_equal(labels, uaf.labels(folder / "tiny.png", "--flatten -k 2"))
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("cube.npy", '"centre": [', '"centre": [0, '),
+        ("cube.npy", '"patterns"', '"others"'),
+        ("photo.png", '"unit": ', '"unit": -'),
+        ("photo.png", '"unjoined": [', '"unjoined": [{"value": [1]}, '),
+        ("page.png", '"refining_temperature": ', '"refining_temperature": -'),
+    ],
+)
+def test_a_damaged_field_of_format_2_is_refused(uaf, name, old, new):
+    path = STORED.parent / "v2" / name
+    Path("bad.json").write_text(path.with_suffix(".prototypes.json").read_text().replace(old, new))
+    uaf.refuses("label", path, "--dictionary bad.json", saying="bad.json")
 
 
 def test_config_opens():
