@@ -16,7 +16,7 @@ def save(name, samples):
 
 
 def main():
-    for name in ("coffee", "chelsea", "astronaut", "brick", "grass", "gravel"):
+    for name in ("cell", "coffee", "chelsea", "astronaut", "brick", "grass", "gravel"):
         save(name, getattr(data, name)())
 
     truth = voronoi_classes(np.random.default_rng(3), 384, 7, 3)
