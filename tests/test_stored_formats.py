@@ -19,7 +19,7 @@ WITH_PROTOTYPES = [*(f"v1/{name}" for name in INPUTS), "v1/photo.png", "v2/photo
 def test_prototypes_open_whole_and_give_their_labels(uaf, name):
     path = STORED.parent / name
     labels = uaf.labels(path, "--dictionary", path.with_suffix(".prototypes.json"))
-    assert (labels == iio.imread(path.with_suffix(".labels.png"))).mean() > 0.97
+    assert (labels == iio.imread(path.with_suffix(".labels.png"))).mean() > 0.998
     old, new = record(path.with_suffix(".prototypes.json")), record(f"uaf-out/{path.stem}.prototypes.json")
     assert old.get("unjoined") == new.get("unjoined")
     np.testing.assert_array_equal(

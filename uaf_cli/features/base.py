@@ -78,6 +78,8 @@ class Field:
     mended: Array | None = None
     #: In a sample: how much each point counts, where some lie denser than the others.
     weights: Array | None = None
+    #: In a sample: how many pixels apart most points lie.
+    step: int = 1
 
 
 class DataKind(ABC):

@@ -1,4 +1,8 @@
-"""Stage 5: the supervised flow gives every pixel a label."""
+"""Stage 5: the supervised flow gives every pixel a label.
+
+Stored dictionaries rely on the constants of stages 5 and 6, here and in `refine.py` and `flow/refinement.py`. To change
+one, first make it a field of `Assignment`.
+"""
 
 import math
 from dataclasses import replace

@@ -52,9 +52,10 @@ def merge(sample: Sample, start: Start, asked: Settings) -> Start:
 
 
 def started_too_small(sample: Sample, start: Start, merged: Start, asked: Settings) -> bool:
-    """Whether most of a small start, which the user left open, are things. Some label then spans several."""
+    """Whether so many starting labels survived merging that some of them must span several things."""
+    was_skipped = merged is start
     is_open = asked.labels is None and asked.initial_labels is None and asked.init is None
-    if merged is start or not is_open or sample.noise is None or sample.initial_labels > _SMALL_START:
+    if was_skipped or not is_open or sample.noise is None or sample.initial_labels > _SMALL_START:
         return False
     return merged.prototypes.shape[1] > _CROWDED * sample.initial_labels
 
@@ -87,7 +88,10 @@ class _Merger:
         return partition
 
     def with_specks_last(self, first: Partition, count: int) -> Points | None:
-        """Prototypes where specks of extreme values would take labels that large classes need, and else None."""
+        """Prototypes where specks of extreme values would take labels that large classes need, and else None.
+
+        The rest of the sample gets as many labels as it has large and real classes, and the specks those left over.
+        """
         far = _specks(first)
         if count == 1 or not far.any():
             return None

@@ -35,6 +35,12 @@ _MOST_SPAN = 12
 _WIDEST_STEP = 32
 #: Windowed features are thinned to no fewer than this, and until the neighbourhood has about that radius.
 _FEWEST_WINDOWED, _WINDOWED_RADIUS = 2000, 3
+#: They overlap, so this many times as many tell as much.
+_MORE_WINDOWED = 1.5
+#: A window of the sample is so many neighbourhoods and at least that many points wide, or its rim would be most of it.
+_WINDOW_NEIGHBORHOODS, _LEAST_WINDOW = 5, 32
+#: The published flow runs longer, and so looks further.
+_WIDE_WINDOW_NEIGHBORHOODS, _WIDE_WINDOW = 8, 128
 #: Without -k and without merging, as in the paper's experiments.
 _USUAL_LABELS = 8
 #: With -k, learning starts from this many more labels, and one more for each wanted one up to that many. Each class
@@ -55,7 +61,7 @@ class Sample:
     valid: Array
     #: How much each point counts. Those of close-ups lie denser, and count less.
     weights: Array
-    #: None where features sum up a window, and where all pixels are labelled as published.
+    #: None where features sum up a window, as those of textures do, and where no staged flow runs.
     noise: Noise | None
     #: The neighbourhood's side on the input, and its radius on the sample.
     neighborhood: int
@@ -133,7 +139,7 @@ def draw_sample(
         neighborhood, radius = 1, 0
     if asked.staged and radius > 0 and few_values is None:
         field = without_hot_pixels(field, kind.manifold)
-    if plan.step > 1 and radius > 0 and _needs_no_neighbours(kind, field, noise):
+    if field.step > 1 and radius > 0 and _needs_no_neighbours(kind, field, noise):
         radius = 0
     return Sample(
         kind,
@@ -143,7 +149,7 @@ def draw_sample(
         noise if asked.staged else None,
         neighborhood,
         radius,
-        plan.step,
+        field.step,
         count,
         few_values,
         field if is_whole else None,
@@ -191,27 +197,27 @@ def _plan(rasters: Sequence[Raster], kind: DataKind, asked: Settings, neighborho
     dimensions, pixels = rasters[0].dimensions, sum(raster.pixels for raster in rasters)
     radius, window = neighborhood // 2, kind.recipe.window
     if not asked.staged or (not asked.uses_flow and pixels <= BASELINE_SAMPLE):
-        side = max(8 * neighborhood, 128) // (dimensions - 1) ** 2
+        side = max(_WIDE_WINDOW_NEIGHBORHOODS * neighborhood, _WIDE_WINDOW) // (dimensions - 1) ** 2
         return _Plan(1, radius, 2 * LARGEST_SAMPLE, side, takes_all=True)
 
     def step_for(features: float) -> int:
         return round((pixels / features) ** (1 / dimensions))
 
+    def side_for(radius: int) -> int:
+        return max(_WINDOW_NEIGHBORHOODS * (2 * radius + 1), _LEAST_WINDOW) // (dimensions - 1)
+
     for_size = _FEATURES_PER_SIDE * math.sqrt(pixels)
     for_labels = min(_FEATURES_PER_LABEL * labels, _MOST_FOR_LABELS)
     least = SMALLEST_SAMPLE if asked.uses_flow else BASELINE_SAMPLE
     budget = min(max(least, for_size, for_labels), LARGEST_SAMPLE)
-    if window is None:
-        # Every pixel of a neighbourhood helps against noise, so the sample keeps their number and spreads them out.
-        budget = min(max(budget, SMALLEST_SAMPLE * (radius / 2) ** 2), 2 * LARGEST_SAMPLE)
-        widest = _MOST_SPAN // max(radius, 2) if radius else _WIDEST_STEP
-        step = max(1, min(step_for(budget), widest))
-    else:
+    if window is not None:
         # Overlapping windows give nearly the same feature.
         spacing = max(window // 2, min(radius // _WINDOWED_RADIUS, step_for(budget)))
         step = max(1, min(spacing, step_for(_FEWEST_WINDOWED)))
         radius = min(math.ceil(radius / step), _WINDOWED_RADIUS)
-    # A window is several neighbourhoods wide, or its rim would be most of it.
-    side = max(5 * (2 * radius + 1), 32) // (dimensions - 1)
-    budget = budget if window is None else 1.5 * budget
-    return _Plan(step, radius, budget, side, close_ups=window is None and radius > 0)
+        return _Plan(step, radius, _MORE_WINDOWED * budget, side_for(radius))
+    # Every pixel of a neighbourhood helps against noise, so the sample keeps their number and spreads them out.
+    for_noise = min(SMALLEST_SAMPLE * (radius / 2) ** 2, 2 * LARGEST_SAMPLE)
+    budget = max(budget, for_noise)
+    widest = _MOST_SPAN // max(radius, 2) if radius else _WIDEST_STEP
+    return _Plan(max(1, min(step_for(budget), widest)), radius, budget, side_for(radius), close_ups=radius > 0)

@@ -53,8 +53,8 @@ def gather_windows(
     every pixel, for what is too rare or too small to show otherwise.
     """
     boxes = scattered_boxes(rasters, side * step)
-    if sum(raster.pixels / step**raster.dimensions for raster in rasters) <= _WHOLE_BUDGETS * budget:
-        budget = math.inf
+    covers_all = sum(raster.pixels / step**raster.dimensions for raster in rasters) <= _WHOLE_BUDGETS * budget
+    if covers_all:
         if not kind.reach or max(raster.pixels for raster in rasters) <= _MOST_PIXELS_AT_ONCE:
             boxes = iter([(raster, raster.whole) for raster in rasters])
     windows, places, taken, kept = [], [], 0, 0
@@ -63,26 +63,28 @@ def gather_windows(
             windows.append(window)
             places.append((*place, step))
             taken, kept = taken + int(np.count_nonzero(window.valid)), kept + window.valid.size
-            if taken >= budget or kept >= _MOST_BUDGETS * budget:
+            if not covers_all and (taken >= budget or kept >= _MOST_BUDGETS * budget):
                 break
     if step > 1 and (not windows or taken < min(_FEWEST_FEATURES, _LEAST_VALID_SHARE * kept)):
-        return gather_windows(rasters, kind, 1, min(budget, _MOST_UNTHINNED), side, gap)
+        return gather_windows(
+            rasters, kind, 1, _MOST_UNTHINNED if covers_all else min(budget, _MOST_UNTHINNED), side, gap
+        )
     if not windows:
         raise InputError(NO_DATA)
-    if close_ups and budget < math.inf and (pixels := sum(raster.pixels for raster in rasters)) <= _MOST_SURVEYED:
+    if close_ups and not covers_all and (pixels := sum(raster.pixels for raster in rasters)) <= _MOST_SURVEYED:
         # What lies between the windows shows in an overview.
         for raster in rasters:
             coarse = math.ceil((pixels / min(budget, _MOST_IN_OVERVIEW)) ** (1 / raster.dimensions))
             if (overview := kind.extract(raster, raster.whole, coarse)).valid.any():
                 windows.insert(0, overview)
                 places.insert(0, (raster, raster.whole, coarse))
-    if close_ups and (step > 1 or budget < math.inf):
+    if close_ups and (step > 1 or not covers_all):
         weight = taken / sum(raster.pixels for raster in rasters)
         windows += [
             replace(part, weights=np.full(part.valid.shape, weight))
             for part in _close_ups(windows, places, kind, taken)
         ]
-    return windows[0] if len(windows) == 1 else _side_by_side(windows, gap)
+    return replace(windows[0] if len(windows) == 1 else _side_by_side(windows, gap), step=step)
 
 
 def _extracted(
