@@ -45,6 +45,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except UafError as error:
         console.error(str(error))
         code = 2 if isinstance(error, SettingsError) else 1
+    except OSError as error:
+        # Faults of files have become UafErrors by now, which leaves the standard output.
+        console.error(f"cannot print the results ({error.strerror or error}); make room, or add -q")
+        console.drop_unwritten_output()
+        code = 1
     except (click.Abort, KeyboardInterrupt):
         console.error("interrupted; finished outputs are kept, and --skip-existing goes on from them")
         code = 130

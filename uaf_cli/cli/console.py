@@ -2,7 +2,9 @@
 
 import json
 import logging
+import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +19,9 @@ _LIBRARIES = (
     "nibabel",
     "nibabel.global",
     "PIL",
+    "imageio",
+    "rasterio",
+    "pydicom",
     "matplotlib",
     "asyncio",
 )
@@ -27,6 +32,12 @@ def tolerate_any_file_name() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+
+
+def drop_unwritten_output() -> None:
+    """Python would try to write it again at its exit, and fail with a traceback."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def say(text: str, err: bool = False) -> None:

@@ -1,6 +1,8 @@
 """STEM.prototypes.json, and plain stacks of prototypes."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, astuple, fields, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import Recipe, kind_of
 from uaf_cli.features.bands import BandWeights
 from uaf_cli.grid.arrays import Array
-from uaf_cli.io.faults import naming, one_line
+from uaf_cli.io.faults import naming
 from uaf_cli.io.text import check_version, format_json, parse_json, read_text
 from uaf_cli.settings import MOST_LABELS, OPTIONS, Settings
 
@@ -86,40 +88,38 @@ def recipe_from(record: dict[str, Any]) -> Recipe:
     known = {entry.name for entry in fields(Recipe)}
     options = {name: getattr(checked, name) for name in known & OPTIONS.keys() if record.get(name) is not None}
     shape = tuple(int(length) for length in record["value_shape"])
-    if not (1 <= len(shape) <= 2 and all(1 <= length <= 4096 for length in shape) and math.isfinite(record["offset"])):
-        raise ValueError("value_shape or offset")
+    _require(1 <= len(shape) <= 2 and all(1 <= length <= 4096 for length in shape) and math.isfinite(record["offset"]))
     recipe = Recipe(value_shape=shape, volume=bool(record["volume"]), **options)
     if recipe.feature_map is not None and recipe.epsilon is None:
         raise KeyError("epsilon")
     bands = _band_weights(record["bands"], shape) if recipe.color_space == "bands" else None
-    return replace(recipe, offset=float(record["offset"]), scale=_positive(record["scale"]), bands=bands)
+    depth = str(record["depth"])[:100] if record.get("depth") else None
+    return replace(recipe, offset=float(record["offset"]), scale=_positive(record["scale"]), bands=bands, depth=depth)
 
 
 def _band_weights(stored: dict[str, Any], shape: tuple[int, ...]) -> BandWeights:
     centre, weights, patterns = (np.array(stored[name], float) for name in ("centre", "weights", "patterns"))
-    fits = centre.shape == shape and weights.shape[1:] == shape and patterns.shape == weights.shape
-    if not (fits and np.isfinite([centre, *weights, *patterns]).all()):
-        raise ValueError("bands must hold finite rows with a number for each channel")
+    _require(centre.shape == shape and weights.shape[1:] == shape and patterns.shape == weights.shape)
+    _require(np.isfinite([centre, *weights, *patterns]).all())
     return BandWeights.of(centre, weights, patterns)
 
 
 def _join_cost(stored: dict[str, Any]) -> JoinCost:
     cost = JoinCost(**{entry.name: float(stored[entry.name]) for entry in fields(JoinCost)})
-    if not (np.abs(astuple(cost)) < _LARGEST_EXPONENT).all() or min(cost.unit, cost.least_distance, cost.contrast) <= 0:
-        raise ValueError("join_cost is out of range")
+    _require(
+        (np.abs(astuple(cost)) < _LARGEST_EXPONENT).all() and min(cost.unit, cost.least_distance, cost.contrast) > 0
+    )
     return cost
 
 
 def _column(entries: list[dict[str, Any]], key: str) -> Array:
     values = np.array([float(entry.get(key, 0)) for entry in entries])
-    if not np.isfinite(values).all():
-        raise ValueError(f"a {key} is not finite")
+    _require(np.isfinite(values).all())
     return values
 
 
 def _positive(value: Any) -> float:
-    if not 0 < float(value) < math.inf:
-        raise ValueError(f"{value} is not positive")
+    _require(0 < float(value) < math.inf)
     return float(value)
 
 
@@ -127,38 +127,60 @@ def _dictionary_from(record: Any) -> Dictionary:
     check_version(record, "prototypes", FORMAT_VERSION)
     if "settings" in record:
         raise InputError("it is a run record; give the .prototypes.json beside it, or use it with --config")
-    try:
+    with _reading("features must map the names of options to their values"):
         recipe = recipe_from({**record["features"], "manifold": record["manifold"]})
-        stored, labels = record["assignment"], record["labels"]
-        checked = Settings().updated({name: stored[name] for name in ASSIGNMENT_OPTIONS}, source="assignment")
-        if checked.rho is None or checked.neighborhood is None or not 1 <= len(labels) <= MOST_LABELS:
-            raise ValueError("rho, neighborhood or labels is empty")
-        refining = stored.get("refining_temperature")
-        how = Assignment(
-            **{name: getattr(checked, name) for name in ASSIGNMENT_OPTIONS},
-            temperature=_positive(stored["temperature"]),
-            edge_scale=_positive(stored["edge_scale"]),
-            keeps_labels=bool(stored["keeps_labels"]),
-            duration=min(_positive(stored["duration"]), 1e4),
-            refining_temperature=None if refining is None else _positive(refining),
-            join_cost=FIRST_JOIN_COST if record["format_version"] == 1 else _join_cost(stored["join_cost"]),
-        )
+        manifold = kind_of(recipe).manifold
+    with _reading("assignment must map the names of options to their values, with positive numbers"):
+        how = _assignment_from(record["assignment"], record["format_version"])
+    with _reading(f"labels must be a list of 1 to {MOST_LABELS} entries, with distinct ids from 1 to {LARGEST_ID}"):
+        labels = record["labels"]
         ids = [label["id"] for label in labels]
-        if len(set(ids)) < len(ids) or not all(isinstance(number, int) and 1 <= number <= LARGEST_ID for number in ids):
-            raise ValueError(f"ids must be distinct whole numbers from 1 to {LARGEST_ID}")
+        _require(1 <= len(set(ids)) == len(ids) <= MOST_LABELS)
+        _require(all(isinstance(number, int) and 1 <= number <= LARGEST_ID for number in ids))
+    with _reading('a color must be three numbers from 0 to 255, or "#rrggbb"'):
         colors = np.array([_color(label["color"]) for label in labels], np.uint8).reshape(len(ids), 3)
+    with _reading("a share or penalty must be one finite number"):
         shares, penalties = _column(labels, "share"), _column(labels, "penalty")
-        manifold, finer = kind_of(recipe).manifold, record.get("unjoined")
+    with _reading("the labels' values must be numbers, in lists of one shape"):
         points = manifold.from_entries(labels)
-        if len(finer or ()) > MOST_LABELS:
-            raise ValueError(f"unjoined has more than {MOST_LABELS} entries")
+    with _reading(f"unjoined must be a list of up to {MOST_LABELS} entries, with values like those of the labels"):
+        finer = record.get("unjoined") or []
+        _require(len(finer) <= MOST_LABELS)
         unjoined = Unjoined(manifold.from_entries(finer), _column(finer, "penalty")) if finer and how.joins else None
+    return Dictionary(recipe, how, points, np.array(ids), shares, colors, penalties, unjoined)
+
+
+def _assignment_from(stored: dict[str, Any], version: int) -> Assignment:
+    checked = Settings().updated({name: stored[name] for name in ASSIGNMENT_OPTIONS}, source="assignment")
+    _require(checked.rho is not None and checked.neighborhood is not None)
+    refining = stored.get("refining_temperature")
+    return Assignment(
+        **{name: getattr(checked, name) for name in ASSIGNMENT_OPTIONS},
+        temperature=_positive(stored["temperature"]),
+        edge_scale=_positive(stored["edge_scale"]),
+        keeps_labels=bool(stored["keeps_labels"]),
+        duration=min(_positive(stored["duration"]), 1e4),
+        refining_temperature=None if refining is None else _positive(refining),
+        join_cost=FIRST_JOIN_COST if version == 1 else _join_cost(stored["join_cost"]),
+    )
+
+
+@contextmanager
+def _reading(wanted: str) -> Iterator[None]:
+    """Say what is wanted of this part of the file, whatever Python makes of something else."""
+    try:
+        yield
     except InputError:
         raise
-    except (SettingsError, KeyError, TypeError, ValueError, OverflowError, AttributeError, AssertionError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else one_line(error)
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError, AttributeError, AssertionError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else wanted
+        cause = str(error) if isinstance(error, SettingsError) else cause
         raise InputError(f"not a valid prototypes file ({cause}); mend it, or write it again with uaf label") from None
-    return Dictionary(recipe, how, points, np.array(ids), shares, colors, penalties, unjoined)
+
+
+def _require(condition: Any) -> None:
+    if not condition:
+        raise ValueError("a stored value is out of range")
 
 
 def _color(value: Any) -> list[int]:

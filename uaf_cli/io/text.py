@@ -9,6 +9,7 @@ from typing import Any
 from uaf_cli.errors import InputError
 from uaf_cli.io.faults import one_line
 
+_MOST_FROM_A_PIPE = 2**24
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,9 +20,11 @@ _MARKS = (
 
 def read_text(path: Path, most_bytes: int) -> str:
     """The text with Unix line ends. Without a byte-order mark: UTF-16 by its zeros, UTF-8, or Windows-1252."""
+    size = path.stat().st_size
     with path.open("rb") as file:
-        data = file.read(most_bytes + 1) if path.stat().st_size <= most_bytes else None
-    if data is None or len(data) > most_bytes:
+        # A read reserves all the bytes that it asks for.
+        data = file.read((size or _MOST_FROM_A_PIPE) + 1) if size <= most_bytes else None
+    if data is None or len(data) > min(most_bytes, size or _MOST_FROM_A_PIPE):
         raise InputError(
             f"it is past the limit of {most_bytes / 2**20:g} MiB for such a file; check that it is the right one"
         )
