@@ -102,3 +102,9 @@ def stripes(shape, seed=0):
     truth = 1 + (index[-1] >= shape[-1] // 2)
     noise = np.random.default_rng(seed).normal(0, 1, shape)
     return 0.5 + np.where(truth == 1, 0.2 * np.sin(1.1 * index[-2]) + 0.02 * noise, 0.1 * noise), truth
+
+
+def bands(seed=0):
+    """Three noisy bands of 768 pixels in 8 bits, and their truth."""
+    truth = np.repeat([[1, 2, 3]], 16, axis=1).repeat(48, axis=0)
+    return (60 * truth + np.random.default_rng(seed).normal(0, 4, truth.shape)).astype(np.uint8), truth

@@ -4,13 +4,11 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from uaf_cli import pipeline
 from uaf_cli.errors import InputError, SettingsError
-from uaf_cli.grid.raster import Raster
-from uaf_cli.io.axes import axes_for
+from uaf_cli.io.arrays import raster_of
 from uaf_cli.io.config import load_settings
 from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.readers import with_mask, within_limits
@@ -25,8 +23,8 @@ def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
     Parameters
     ----------
     array : (y, x), (y, x, channels), or any layout that `axes` names
-        The samples; with `raw=True`, points of the manifold, such as (y, x, 3, 3). NaN, infinity and the masked
-        entries of a masked array are no data.
+        The samples; with `raw=True`, points of the manifold, such as (y, x, 3, 3). NaN, infinity, the masked
+        entries of a masked array and the `_FillValue` of an xarray are no data.
     config : a preset's name, a YAML file or a run.json
     **options
         The options of `uaf label`, with underscores: `labels=8, manifold="spd", min_region=50`. They win over
@@ -47,14 +45,10 @@ def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
     ----------
     Zern, Zisler, Petra, Schnörr, "Unsupervised Assignment Flow", J. Math. Imaging Vis. 2020.
     """
-    for name in options.keys() & options_in("folders", "shared", "cluster"):
+    for name in options.keys() & {"stack", *options_in("folders", "shared", "cluster")}:
         raise SettingsError(f"{name} is for the command line, which handles files; leave it out")
     settings = with_prototype_options(with_prototypes_loaded(load_settings(config, options)))
     if isinstance(array, str | PathLike):
         raise InputError("label takes an array, not a file name; read the file first, or use the uaf command")
-    samples = np.asarray(array)
-    raster = within_limits(Raster(samples, axes_for(samples.shape, settings)))
-    if isinstance(array, np.ma.MaskedArray):
-        channels = tuple(index for index, axis in enumerate(raster.axes) if axis == "c")
-        raster = raster.masked_by(~np.ma.getmaskarray(array).any(axis=channels))
-    return pipeline.run(with_mask(raster, settings.mask), replace(settings, mask=None))
+    raster = within_limits(raster_of(array, settings)).without(settings.nodata)
+    return pipeline.run(with_mask(raster, settings.mask), replace(settings, mask=None, stack=None))

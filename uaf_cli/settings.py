@@ -72,6 +72,14 @@ def _number(zero: bool = False, infinity: bool = False) -> Kind:
     return Kind("X", parse)
 
 
+def _parse_sample(value: Any) -> float | None:
+    """NaN and infinity are no data anyway."""
+    number = _as_float(value)
+    if math.isnan(number) and str(value).strip().lower() not in ("nan", ".nan"):
+        raise ValueError("a number, such as -9999")
+    return number if math.isfinite(number) else None
+
+
 def _whole(lowest: int, highest: int, odd: bool = False) -> Kind:
     def parse(value: Any) -> int:
         number = _as_float(value)
@@ -167,6 +175,13 @@ class Settings:
     flatten: bool = _option(False, SWITCH, "features", "Divide out uneven light or a bias field. Default: off.")
     axes: str | None = _option(None, Kind("AXES", _parse_axes), "input", "The input's axes, such as zyx or tcyx.")
     mask: Any = _option(None, FILE, "input", "An image that is 0 where the input holds no data.")
+    nodata: float | None = _option(None, Kind("X", _parse_sample), "input", "This stored value stands for no data.")
+    stack: str | None = _option(
+        None,
+        _choice("z", "t", "c"),
+        "input",
+        "The files of a folder or pattern, in natural order, are the slices, time points or channels of one input.",
+    )
 
     labels: int | None = _option(
         None, _whole(1, MOST_LABELS), "start", "Labels wanted in the result. Without it, 'label' finds their number."

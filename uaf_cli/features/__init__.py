@@ -90,6 +90,8 @@ def recipe_for(settings: Settings, rasters: Sequence[Raster]) -> Recipe:
     raw = _is_raw(settings, shape)
     _refuse_stray_options(settings, kinds.chosen(raw), raw)
     recipe = Recipe(settings.manifold, shape, raw=raw, components=settings.components, flatten=settings.flatten)
+    if not raw:
+        recipe = replace(recipe, depth=rasters[0].depth)
     return kinds.chosen(raw).completed(recipe, settings, rasters)
 
 

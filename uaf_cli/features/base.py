@@ -54,6 +54,8 @@ class Recipe:
     bands: BandWeights | None = None
     #: Whether each image is first divided by its own gain.
     flatten: bool = False
+    #: Of the samples that it was made for, where the features follow their scale. See `Raster.depth`.
+    depth: str | None = None
 
     def with_divergence(self, divergence: str | None) -> "Recipe":
         """The same features under another divergence, if they have a choice of one."""
@@ -98,6 +100,8 @@ class DataKind(ABC):
     scaled = True
     #: Whether its points grow with the samples, so that a dictionary suits only images of its own scale.
     follows_intensity = False
+    #: Whether the samples' scale changes its points at all.
+    minds_scale = False
     #: Whether some points are infinitely far apart, so that each such group needs labels of its own.
     has_phases = False
 

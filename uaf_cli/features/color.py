@@ -29,7 +29,7 @@ _STAIR = 1.5
 
 
 class Color(DataKind):
-    follows_intensity = True
+    follows_intensity = minds_scale = True
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)

@@ -31,6 +31,7 @@ _SMOOTHING_EXPONENT = 0.7
 
 class Texture(Matrices, Windowed):
     has_own_colors = False
+    minds_scale = True
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)

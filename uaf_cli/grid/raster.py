@@ -32,8 +32,11 @@ class Raster:
     premultiplied: bool = False
     #: Whether two channel axes are a matrix, or just more channels.
     matrices: bool = True
-    #: A pixel whose channels all have this stored value holds no data.
-    nodata: float | None = None
+    #: Stored values that stand for no data, and the range outside which all do.
+    nodata: tuple[float, ...] = ()
+    valid_range: tuple[float, float] | None = None
+    #: A scale and offset that the file states but that are not applied, in words. Files that differ in it do not mix.
+    calibration: str = ""
     #: Where one of these is 0, there is no data. A 2-D mask serves every slice.
     masks: tuple["Raster", ...] = ()
     #: The samples of this time point are divided by it.
@@ -108,6 +111,16 @@ class Raster:
         # 64-bit integers are what NumPy makes of any whole numbers, not a bit depth.
         return self.white or (float(np.iinfo(dtype).max) if dtype.kind in "ui" and dtype.itemsize < 8 else 1.0)
 
+    @property
+    def depth(self) -> str:
+        """In words, what its samples are measured against."""
+        bits = "unscaled" if self.full_scale == 1 else f"{round(math.log2(self.full_scale + 1))}-bit"
+        return f"{bits} {self.calibration}".strip()
+
+    def without(self, *values: float | None) -> "Raster":
+        """With these stored values as no data too."""
+        return replace(self, nodata=(*self.nodata, *(float(value) for value in values if value is not None)))
+
     def frames(self) -> list["Raster"]:
         """One raster for each time point."""
         return [replace(self, time=time) for time in range(self.length("t"))]
@@ -122,6 +135,7 @@ class Raster:
         """With no data where the mask is 0: a raster, or an array like the label map or like one slice of it."""
         if not isinstance(mask, Raster):
             options = [self.map_axes, self.map_axes.replace("t", ""), self.map_axes.replace("t", "").replace("z", "")]
+            mask = mask.filled(0) if isinstance(mask, np.ma.MaskedArray) else mask
             mask = Raster(mask, next((axes for axes in options if len(axes) == len(mask.shape)), "c" * len(mask.shape)))
         if mask.length("z") == self.length("t") > 1 == self.length("z") and "t" not in mask.axes:
             mask = replace(mask, axes=mask.axes.replace("z", "t"))
@@ -169,9 +183,13 @@ class Raster:
             valid &= opacity > 0
             if self.premultiplied:
                 block = block * (self.full_scale / np.where(valid, opacity, 1))
-        if self.nodata is not None:
+        # In a picture of bytes, one channel at the no-data value is just a pure colour.
+        is_picture = block.dtype == np.uint8 and len(block) in (3, 4)
+        for value in self.nodata:
             with np.errstate(over="ignore"):
-                valid &= (block != self.nodata).any(axis=0)
+                valid &= (np.any if is_picture else np.all)(block != value, axis=0)
+        if self.valid_range is not None:
+            valid &= ((block >= self.valid_range[0]) & (block <= self.valid_range[1])).all(axis=0)
         for mask, part in self._masks_at(box):
             marks, known = mask.read(part, step)
             valid &= known & marks.any(axis=0)

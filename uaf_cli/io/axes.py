@@ -1,11 +1,26 @@
 """Which axes of an array are space, time and a pixel's value."""
 
+from collections.abc import Iterable
+
 from uaf_cli.errors import InputError
 from uaf_cli.features import KINDS, holds_points, kind_asked
 from uaf_cli.settings import Settings
 
 #: A last axis this short is channels, as in RGBA.
 _FEW_CHANNELS = 4
+_USUAL_AXES = {3: ("zyx", "yxc", "cyx"), 4: ("tzyx", "zyxc", "czyx", "zcyx"), 5: ("tzyxc", "tczyx", "tzcyx")}
+#: What files and libraries call the axes.
+_NAMES = {
+    name: axis
+    for axis, names in {
+        "t": "t time frame",
+        "z": "z depth lev level slice",
+        "y": "y lat latitude row rows",
+        "x": "x lon longitude col column columns",
+        "c": "c s channel channels band bands rgb wavelength",
+    }.items()
+    for name in names.split()
+}
 
 
 def axes_for(shape: tuple[int, ...], settings: Settings, named: str | None = None) -> str:
@@ -13,6 +28,12 @@ def axes_for(shape: tuple[int, ...], settings: Settings, named: str | None = Non
     if settings.axes is not None:
         return _completed(settings.axes, shape, matrices=holds_points(settings))
     return named or _guessed(shape, settings)
+
+
+def letters_of(names: Iterable[object]) -> str | None:
+    """The axes of these names, if all are known and make an image."""
+    letters = "".join(_NAMES.get(str(name).lower(), "?") for name in names)
+    return letters if "?" not in letters and len(set(letters)) == len(letters) and {"y", "x"} <= set(letters) else None
 
 
 def takes_matrices(settings: Settings) -> bool:
@@ -41,12 +62,28 @@ def _guessed(shape: tuple[int, ...], settings: Settings) -> str:
         return "yx"
     if axes := _of_raw_field(shape, settings) if raw else _of_image(shape, settings):
         return axes
-    if len(shape) < 3 or len(shape) > 5:
+    if len(shape) < 3 or len(shape) > 5 or 0 in shape:
         raise InputError(
             f"an array of shape {shape} is no {settings.manifold} image; give a 2-D or 3-D grid, grid axes first"
         )
-    examples = {3: "zyx, yxc or cyx", 4: "zyxc, czyx or tzyx", 5: "tzyxc or tczyx"}[len(shape)]
+    *likelier, last = _readings(shape)
+    examples = f"{', '.join(likelier)} or {last}"
     raise InputError(f"the axes of an array of shape {shape} are ambiguous; name them, as in --axes {examples}")
+
+
+def _readings(shape: tuple[int, ...]) -> list[str]:
+    """The usual ones, the likeliest first: rows and columns are long and alike, and channels before them are few."""
+
+    def likelihood(axes: str) -> float:
+        rows, columns = sorted(shape[axes.index(axis)] for axis in "yx")
+        score = rows**1.5 / columns**0.5
+        if "c" not in axes:
+            return score
+        if shape[axes.index("c")] <= _FEW_CHANNELS:
+            return 2 * score
+        return score if axes.endswith("c") else score / 2
+
+    return sorted(_USUAL_AXES[len(shape)], key=likelihood, reverse=True)
 
 
 def _of_raw_field(shape: tuple[int, ...], settings: Settings) -> str | None:

@@ -9,14 +9,21 @@ from uaf_cli.grid.raster import Raster
 _METRES = {
     name: metres
     for names, metres in (
+        ("pm picometer", 1e-12),
+        ("Å angstrom", 1e-10),
         ("nm nanometer", 1e-9),
-        ("µm um micron micrometer", 1e-6),
+        ("µm μm um micron microns micrometer", 1e-6),
         ("mm millimeter", 1e-3),
         ("cm centimeter", 1e-2),
         ("m meter", 1.0),
     )
     for name in names.split()
 }
+
+
+def in_micrometres(size: float, unit: str) -> float:
+    """NaN for a unit that is no known length."""
+    return size * (_METRES.get(unit, math.nan) / 1e-6)
 
 
 @dataclass

@@ -33,9 +33,30 @@ def require_room(shape: tuple[int, ...], bytes_per_pixel: float, way_out: str = 
         raise InputError(f"{size} pixels do not fit in the {available_memory() / 1e9:.1f} GB of free memory; {way_out}")
 
 
+def grid_and_channels(shape: tuple[int, ...], axes: str) -> tuple[tuple[int, ...], int]:
+    """The lengths of an array's axes of space and time, and its channels. Refuses what is too much in any format."""
+    grid = tuple(length for length, axis in zip(shape, axes, strict=True) if axis != "c")
+    channels = math.prod(length for length, axis in zip(shape, axes, strict=True) if axis == "c")
+    if channels > MOST_CHANNELS:
+        raise InputError(f"{channels} channels are past the limit of {MOST_CHANNELS}; check --axes, or keep fewer")
+    if math.prod(grid) > MOST_PIXELS:
+        raise InputError(f"its shape {grid} is past the limit of {MOST_PIXELS:.0e} pixels; label a part")
+    return grid, channels
+
+
+def require_room_for(shape: tuple[int, ...], axes: str, itemsize: int) -> None:
+    """The same for an array with all its frames and channels."""
+    grid, channels = grid_and_channels(shape, axes)
+    require_room(grid, channels * itemsize)
+
+
+def how_to_install(name: str) -> str:
+    return f'in the uaf folder, run: pip install ".[{name}]"'
+
+
 def extra(module: str, name: str, purpose: str) -> ModuleType:
     """Import a package of one of the optional extras."""
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(f'{purpose} needs the {name} extra; in the uaf folder, run: pip install ".[{name}]"') from None
+        raise InputError(f"{purpose} needs the {name} extra; {how_to_install(name)}") from None

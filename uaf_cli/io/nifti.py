@@ -1,6 +1,5 @@
 """NIfTI volumes, through nibabel."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +21,7 @@ def read_nifti(path: Path, settings: Settings) -> Image:
     nibabel = limits.extra("nibabel", "nifti", "reading NIfTI")
     with decoding("NIfTI"):
         volume = nibabel.load(path, mmap=False)
-        limits.require_room(volume.shape[:3], 8 * math.prod(volume.shape[3:]))
+        limits.require_room_for(volume.shape, "xyztccc"[: len(volume.shape)], 8)
         samples, header = np.asanyarray(volume.dataobj), volume.header
     implied = {}
     if header["intent_code"] == _SYMMETRIC_MATRIX_INTENT:

@@ -29,7 +29,8 @@ def read_png(path: Path, settings: Settings) -> Image:
     data = path.read_bytes()
     chunks = _checked_chunks(data)
     width, height, depth, color_type = struct.unpack(">IIBB", chunks[b"IHDR"][:10])
-    require_room((height, width), (1 if color_type == 0 else 4) * max(depth // 8, 1))
+    count = int.from_bytes(chunks[b"acTL"][:4]) if b"acTL" in chunks else 1
+    require_room((count, height, width)[count == 1 :], (1 if color_type == 0 else 4) * max(depth // 8, 1))
     with decoding("PNG"):
         import imagecodecs
 

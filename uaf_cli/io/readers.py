@@ -1,6 +1,5 @@
 """Open any input, mask or label map."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +10,10 @@ from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io import formats, limits
+from uaf_cli.io.arrays import in_memory
 from uaf_cli.io.faults import decoding, naming
 from uaf_cli.io.image import Image
+from uaf_cli.io.npy import MappedArray
 from uaf_cli.settings import Settings
 
 
@@ -20,6 +21,7 @@ def open_image(path: Path, settings: Settings) -> Image:
     """The input with its mask applied. Large files stay on disk until their pixels are read."""
     with naming(path):
         image = formats.read(path, settings)
+        image.raster = image.raster.without(settings.nodata)
         mask = _open_mask(settings.mask)
         with naming(settings.mask or path):
             raster = with_mask(image.raster, mask)
@@ -31,13 +33,7 @@ def open_image(path: Path, settings: Settings) -> Image:
 
 
 def within_limits(raster: Raster) -> Raster:
-    channels = math.prod(raster.value_shape)
-    if channels > limits.MOST_CHANNELS:
-        raise InputError(
-            f"{channels} channels are past the limit of {limits.MOST_CHANNELS}; check --axes, or keep fewer"
-        )
-    if math.prod(raster.shape) > limits.MOST_PIXELS:
-        raise InputError(f"its shape {raster.shape} is past the limit of {limits.MOST_PIXELS:.0e} pixels; label a part")
+    limits.grid_and_channels(tuple(raster.data.shape), raster.axes)
     return raster
 
 
@@ -50,7 +46,7 @@ def with_mask(raster: Raster, source: Any) -> Raster:
 def _open_mask(source: Any) -> Any:
     """An Image, or an array whose axes are the input's."""
     if not isinstance(source, str):
-        return np.asarray(source) if isinstance(source, list | tuple) else source
+        return source if source is None or isinstance(source, Image | MappedArray) else in_memory(source)
     with naming(source):
         path = Path(source)
         if path.suffix.lower() == ".npy":

@@ -27,7 +27,7 @@ def interpreted(raster: Raster, page: Any, with_opacity: bool) -> Raster:
         premultiplied = extras[opacities[0]] == _PREMULTIPLIED_ALPHA
         raster = replace(raster, alpha=opacities[0] - len(extras), premultiplied=premultiplied)
     if nodata := str(page.tags.valueof(NODATA_TAG, "")).strip():
-        raster = replace(raster, nodata=float(nodata.replace(",", ".")))
+        raster = raster.without(float(nodata.replace(",", ".")))
     white = raster.full_scale
     if model == _MIN_IS_WHITE:
         return replace(raster, decode=partial(np.subtract, white))

@@ -9,7 +9,8 @@ from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io import limits
-from uaf_cli.io.axes import axes_for
+from uaf_cli.io.axes import axes_for, letters_of
+from uaf_cli.io.cf import as_declared
 from uaf_cli.io.faults import decoding
 from uaf_cli.io.image import Image
 from uaf_cli.settings import Settings
@@ -31,14 +32,16 @@ def read_zarr(path: Path, settings: Settings) -> Image:
         kinds = [axis.get("type") for axis in entries]
         space = list("zyx"[max(3 - kinds.count("space"), 0) :])
         names = [axis["name"] for axis in entries]
-        if not _letters(names) and kinds.count("space") in (2, 3):
+        if not letters_of(names) and kinds.count("space") in (2, 3):
             names = [space.pop(0) if kind == "space" else kind for kind in kinds]
         names = names or getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or []
         # Early OME-Zarr names no axes and always has these five.
-        letters = _letters(names) or ("tczyx" if described and array.ndim == 5 else None)
-        fill = array.attrs.get("_FillValue")
-        nodata = fill if isinstance(fill, int | float) else None
-        image = Image(Raster(array, axes_for(array.shape, settings, letters), nodata=nodata), "zarr")
+        letters = letters_of(names) or ("tczyx" if described and array.ndim == 5 else None)
+        raster = as_declared(Raster(array, axes_for(array.shape, settings, letters)), array.attrs)
+        if "_ARRAY_DIMENSIONS" in array.attrs and not described:
+            # In Zarr 2, xarray keeps its fill value here.
+            raster = raster.without(array.metadata.fill_value)
+        image = Image(raster, "zarr")
         _read_placement(image, described, [axis.get("unit", "") for axis in entries])
     return image
 
@@ -83,12 +86,6 @@ def _refuse_pickles(array: Any) -> None:
     described = array.metadata.to_dict()
     if "pickle" in repr([described.get(key) for key in ("filters", "compressor", "codecs")]).lower():
         raise InputError("its chunks are pickled, which uaf never loads; save it with a plain codec such as zstd")
-
-
-def _letters(names: Any) -> str | None:
-    known = {axis: axis for axis in "tczyx"} | {"time": "t", "channel": "c", "band": "c", "rgb": "c", "s": "c"}
-    letters = "".join(known.get(str(name).lower(), "?") for name in names)
-    return letters if "?" not in letters and len(set(letters)) == len(letters) and {"y", "x"} <= set(letters) else None
 
 
 def create_zarr(path: Path, dtype: np.dtype, image: Image, chunks: tuple[int, ...] | str) -> Any:

@@ -104,7 +104,12 @@ def adopted(rasters: Sequence[Raster], asked: Settings, progress: Progress, at_o
     if "labels" in asked.given and asked.labels != len(dictionary):
         note = f"-k is ignored: the dictionary has {len(dictionary)} labels; use --init to learn from it"
         learned.warnings.append(note)
-    if lies_far_from(dictionary, rasters[0]):
+    if dictionary.recipe.depth not in (None, rasters[0].depth) and dictionary.kind.minds_scale:
+        learned.warnings.append(
+            f"its samples are {rasters[0].depth} but the dictionary's were {dictionary.recipe.depth}, so equal "
+            "intensities may get different labels; convert the images to one depth and scale"
+        )
+    elif lies_far_from(dictionary, rasters[0]):
         learned.warnings.append("its samples lie far from every prototype; check that they have the same scale")
     if asked.staged or not at_once or asked.neighborhood == 1:
         return learned

@@ -54,9 +54,8 @@ def gather_windows(
     """
     boxes = scattered_boxes(rasters, side * step)
     covers_all = sum(raster.pixels / step**raster.dimensions for raster in rasters) <= _WHOLE_BUDGETS * budget
-    if covers_all:
-        if not kind.reach or max(raster.pixels for raster in rasters) <= _MOST_PIXELS_AT_ONCE:
-            boxes = iter([(raster, raster.whole) for raster in rasters])
+    if covers_all and (not kind.reach or max(raster.pixels for raster in rasters) <= _MOST_PIXELS_AT_ONCE):
+        boxes = iter([(raster, raster.whole) for raster in rasters])
     windows, places, taken, kept = [], [], 0, 0
     for place, window in _extracted(boxes, kind, step):
         if window.valid.any():

@@ -10,7 +10,7 @@ import numpy as np
 
 from uaf_cli import pipeline
 from uaf_cli.errors import InputError
-from uaf_cli.features import frames_for
+from uaf_cli.features import frames_for, holds_points
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import scattered_boxes
 from uaf_cli.io.faults import naming
@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 #: The dictionary is learned on at most this many inputs, and on this many samples from them in all.
 MOST_INPUTS = 1000
 MOST_SAMPLES = 2**27
+#: Largest values this many times apart suggest different scales: 12 bits stored in 16 make it 16.
+_UNLIKE_PEAKS = 10
 
 
 def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, progress: Progress) -> bool:
@@ -34,7 +36,7 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
         sources[number] for number in np.unique(np.linspace(0, len(sources) - 1, MOST_INPUTS).round().astype(int))
     ]
     kinds: dict[tuple[object, ...], tuple[Settings, list[Raster]]] = {}
-    votes: list[tuple[object, ...]] = []
+    peaks: dict[tuple[object, ...], list[float]] = {}
     for done, source in enumerate(chosen, start=1):
         try:
             with naming(source.path):
@@ -46,7 +48,7 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
         # Grey pictures go along with colour ones.
         kind = (settings.manifold, settings.symmetry, image.raster.is_volume, (3,) if shape == (1,) else shape)
         kinds.setdefault(kind, (settings, []))[1].extend(parts)
-        votes.append(kind)
+        peaks.setdefault(kind, []).append(max(_peak(part) for part in parts))
         progress("reading", done, len(chosen))
     if not kinds:
         return False
@@ -54,10 +56,13 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
         log.warning(
             "the inputs differ in their channels, axes or phases; the dictionary is learned on the commonest kind"
         )
-    settings, rasters = kinds[max(kinds, key=votes.count)]
-    if len({raster.full_scale == 1 for raster in rasters if not settings.raw}) > 1:
+    commonest = max(kinds, key=lambda kind: len(peaks[kind]))
+    settings, rasters = kinds[commonest]
+    brightest = [value for value in peaks[commonest] if value > 0]
+    if brightest and max(brightest) > _UNLIKE_PEAKS * min(brightest) and not holds_points(settings):
         log.warning(
-            "the inputs mix integer samples, which are scaled to 0..1, with floats, which are not; check their scale"
+            "the inputs' largest values differ %.0f-fold; check that they have one depth and scale",
+            max(brightest) / min(brightest),
         )
     with naming(path):
         dictionary = pipeline.learn(rasters, settings, progress).dictionary
@@ -65,6 +70,10 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
         dictionary = dictionary.by_falling_share(dictionary.shares + 1e-12)[0]
     write_file(path, prototypes_text(replace(dictionary, shares=dictionary.shares / dictionary.shares.sum())))
     return True
+
+
+def _peak(raster: Raster) -> float:
+    return float(np.abs(raster.read(raster.whole, (2, 2, 2))[0]).max())
 
 
 def _excerpts(frames: list[Raster], samples: int) -> list[Raster]:

@@ -1,0 +1,57 @@
+"""The attributes by which netCDF and xarray declare missing and packed values (the CF conventions)."""
+
+import base64
+import math
+import struct
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.raster import Raster
+
+
+def as_declared(raster: Raster, attributes: Mapping[str, Any]) -> Raster:
+    def numbers(name: str) -> list[float]:
+        return _numbers(attributes.get(name))
+
+    raster = raster.without(*numbers("_FillValue"), *numbers("missing_value"), *numbers("nodata"))
+    lowest, highest = (numbers("valid_min") or [-math.inf])[0], (numbers("valid_max") or [math.inf])[0]
+    if len(numbers("valid_range")) == 2:
+        lowest, highest = numbers("valid_range")
+    dtype = np.dtype(raster.data.dtype)
+    wraps = dtype.kind == "i" and str(attributes.get("_Unsigned")).lower() in ("true", "b'true'")
+    if (lowest, highest) != (-math.inf, math.inf) and not wraps:
+        raster = replace(raster, valid_range=(lowest, highest))
+    scale, offset = (numbers("scale_factor") or [1.0])[0], (numbers("add_offset") or [0.0])[0]
+    period = 2.0 ** (8 * dtype.itemsize) if wraps else None
+    if (scale, offset) != (1, 0):
+        return calibrated(raster, scale, offset, period)
+    return replace(calibrated(raster, 1, 0, period), white=period - 1) if period else raster
+
+
+def calibrated(raster: Raster, scale: Any, offset: Any, period: float | None = None) -> Raster:
+    """With physical values, from one scale and offset or one for each channel. Stored ones count modulo `period`."""
+    return replace(raster, decode=partial(_unpacked, np.ravel(scale), np.ravel(offset), period), white=1.0)
+
+
+def _unpacked(scale: Array, offset: Array, period: float | None, stored: Array) -> Array:
+    values = stored.astype(np.float64)
+    return ((values % period if period else values).T * scale + offset).T
+
+
+def _numbers(value: Any) -> list[float]:
+    if value is None:
+        return []
+    try:
+        return np.asarray(value, np.float64).ravel().tolist()
+    except (TypeError, ValueError):
+        pass
+    try:
+        # In Zarr 3, xarray writes a float's eight bytes.
+        return list(struct.unpack("<d", base64.b64decode(value)))
+    except (TypeError, ValueError, struct.error):
+        return []

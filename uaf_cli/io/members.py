@@ -1,0 +1,53 @@
+"""Images inside a file. A path names one as if the file were a folder: scan.h5/raw/frames."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from uaf_cli.errors import InputError
+
+#: With fewer rows or columns, an array is a table of parameters.
+_LEAST_SIDE = 8
+_MOST_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One image that a file holds, or holds a part of."""
+
+    #: Its name in the file. The file's only or main image needs none.
+    member: str = ""
+    #: All files that it is read from, if those are more than this one and its sidecars.
+    files: tuple[Path, ...] = ()
+    #: The same in every file that holds a part of it.
+    key: Hashable = None
+
+
+def split_member(path: Path) -> tuple[Path, str]:
+    """The file, and the name within it."""
+    for parent in path.parents:
+        if parent.is_file():
+            return parent, path.relative_to(parent).as_posix()
+    return path, ""
+
+
+def plausible(shapes: Mapping[str, Sequence[int]], masks: Sequence[str] = ()) -> list[str]:
+    """The names of the arrays that may be images. `masks` hold true and false, and count only if no other does."""
+    grids = [name for name, shape in shapes.items() if sum(length >= _LEAST_SIDE for length in shape) >= 2]
+    return [name for name in grids if name not in masks] or grids
+
+
+def chosen(path: Path, shapes: Mapping[str, Sequence[int]], candidates: Sequence[str]) -> str:
+    """The member that the path names, or else the only candidate."""
+    file, member = split_member(path)
+    if member in shapes:
+        return member
+    if not member and len(candidates or shapes) == 1:
+        return next(iter(candidates or shapes))
+    if not shapes:
+        raise InputError("it holds no array of numbers; save the image in it")
+    names = list(candidates or shapes)
+    listed = ", ".join(f"{name} ({'×'.join(map(str, shapes[name]))})" for name in names[:_MOST_LISTED])
+    listed += f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    cause = f"it has no array {member}, but {listed}" if member else f"it holds {listed}"
+    raise InputError(f"{cause}; choose one by its path, as in {file / names[0]}")
