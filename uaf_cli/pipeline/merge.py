@@ -10,7 +10,7 @@ import numpy as np
 from uaf_cli.clustering.grouping import Energy, group
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.pipeline.partition import FAR, Partition
-from uaf_cli.pipeline.sameness import differ_in_nothing, one_thing
+from uaf_cli.pipeline.sameness import differ_in_nothing, distinctness, one_texture, one_thing
 from uaf_cli.pipeline.sample import Sample
 from uaf_cli.pipeline.start import Start
 from uaf_cli.settings import Settings
@@ -68,8 +68,21 @@ class _Merger:
     def wanted(self, first: Partition, count: int) -> Points:
         """The grouping of least energy, of whole things if there are enough of them."""
         things = self.things(first, fewest=count)
+        if first.sample.noise is None and things.count > count:
+            # Among textures, a seam between two unlike ones would have more energy than two similar ones.
+            best = self.most_distinct(things, count)
+            if best.count == count and not one_texture(best).any():
+                return best.prototypes
         best = self.grouped(things if things.count >= count else first, count)
         return best.prototypes if best.count >= count else first.merged(_grouping(first, count), exactly=False)
+
+    def most_distinct(self, partition: Partition, count: int) -> Partition:
+        while partition.count > count:
+            costs = distinctness(partition)
+            np.fill_diagonal(costs, np.inf)
+            groups = _cheapest_pairs(np.where(costs == costs.min(), costs, np.inf))
+            partition = Partition(partition.sample, partition.merged(groups, self.moves))
+        return partition
 
     def grouped(self, partition: Partition, count: int) -> Partition:
         sample = partition.sample
@@ -120,7 +133,7 @@ def _grouping(partition: Partition, count: int) -> Array:
 def _cheapest_pairs(costs: Array) -> Array:
     """Each label's group, after the cheapest pairs that share no label have been joined."""
     groups, taken = np.arange(len(costs)), set[int]()
-    firsts, seconds = np.nonzero(np.triu(np.isfinite(costs)))
+    firsts, seconds = np.nonzero(np.triu(np.isfinite(costs), 1))
     for pair in np.argsort(costs[firsts, seconds], kind="stable"):
         a, b = firsts[pair], seconds[pair]
         if taken.isdisjoint((a, b)) and len(taken) < 2 * max(int(_SHARE_PER_ROUND * len(costs)), 1):

@@ -14,7 +14,7 @@ _CHANCE = 3.0
 _LEAST_NOVELTY = 0.02
 #: A label this thin is single pixels, and those are outliers of any label within that many noise variances.
 _STRAY_WIDTH, _STRAY_REACH = 0.6, 30
-#: Textures are one below this `_distinctness`. Halves of one texture mostly stay under 1, and two textures over 2.
+#: Textures are one below this `distinctness`. Halves of one texture mostly stay under 1, and two textures over 2.
 _DISTINCT = 1.4
 #: In the distinctness, the exponent of the labels' divergence.
 _CONTRAST_EXPONENT = 0.25
@@ -24,7 +24,7 @@ def one_thing(partition: Partition, merge_costs: Array) -> Array:
     """`merge_costs` are those of an energy, which has the first word where features are single pixels."""
     noise = partition.sample.noise
     if noise is None:
-        return (_distinctness(partition) < _DISTINCT) | _seams(partition)
+        return one_texture(partition)
     if partition.count == 2:
         # Even where nothing is a plateau, as in dense tissue, a person tells light from dark.
         return differ_in_nothing(partition)
@@ -32,6 +32,10 @@ def one_thing(partition: Partition, merge_costs: Array) -> Array:
     # Blurred edges and shading add nothing new, and no clear border parts them from what they blend.
     blend = novelty(partition.sizes, partition.between) < _LEAST_NOVELTY
     return same | partition.borders.indistinct((blend | blend.T) & ~same)
+
+
+def one_texture(partition: Partition) -> Array:
+    return ((distinctness(partition) < _DISTINCT) | _seams(partition)) & ~np.eye(partition.count, dtype=bool)
 
 
 def differ_in_nothing(partition: Partition) -> Array:
@@ -62,7 +66,7 @@ def _seams(partition: Partition) -> Array:
     return seam | seam.T
 
 
-def _distinctness(partition: Partition) -> Array:
+def distinctness(partition: Partition) -> Array:
     """Two textures lie many deviations apart, in thick regions that do not interleave, and differ by much."""
     borders, sizes, dimensions = partition.borders, partition.sizes, partition.sample.dimensions
     side = 2 * max(partition.sample.radius, 1) + 1
