@@ -41,7 +41,6 @@ def label_inputs(inputs: tuple[str, ...], output: Path, settings: Settings, cons
         from uaf_cli.runs.batch import label_all
         from uaf_cli.runs.inputs import find_sources
 
-        summarise = len(inputs) > 1 or not Path(inputs[0]).is_file()
         if settings.scheduler:
             # Workers have other working directories.
             inputs, output = tuple(str(Path(name).absolute()) for name in inputs), output.absolute()
@@ -50,5 +49,5 @@ def label_inputs(inputs: tuple[str, ...], output: Path, settings: Settings, cons
             )
         sources = console.expect(*find_sources(inputs, output, settings))
         if sources:
-            summarise = summarise and [str(source.path) for source in sources] != [str(Path(inputs[0]))]
+            summarise = bool(settings.stack) or [source.path for source in sources] != [Path(inputs[0])]
             label_all(sources, output, settings, summarise, console.report, console.progress)

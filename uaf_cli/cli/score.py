@@ -19,7 +19,7 @@ def command(labels: Path, truths: tuple[Path, ...], regions: bool, ignore: int |
 
     Prints the accuracy after matching ids one to one, the adjusted and the probabilistic Rand index, the variation of
     information in bits, and the covering. Pixels that LABELS marks as no data (0) are left out. A truth is an integer
-    map, a picture with one colour for each label, or a BSDS .mat file.
+    map in any format that uaf reads, a picture with one colour for each label, or a BSDS .mat file.
 
     \b
       uaf score uaf-out/mosaic.labels.png sample_data/mosaic_truth.png

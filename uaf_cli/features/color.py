@@ -22,6 +22,8 @@ LAB_WEIGHTS = np.array([0.7, 1.0, 1.0]) / 100
 _MANY_BANDS = 5
 #: The square root sets in at this share of the bright pixels' value. Below it, a sensor's own noise rules.
 _KNEE = 0.25
+#: Dividing by less could overflow.
+_LEAST_KNEE = 1e-200
 #: Light has more distinct values than this, and at most that share of them below 0, where a dark level was taken off.
 _FEW_VALUES, _NEGATIVE_SHARE = 16, 0.02
 #: The means of two stairs of a staircase lie less than this many of its steps apart.
@@ -55,7 +57,8 @@ class Color(DataKind):
         if space == "sqrt":
             if settings.color_space is None and not _is_light(values):
                 return replace(recipe, color_space="plain")
-            return replace(recipe, color_space="sqrt", scale=_KNEE * float(np.quantile(np.abs(values), 0.99)) or 1.0)
+            knee = _KNEE * float(np.quantile(np.abs(values), 0.99))
+            return replace(recipe, color_space="sqrt", scale=knee if knee > _LEAST_KNEE else 1.0)
         black, white = np.quantile(values, [OUTLIERS, 1 - OUTLIERS])
         black = min(black, 0.0)
         return replace(recipe, color_space="lab", offset=float(black), scale=float(white - black) or 1.0)

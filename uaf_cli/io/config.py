@@ -11,7 +11,8 @@ from uaf_cli.io.faults import naming
 from uaf_cli.io.text import check_version, parse_json, parse_yaml, read_text
 from uaf_cli.settings import FILE, MOST_LABELS, OPTIONS, Settings, option_name, suggestion
 
-MOST_CONFIG_BYTES = 2**20
+#: A run record lists the files of a stack.
+MOST_CONFIG_BYTES, MOST_RUN_BYTES = 2**20, 2**25
 RUN_FORMAT_VERSION = 1
 
 
@@ -52,14 +53,14 @@ def load_settings(config: str | PathLike[str] | None, options: Mapping[str, Any]
 def _options_in(path: Path) -> tuple[dict[str, Any], str | None]:
     """Also the version of uaf that wrote it, if it is a run record."""
     version = None
-    text = read_text(path, MOST_CONFIG_BYTES)
+    text = read_text(path, MOST_RUN_BYTES if path.name.endswith(".run.json") else MOST_CONFIG_BYTES)
     if not text.strip():
         raise InputError("the file is empty; 'uaf presets photo' prints a config to start from")
     values = parse_json(text) if path.suffix.lower() == ".json" else parse_yaml(text)
     if isinstance(values, dict) and "format_version" in values:
-        check_version(values, "run", RUN_FORMAT_VERSION)
         if "settings" not in values:
             raise InputError("it holds no settings; give a prototypes file with --dictionary or --init")
+        check_version(values, "run", RUN_FORMAT_VERSION)
         if isinstance(versions := values.get("versions"), dict) and "uaf" in versions:
             version = str(versions["uaf"])[:20]
         values = values["settings"]

@@ -24,7 +24,7 @@ def naming(path: str | PathLike[str]) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(f"{path}: ") else f"{path}: {error}") from error
-    except FileNotFoundError as error:
+    except (FileNotFoundError, NotADirectoryError) as error:
         raise InputError(f"{error.filename or path}: no such file; check the name") from error
     except OSError as error:
         cause = error.strerror or one_line(error)

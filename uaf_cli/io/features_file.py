@@ -29,7 +29,7 @@ from uaf_cli.settings import Settings
 FORMAT_VERSION = 2
 
 
-def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, image: Image) -> None:
+def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, image: Image, input_checksum: str) -> None:
     """`values` and `valid` have the grid axes of the image's label map."""
     raster = image.raster
     frames = [frame.read(frame.whole, scaled=False) for frame in raster.frames()]
@@ -45,6 +45,7 @@ def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, imag
         "family": "png" if image.family == "zarr" else image.family,
         "placement": image.placement,
         "checksum": _checksum(values),
+        "input_checksum": input_checksum,
     }
     with path.open("wb") as file:
         np.savez(
@@ -57,6 +58,15 @@ def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, imag
             samples_valid=raster.arranged(np.stack([known for _, known in frames])),
             about=json.dumps(about, default=lambda values: np.asarray(values).tolist()),
         )
+
+
+def input_checksum_in(path: Path) -> str | None:
+    """Of the input that these features were made from. None if the file does not say."""
+    try:
+        with decoding(".npz"), np.load(path, allow_pickle=False) as stored:
+            return json.loads(str(stored["about"])).get("input_checksum")
+    except InputError:
+        return None
 
 
 def _checksum(values: Array) -> int:

@@ -3,27 +3,52 @@
 Functions are named and not imported, so that a run loads only the libraries that it needs.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
+from uaf_cli.io import limits
 from uaf_cli.io.image import Image
-from uaf_cli.io.zarr_store import is_zarr
+from uaf_cli.io.members import Entry, split_member
+from uaf_cli.io.sidecars import envi_header_of, is_zarr
+from uaf_cli.io.unread import advice_on
 from uaf_cli.settings import Settings
 
 
 @dataclass(frozen=True)
 class Format:
-    #: "module.function" in this package, from a path and the settings to an Image.
+    """Functions are "module.function" in this package."""
+
+    name: str
+    #: From a path and the settings to an Image.
     reader: str
     #: The endings by which a folder run picks its inputs, and which the outputs' names drop.
     endings: str
-    #: What such a file starts with. A format without any is known by its ending.
+    #: What such a file holds at `offset`. A format without any is known by its ending.
     signatures: tuple[bytes, ...] = ()
+    offset: int = 0
+    #: The package that it needs, and the extra that has it.
+    needs: tuple[str, str] | None = None
+    #: From a path and the settings to the file's Entries, where it may hold several images, none, or a part of one.
+    lister: str | None = None
+    #: From all files whose Entries have one key, and the settings, to an Image.
+    gatherer: str | None = None
+    #: From a path to the bare array, where the format may have no word on its axes.
+    opener: str | None = None
+    #: Whether its Entries are any arrays, so that the user who names such a file also names one of them.
+    chooses: bool = False
+    #: Folder runs of the first release passed it over, so it never takes another input's name or fails for an extra.
+    yields: bool = True
+
+    @property
+    def has_sidecars(self) -> bool:
+        """Whether GDAL would take a mask or a placement from the files beside it, though it is not our reader."""
+        return self.name in ("PNG", "picture", "TIFF", "JPEG 2000")
 
 
 @dataclass(frozen=True)
@@ -33,15 +58,63 @@ class MapFormat:
     writer: str
 
 
-_ZARR = Format("zarr_store.read_zarr", "zarr")
+_ZARR = Format("Zarr", "zarr_store.read_zarr", "zarr", lister="zarr_store.list_zarr", yields=False)
+_GDAL = Format(
+    "GDAL raster",
+    "gdal.read_gdal",
+    "hdr img bil bip bsq vrt nc nc4 asc grd grb grb2 grib grib2 gpkg hgt dem dt0 dt1 dt2 ntf ers rst sdat pix cub",
+    needs=("rasterio", "geo"),
+    lister="gdal.list_gdal",
+    chooses=True,
+)
+_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_TIFF_FUNCTIONS: dict[str, Any] = {"reader": "tiff.reading.read_tiff", "lister": "tiff.reading.list_tiff"}
 FORMATS = (
-    Format("pictures.read_png", "png apng", (b"\x89PNG\r\n\x1a\n",)),
-    Format("pictures.read_picture", "jpg jpeg jfif gif bmp webp", (b"\xff\xd8\xff", b"GIF8", b"BM", b"RIFF")),
-    Format("tiff.read_tiff", "tif tiff tf8 btf svs lsm", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
-    Format("npy.read_npy", "npy", (b"\x93NUMPY",)),
-    Format("features_file.read_features", "features.npz npz", (b"PK\x03\x04",)),
-    Format("ebsd.read_ebsd", "ang ctf"),
-    Format("nifti.read_nifti", "nii nii.gz"),
+    # First, since the bytes before its signature may be a TIFF header.
+    Format(
+        "DICOM",
+        "dicom.read_dicom",
+        "dcm dicom ima",
+        (b"DICM",),
+        offset=128,
+        needs=("pydicom", "dicom"),
+        lister="dicom.list_dicom",
+        gatherer="dicom.read_series",
+    ),
+    Format("PNG", "pictures.read_png", "png apng", (b"\x89PNG\r\n\x1a\n",), yields=False),
+    Format(
+        "picture",
+        "pictures.read_picture",
+        "jpg jpeg jfif gif bmp webp",
+        (b"\xff\xd8\xff", b"GIF8", b"BM", b"RIFF"),
+        yields=False,
+    ),
+    Format("TIFF", endings="tif tiff tf8 btf svs lsm", signatures=_TIFF_SIGNATURES, yields=False, **_TIFF_FUNCTIONS),
+    Format("TIFF", endings="qptiff ndpi scn bif tf2 gtiff stk", signatures=_TIFF_SIGNATURES, **_TIFF_FUNCTIONS),
+    Format(".npy", "npy.read_npy", "npy", (b"\x93NUMPY",), opener="npy.open_npy", yields=False),
+    Format(".npz", "features_file.read_features", "features.npz npz", (b"PK\x03\x04",), yields=False),
+    Format("EBSD", "ebsd.ang.read_ang", "ang", yields=False),
+    Format("EBSD", "ebsd.ctf.read_ctf", "ctf", yields=False),
+    Format("EBSD", "ebsd.crc.read_crc", "cpr crc", lister="ebsd.crc.list_crc"),
+    Format("NIfTI", "nifti.read_nifti", "nii nii.gz", yields=False),
+    Format("JPEG 2000", "jpeg2000.read_jpeg2000", "jp2 j2k j2c jpc jpx jpf", (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51")),
+    Format("picture", "other_pictures.read_other", "pbm pgm ppm pnm pfm tga pcx sgi ras qoi avif"),
+    Format(
+        "MATLAB", "matlab.read_matlab", "mat", lister="matlab.list_matlab", opener="matlab.open_matlab", chooses=True
+    ),
+    Format(
+        "HDF5",
+        "hdf5.read_hdf5",
+        "h5 hdf5 he5 h5ebsd nxs",
+        (b"\x89HDF\r\n\x1a\n",),
+        needs=("h5py", "hdf5"),
+        lister="hdf5.list_hdf5",
+        opener="hdf5.open_hdf5",
+        chooses=True,
+    ),
+    Format("MRC", "mrc.read_mrc", "mrc mrcs mrc.gz map.gz ccp4", (b"MAP ",), offset=208, needs=("mrcfile", "mrc")),
+    Format("NRRD", "nrrd.read_nrrd", "nrrd nhdr", (b"NRRD000",), needs=("nrrd", "nrrd"), lister="nrrd.list_nrrd"),
+    _GDAL,
     _ZARR,
 )
 INPUT_ENDINGS = [ending for entry in FORMATS for ending in entry.endings.split()]
@@ -49,15 +122,32 @@ INPUT_ENDINGS = [ending for entry in FORMATS for ending in entry.endings.split()
 #: By the `family` that a reader gives its Image.
 MAP_FORMATS = {
     "png": MapFormat("png", "pictures.write_png"),
-    "tiff": MapFormat("tif", "tiff_placement.write_whole_tiff"),
+    "tiff": MapFormat("tif", "tiff.writing.write_whole_tiff"),
     "nifti": MapFormat("nii.gz", "nifti.write_nifti"),
+    "nrrd": MapFormat("nrrd", "nrrd.write_nrrd"),
+    "mrc": MapFormat("mrc", "mrc.write_mrc"),
     "zarr": MapFormat("zarr", "zarr_store.write_zarr"),
 }
 MAP_ENDINGS = [entry.ending for entry in MAP_FORMATS.values()]
+_SNIFFED_BYTES = 256
 
 
-def read(path: Path, settings: Settings) -> Image:
-    return _function(_format_of(path).reader)(path, settings)
+def read(path: Path, settings: Settings, files: Sequence[Path] = ()) -> Image:
+    """`files` are all that hold a part of the image."""
+    found = _usable_format(path)
+    if found.gatherer and len(files) > 1:
+        return _function(found.gatherer)(files, settings)
+    return _function(found.reader)(path, settings)
+
+
+def bare_array(path: Path) -> Any:
+    """The array that the path names, if its format has no word on axes. Else None."""
+    found = _usable_format(path)
+    return _function(found.opener)(path) if found.opener else None
+
+
+def entries_of(path: Path, found: Format, settings: Settings) -> list[Entry]:
+    return _function(found.lister)(path, settings) if found.lister else [Entry()]
 
 
 def write_map(path: Path, values: Array, image: Image) -> None:
@@ -66,25 +156,73 @@ def write_map(path: Path, values: Array, image: Image) -> None:
     _function(writer)(path, values, image)
 
 
-def _format_of(path: Path) -> Format:
+def format_in_folder(path: Path) -> Format | None:
+    """By its ending. DICOM and MRC files often have none of their own, nor has the data beside an ENVI header."""
+    if (named := _by_ending(path)) or advice_on(path) or not path.is_file():
+        return named
+    try:
+        found = _by_signature(_start_of(path))
+    except OSError:
+        return None
+    return found if found and found.offset else _GDAL if envi_header_of(path) else None
+
+
+def format_of(path: Path) -> Format:
+    """By its content, where that tells."""
     if path.is_dir():
         if not is_zarr(path):
             raise InputError("it is a folder without Zarr metadata; name an image, or finish writing the store")
         return _ZARR
-    with path.open("rb") as file:
-        start = file.read(16)
+    start, named = _start_of(path), _by_ending(path)
     if not start:
         raise InputError("the file is empty; copy or export it again")
-    for entry in FORMATS:
-        named = any(path.name.lower().endswith(f".{ending}") for ending in entry.endings.split())
-        if named and not entry.signatures and entry is not _ZARR:
-            return entry
-    for entry in FORMATS:
-        if start.startswith(entry.signatures):
-            return entry
+    if advice := advice_on(path):
+        raise InputError(advice)
+    if named and not named.signatures and named not in (_ZARR, _GDAL):
+        return named
+    # The raw samples beside an ENVI header may start with anything, and a netCDF file is HDF5 inside.
+    if named in (None, _GDAL) and envi_header_of(path):
+        return _GDAL
+    found = _by_signature(start)
+    if found and not (named is _GDAL and found.yields):
+        return found
+    if named and named.yields:
+        return named
+    if not named and find_spec("rasterio") and _function("gdal.opens")(path):
+        return _GDAL
     raise InputError("its first bytes are of no known format, or damaged; export it as PNG, TIFF, JPEG or .npy")
 
 
+def missing_extra(found: Format) -> str | None:
+    if found.needs is None or find_spec(found.needs[0]):
+        return None
+    return f"reading {found.name} needs the {found.needs[1]} extra; {limits.how_to_install(found.needs[1])}"
+
+
+def _usable_format(path: Path) -> Format:
+    file, member = split_member(path)
+    found = format_of(file)
+    if member and not found.lister:
+        raise InputError(f"{file.name} holds one image, without a name; leave out /{member}")
+    if missing := missing_extra(found):
+        raise InputError(missing)
+    return found
+
+
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_SNIFFED_BYTES)
+
+
+def _by_ending(path: Path) -> Format | None:
+    name = path.name.lower()
+    return next((entry for entry in FORMATS if name.endswith(tuple(f".{end}" for end in entry.endings.split()))), None)
+
+
+def _by_signature(start: bytes) -> Format | None:
+    return next((entry for entry in FORMATS if start.startswith(entry.signatures, entry.offset)), None)
+
+
 def _function(name: str) -> Callable[..., Any]:
-    module, function = name.split(".")
+    module, _, function = name.rpartition(".")
     return getattr(import_module(f"uaf_cli.io.{module}"), function)

@@ -39,6 +39,8 @@ class Image:
     #: Options that the file itself settles, such as an EBSD map's manifold and symmetry.
     implied: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    #: What the file holds that only GDAL reads, in words.
+    needs_gdal: str = ""
 
     def set_pixel_size(self, sizes: dict[str, float], units: str | dict[str, str]) -> None:
         """With a unit for each axis, the sizes are converted to that of x; one that cannot be is left out."""

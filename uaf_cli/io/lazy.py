@@ -28,9 +28,10 @@ class Picked:
         return self.array.dtype
 
     def __getitem__(self, index: tuple[slice, ...]) -> Array:
-        spans = iter(index)
-        axes = range(len(self.array.shape))
-        return self.array[tuple(self.places[axis] if axis in self.places else next(spans) for axis in axes)]
+        spans = list(index)
+        for axis, place in sorted(self.places.items()):
+            spans.insert(axis, slice(place, place + 1))
+        return self.array[tuple(spans)].squeeze(tuple(self.places))
 
 
 @dataclass(frozen=True)

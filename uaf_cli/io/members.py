@@ -21,6 +21,8 @@ class Entry:
     files: tuple[Path, ...] = ()
     #: The same in every file that holds a part of it.
     key: Hashable = None
+    #: Whether those files hold nothing else, so that none of the others needs opening.
+    is_all: bool = False
 
 
 def split_member(path: Path) -> tuple[Path, str]:

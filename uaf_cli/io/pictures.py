@@ -13,15 +13,15 @@ from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io.axes import axes_for
 from uaf_cli.io.faults import decoding
-from uaf_cli.io.image import Image
+from uaf_cli.io.image import Image, in_micrometres
 from uaf_cli.io.limits import require_room
 from uaf_cli.settings import Settings
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 ORIENTATION_TAG = 274
 _MICROMETRES_PER_INCH = 25400
-#: What programs write when they know no resolution.
-_PLACEHOLDER_DPI = (0, 1, 72, 96)
+#: Up to this, a resolution may be a setting for printing, and says nothing of what the picture shows.
+_FINEST_PRINT_DPI = 1250
 
 
 def read_png(path: Path, settings: Settings) -> Image:
@@ -41,7 +41,7 @@ def read_png(path: Path, settings: Settings) -> Image:
     dpi = None
     if len(chunks.get(b"pHYs", b"")) == 9 and chunks[b"pHYs"][8] == 1:
         dpi = tuple(count * 0.0254 for count in struct.unpack(">II", chunks[b"pHYs"][:8]))
-    return _as_image(frames, bytes(chunks.get(b"eXIf", b"")), dpi, settings)
+    return image_of_frames(frames, bytes(chunks.get(b"eXIf", b"")), dpi, settings)
 
 
 def _checked_chunks(data: bytes) -> dict[bytes, memoryview]:
@@ -81,10 +81,11 @@ def read_picture(path: Path, settings: Settings) -> Image:
     samples = np.stack(frames) if count > 1 else frames[0][None]
     if indexed and not transparent and (samples == samples[..., :1]).all():
         samples = samples[..., :1]
-    return _as_image(samples, exif, dpi, settings)
+    return image_of_frames(samples, exif, dpi, settings)
 
 
-def _as_image(frames: Array, exif: bytes, dpi: Any, settings: Settings) -> Image:
+def image_of_frames(frames: Array, exif: bytes, dpi: Any, settings: Settings) -> Image:
+    """From (frames, y, x, channels), where a second or fourth channel is opacity."""
     orientation = _orientation_in(exif)
     samples = upright(frames, orientation, y=1, x=2)
     axes = "tyxc"
@@ -103,7 +104,7 @@ def _as_image(frames: Array, exif: bytes, dpi: Any, settings: Settings) -> Image
 
 
 def size_from_dpi(across: float, down: float) -> dict[str, float]:
-    if round(across) in _PLACEHOLDER_DPI or round(down) in _PLACEHOLDER_DPI:
+    if min(across, down) <= _FINEST_PRINT_DPI:
         return {}
     return {"y": _MICROMETRES_PER_INCH / down, "x": _MICROMETRES_PER_INCH / across}
 
@@ -137,8 +138,8 @@ def png_bytes(samples: Array, image: Image | None = None) -> bytes:
     from PIL import Image as Pillow
 
     dpi = image.placement.get("dpi") if image else None
-    if image and dpi is None and image.unit == "µm" and image.pixel_size:
-        dpi = tuple(_MICROMETRES_PER_INCH / image.pixel_size[axis] for axis in "xy")
+    if image and dpi is None and {"y", "x"} <= image.pixel_size.keys():
+        dpi = tuple(_MICROMETRES_PER_INCH / in_micrometres(image.pixel_size[axis], image.unit) for axis in "xy")
     buffer = io.BytesIO()
     # PNG counts pixels per metre in 31 bits.
     Pillow.fromarray(samples).save(buffer, "PNG", compress_level=3, dpi=dpi if dpi and max(dpi) < 5e7 else None)

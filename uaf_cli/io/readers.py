@@ -1,5 +1,6 @@
 """Open any input, mask or label map."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,27 +10,61 @@ import numpy as np
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.io import formats, limits
+from uaf_cli.io import formats, lazy, limits
 from uaf_cli.io.arrays import in_memory
-from uaf_cli.io.faults import decoding, naming
+from uaf_cli.io.faults import naming
 from uaf_cli.io.image import Image
-from uaf_cli.io.npy import MappedArray
+from uaf_cli.io.members import split_member
+from uaf_cli.io.sidecars import gdal_sidecars, is_zarr
+from uaf_cli.io.stacks import natural_order, stacked
 from uaf_cli.settings import Settings
 
 
-def open_image(path: Path, settings: Settings) -> Image:
-    """The input with its mask applied. Large files stay on disk until their pixels are read."""
+def open_image(path: Path, settings: Settings, files: Sequence[Path] = ()) -> Image:
+    """The input with its mask applied. Large files stay on disk until their pixels are read. See `Source`."""
     with naming(path):
-        image = formats.read(path, settings)
-        image.raster = image.raster.without(settings.nodata)
+        is_stack = settings.stack and files and _is_folder(path)
+        image = stacked(files, str(settings.stack), settings, _open) if is_stack else _open(path, settings, files)
         mask = _open_mask(settings.mask)
         with naming(settings.mask or path):
-            raster = with_mask(image.raster, mask)
+            raster = image.raster if mask is None else image.raster.masked_by(getattr(mask, "raster", mask))
         if isinstance(mask, Image):
             if isinstance(mask.raster.data, np.ndarray) and not mask.raster.data.any():
                 raise InputError(f"the mask {settings.mask} is 0 everywhere; make it nonzero where the data is")
             image.warnings += _doubts_about(mask, image)
         return replace(image, raster=within_limits(raster))
+
+
+def _open(path: Path, settings: Settings, files: Sequence[Path] = ()) -> Image:
+    with naming(path):
+        image = formats.read(path, settings, files)
+        if image.needs_gdal or (formats.format_of(split_member(path)[0]).has_sidecars and gdal_sidecars(path)):
+            from uaf_cli.io.gdal_view import as_gdal_sees_it
+
+            image = as_gdal_sees_it(image, path, settings)
+        return replace(image, raster=image.raster.without(settings.nodata))
+
+
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and not is_zarr(path)
+
+
+def _open_map(path: Path) -> Any:
+    """A mask or label map: an Image, or an array whose axes are the input's. A folder holds its slices."""
+    if not _is_folder(path):
+        array = formats.bare_array(path)
+        return formats.read(path, Settings()) if array is None else array
+    files = [file for file in path.iterdir() if formats.format_in_folder(file) and not file.name.startswith(".")]
+    files.sort(key=natural_order)
+    if not files:
+        raise InputError("the folder holds no images; name an image, or a folder of its slices")
+    if formats.format_of(files[0]).gatherer:
+        return formats.read(files[0], Settings(), files)
+    return stacked(files, "z", Settings(), lambda part, settings: _as_stored(_open(part, settings)))
+
+
+def _as_stored(image: Image) -> Image:
+    return replace(image, raster=replace(image.raster, decode=None, white=1.0, nodata=()))
 
 
 def within_limits(raster: Raster) -> Raster:
@@ -38,26 +73,20 @@ def within_limits(raster: Raster) -> Raster:
 
 
 def with_mask(raster: Raster, source: Any) -> Raster:
-    """`source` is a file name, an array, an Image or None."""
+    """`source` is a file name, an array or None."""
     mask = _open_mask(source)
     return raster if mask is None else raster.masked_by(getattr(mask, "raster", mask))
 
 
 def _open_mask(source: Any) -> Any:
-    """An Image, or an array whose axes are the input's."""
     if not isinstance(source, str):
-        return source if source is None or isinstance(source, Image | MappedArray) else in_memory(source)
+        return None if source is None else in_memory(source)
     with naming(source):
-        path = Path(source)
-        if path.suffix.lower() == ".npy":
-            from uaf_cli.io.npy import open_npy
-
-            return open_npy(path)
-        return formats.read(path, Settings())
+        return _open_map(Path(source))
 
 
 def _doubts_about(mask: Image, image: Image) -> list[str]:
-    affines = [each.placement["affine"] for each in (mask, image) if each.family == "nifti"]
+    affines = [each.placement["affine"] for each in (mask, image) if "affine" in each.placement]
     if len(affines) == 2 and not np.allclose(affines[0], affines[1], atol=1e-3):
         return ["the mask has another affine, but is applied voxel by voxel; resample it if it lies elsewhere"]
     raster = mask.raster
@@ -70,20 +99,16 @@ def read_label_maps(path: Path) -> list[Array]:
     """The integer maps in a file. Each colour of a picture is a label; a BSDS .mat file holds several maps."""
     with naming(path):
         if path.suffix.lower() == ".mat":
-            from scipy.io import loadmat
+            from uaf_cli.io.matlab import bsds_maps
 
-            path.stat()
-            with decoding("BSDS ground truth"):
-                return [entry["Segmentation"][0, 0] for entry in loadmat(path)["groundTruth"][0]]
-        if path.suffix.lower() == ".npy":
-            from uaf_cli.io.npy import open_npy
-
-            stored = open_npy(path)
-            limits.require_room(stored.shape, 64, "score a part of it")
-            values = stored[...]
+            if maps := bsds_maps(path):
+                return maps
+        stored = _open_map(path)
+        raster = stored.raster if isinstance(stored, Image) else None
+        limits.require_room(tuple((raster or stored).shape), 64, "score a part of it")
+        if raster is None:
+            values = lazy.everything(stored)
         else:
-            raster = formats.read(path, Settings()).raster
-            limits.require_room(raster.shape, 64, "score a part of it")
             values = raster.arranged(np.stack([_ids(frame.stored(frame.whole), frame) for frame in raster.frames()]))
         if values.dtype.kind not in "buif" or not (np.isfinite(values).all() and (values == np.rint(values)).all()):
             raise InputError("it holds values that are no whole numbers; give a label map")

@@ -3,7 +3,6 @@
 import math
 import os
 import platform
-import zlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,35 +11,25 @@ import numba
 import numpy as np
 
 from uaf_cli import __version__
+from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
-from uaf_cli.io.config import MOST_CONFIG_BYTES, RUN_FORMAT_VERSION
+from uaf_cli.io.config import MOST_RUN_BYTES, RUN_FORMAT_VERSION
 from uaf_cli.io.faults import naming
 from uaf_cli.io.formats import MAP_ENDINGS, MAP_FORMATS
 from uaf_cli.io.image import Image
 from uaf_cli.io.pictures import png_bytes
 from uaf_cli.io.prototypes import prototypes_text
+from uaf_cli.io.source import Source, checksum_of, digest_of
 from uaf_cli.io.text import check_version, format_json, parse_json, read_text
 from uaf_cli.io.writing import Drafts
-from uaf_cli.io.zarr_store import ZARR_METADATA
 from uaf_cli.palette import paint
 from uaf_cli.pipeline import Summary
 from uaf_cli.settings import Settings
 
+COMPANION_ENDINGS = ("png.aux.xml", "ome.zarr")
 #: A longer history is thinned out to this many values.
 _HISTORY_VALUES = 2000
-
-
-@dataclass(frozen=True)
-class Source:
-    """An input and where its outputs go."""
-
-    path: Path
-    folder: Path
-    stem: str
-
-    def output(self, ending: str) -> Path:
-        return self.folder / f"{self.stem}.{ending}"
 
 
 @dataclass
@@ -74,6 +63,7 @@ def finish_outputs(
     """Draft what goes beside the maps that are already drafted, the run record last, and return that record."""
     dictionary = summary.dictionary
     outputs = {name.removeprefix(source.stem).split(".")[1]: name for name in drafts.names}
+    outputs |= _draft_companions(drafts, outputs["labels"], image, dictionary)
     outputs |= {"color": f"{source.stem}.color.png", "prototypes": f"{source.stem}.prototypes.json"}
     drafts.write(outputs["color"], png_bytes(paint(preview, dictionary.ids, dictionary.colors)))
     # Applying a dictionary to the image that it came from must leave that file alone.
@@ -87,7 +77,9 @@ def finish_outputs(
         "format_version": RUN_FORMAT_VERSION,
         "input": str(source.path.absolute()),
         "input_from_here": _relative(source.path, source.folder),
-        "input_digest": digest_of(source.path),
+        "input_digest": digest_of(source.path, source.files),
+        "input_checksum": checksum_of(source.files_read(requested.mask)),
+        "input_files": [_relative(file, source.path.parent) for file in source.files],
         "axes": image.raster.map_axes,
         "shape": image.raster.shape,
         "pixel_size": {"sizes": sizes, "unit": image.unit} if len(sizes) == len(grid_axes) else None,
@@ -120,19 +112,18 @@ def finish_outputs(
     return record
 
 
-def digest_of(path: Path) -> str:
-    """Tells a changed input from a copied one: its size and 64 spread samples, which is all of a file up to 16 MiB.
+def _draft_companions(drafts: Drafts, name: str, image: Image, dictionary: Dictionary) -> dict[str, str]:
+    """What other programs need beside a label map of this name, if its own format cannot tell them."""
+    if name.endswith(".png") and "aux_xml" in image.placement:
+        drafts.write(f"{name}.aux.xml", image.placement["aux_xml"])
+        return {"placement": drafts.names[-1]}
+    if name.endswith(".zarr") and "ngff" in image.placement:
+        from uaf_cli.io.ngff import write_label_image
 
-    Of a Zarr store, only the metadata counts.
-    """
-    if path.is_dir():
-        path = min(entry for entry in path.iterdir() if entry.name in ZARR_METADATA)
-    size, checksum = path.stat().st_size, 0
-    with path.open("rb") as file:
-        for start in range(0, size, max(size // 64, 2**18)):
-            file.seek(start)
-            checksum = zlib.crc32(file.read(2**18), checksum)
-    return f"{size}-{checksum:08x}"
+        target = drafts.path(name.removesuffix("zarr") + "ome.zarr")
+        write_label_image(target, target.with_name(name), image, dictionary)
+        return {"ngff": target.name}
+    return {}
 
 
 def is_same_file(first: Any, second: Path) -> bool:
@@ -148,7 +139,10 @@ def _relative(path: Path, folder: Path) -> str | None:
 
 def read_run(path: Path) -> dict[str, Any]:
     with naming(path):
-        record = parse_json(read_text(path, MOST_CONFIG_BYTES))
+        record = parse_json(read_text(path, MOST_RUN_BYTES))
+        # A prototypes file has a version of its own.
+        if isinstance(record, dict) and "assignment" in record:
+            raise InputError("it is a prototypes file; give the .run.json beside it")
         check_version(record, "run", RUN_FORMAT_VERSION)
         parts = {"input": str, "axes": str, "outputs": dict, "settings": dict, "labels": dict, "history": dict}
         whole = all(isinstance(record.get(name), kind) for name, kind in parts.items())
@@ -169,7 +163,8 @@ def finished_run(source: Source) -> dict[str, Any] | None:
 
 def _listed_maps(source: Source, earlier: dict[str, Any]) -> list[str]:
     """The maps that an earlier run of this stem wrote, whatever else its record may say."""
-    possible = {f"{source.stem}.{kind}.{suffix}" for kind in ("labels", "probabilities") for suffix in MAP_ENDINGS}
+    endings = (*MAP_ENDINGS, *COMPANION_ENDINGS)
+    possible = {f"{source.stem}.{kind}.{suffix}" for kind in ("labels", "probabilities") for suffix in endings}
     return [name for name in earlier.get("outputs", {}).values() if name in possible]
 
 

@@ -1,5 +1,6 @@
 """Zarr arrays and OME-Zarr images, read and written chunk by chunk."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,52 +14,63 @@ from uaf_cli.io.axes import axes_for, letters_of
 from uaf_cli.io.cf import as_declared
 from uaf_cli.io.faults import decoding
 from uaf_cli.io.image import Image
+from uaf_cli.io.members import Entry, plausible
+from uaf_cli.io.ngff import composed, pyramid_of
 from uaf_cli.settings import Settings
 
-ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup")
+_SIDE_PICTURES = re.compile(r"(thumbnail|label|macro|overview) image", re.IGNORECASE)
 
 
-def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ZARR_METADATA)
+def list_zarr(path: Path, settings: Settings) -> list[Entry]:
+    zarr = limits.extra("zarr", "scale", "reading Zarr")
+    with decoding("Zarr"):
+        node = zarr.open(path, mode="r")
+        members = [] if isinstance(node, zarr.Array) else _images_in(node)
+    return [Entry(member) for member in members] if len(members) > 1 else [Entry()]
 
 
 def read_zarr(path: Path, settings: Settings) -> Image:
     zarr = limits.extra("zarr", "scale", "reading Zarr")
     with decoding("Zarr"):
         node = zarr.open(path, mode="r")
-        array, described = (node, {}) if isinstance(node, zarr.Array) else _full_resolution(node)
+        if isinstance(node, zarr.Group) and "multiscales" not in _attributes(node):
+            node = _only_image(node, path)
+        described = {} if isinstance(node, zarr.Array) else _attributes(node)["multiscales"][0]
+        array = node[described["datasets"][0]["path"]] if described else node
         _refuse_pickles(array)
         entries = [axis if isinstance(axis, dict) else {"name": axis} for axis in described.get("axes", [])]
-        kinds = [axis.get("type") for axis in entries]
-        space = list("zyx"[max(3 - kinds.count("space"), 0) :])
-        names = [axis["name"] for axis in entries]
-        if not letters_of(names) and kinds.count("space") in (2, 3):
-            names = [space.pop(0) if kind == "space" else kind for kind in kinds]
-        names = names or getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or []
-        # Early OME-Zarr names no axes and always has these five.
-        letters = letters_of(names) or ("tczyx" if described and array.ndim == 5 else None)
-        raster = as_declared(Raster(array, axes_for(array.shape, settings, letters)), array.attrs)
-        if "_ARRAY_DIMENSIONS" in array.attrs and not described:
+        raster = Raster(array, axes_for(array.shape, settings, _named_axes(array, described, entries)))
+        raster = as_declared(raster, array.attrs)
+        if "_ARRAY_DIMENSIONS" in array.attrs and not described and not _is_level(path):
             # In Zarr 2, xarray keeps its fill value here.
             raster = raster.without(array.metadata.fill_value)
         image = Image(raster, "zarr")
-        _read_placement(image, described, [axis.get("unit", "") for axis in entries])
+        units = [axis.get("unit", "") for axis in entries]
+        _read_placement(image, described, units)
+        if described:
+            image.placement["ngff"] = pyramid_of(node, described, raster.axes, units)
     return image
 
 
+def _named_axes(array: Any, described: dict[str, Any], entries: list[dict[str, Any]]) -> str | None:
+    kinds, names = [axis.get("type") for axis in entries], [axis["name"] for axis in entries]
+    if not letters_of(names) and kinds.count("space") in (2, 3):
+        space = list("zyx"[3 - kinds.count("space") :])
+        names = [space.pop(0) if kind == "space" else kind for kind in kinds]
+    names = names or getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or []
+    # Early OME-Zarr names no axes and always has these five.
+    return letters_of(names) or ("tczyx" if described and array.ndim == 5 else None)
+
+
+def _is_level(path: Path) -> bool:
+    attributes = path.absolute().parent / ".zattrs"
+    return attributes.is_file() and b'"multiscales"' in attributes.read_bytes()
+
+
 def _read_placement(image: Image, described: dict[str, Any], units: list[str]) -> None:
-    """Compose the transformations of the full resolution with those of the whole pyramid."""
-    axes = image.raster.axes
-    transforms = [
-        transform
-        for owner in (described.get("datasets", [{}])[0], described)
-        for transform in owner.get("coordinateTransformations", [])
-    ]
-    scale, translation = np.ones(len(axes)), np.zeros(len(axes))
-    for transform in transforms:
-        factor = np.array(transform.get("scale", 1.0))
-        scale, translation = scale * factor, translation * factor + transform.get("translation", 0.0)
-    if transforms:
+    axes, first = image.raster.axes, described.get("datasets", [{}])[0]
+    if first.get("coordinateTransformations") or described.get("coordinateTransformations"):
+        scale, translation = composed(first, described, len(axes))
         kept = [axis != "c" for axis in axes]
         image.placement = {"scale": scale[kept].tolist(), "translation": translation[kept].tolist()}
         sizes = {axis: size for axis, size in zip(axes, scale.tolist(), strict=True) if axis in "zyx"}
@@ -66,19 +78,39 @@ def _read_placement(image: Image, described: dict[str, Any], units: list[str]) -
         image.placement["units"] = [unit for unit, keep in zip(units, kept, strict=False) if keep]
 
 
-def _full_resolution(group: Any) -> tuple[Any, dict[str, Any]]:
-    attributes = dict(group.attrs)
-    attributes |= attributes.get("ome", {})
+def _attributes(group: Any) -> dict[str, Any]:
+    return dict(group.attrs) | group.attrs.get("ome", {})
+
+
+def _images_in(group: Any) -> list[str]:
+    """The paths of its OME images: itself, the fields of a plate's wells, or a converted file's series."""
+    attributes = _attributes(group)
     if "multiscales" in attributes:
-        described = attributes["multiscales"][0]
-        return group[described["datasets"][0]["path"]], described
-    if "bioformats2raw.layout" in attributes and "1" not in group:
-        return _full_resolution(group["0"])
-    arrays = list(group.array_keys())
-    if len(arrays) != 1:
-        members = ", ".join(sorted(group.keys())[:6]) or "none"
-        raise InputError(f"the Zarr group is no single image; name one of its members ({members}) in the path")
-    return group[arrays[0]], {}
+        return [] if _SIDE_PICTURES.fullmatch(str(attributes["multiscales"][0].get("name"))) else [""]
+    listed = [*attributes.get("plate", {}).get("wells", []), *attributes.get("well", {}).get("images", [])]
+    members = [entry["path"] for entry in listed]
+    if not members and "bioformats2raw.layout" in attributes:
+        members = sorted((name for name in group.group_keys() if name.isdecimal()), key=int)
+    # A plate may list wells that were never imaged.
+    return [
+        f"{member}/{inner}".rstrip("/") for member in members if member in group for inner in _images_in(group[member])
+    ]
+
+
+def _only_image(group: Any, path: Path) -> Any:
+    arrays = dict(group.arrays())
+    coordinates = {word for array in arrays.values() for word in str(array.attrs.get("coordinates", "")).split()}
+    shapes = {name: array.shape for name, array in arrays.items() if name not in coordinates}
+    masks = [name for name, array in arrays.items() if array.dtype == bool]
+    found = _images_in(group) or (list(arrays) if len(arrays) == 1 else plausible(shapes, masks))
+    if len(found) != 1:
+        members = sorted(found or group.keys())
+        if not members:
+            raise InputError("the Zarr group is empty; finish writing the store")
+        raise InputError(
+            f"the Zarr group holds {', '.join(members[:8])}; choose one by its path, as in {path / members[0]}"
+        )
+    return group[found[0]]
 
 
 def _refuse_pickles(array: Any) -> None:
@@ -98,7 +130,9 @@ def create_zarr(path: Path, dtype: np.dtype, image: Image, chunks: tuple[int, ..
         dtype=dtype,
         fill_value=0,
         dimension_names=list(image.raster.map_axes),
-        attributes=image.placement,
+        attributes={
+            name: image.placement[name] for name in ("scale", "translation", "units") if name in image.placement
+        },
     )
 
 

@@ -109,7 +109,7 @@ def adopted(rasters: Sequence[Raster], asked: Settings, progress: Progress, at_o
             f"its samples are {rasters[0].depth} but the dictionary's were {dictionary.recipe.depth}, so equal "
             "intensities may get different labels; convert the images to one depth and scale"
         )
-    elif lies_far_from(dictionary, rasters[0]):
+    if lies_far_from(dictionary, rasters[0]):
         learned.warnings.append("its samples lie far from every prototype; check that they have the same scale")
     if asked.staged or not at_once or asked.neighborhood == 1:
         return learned

@@ -11,7 +11,8 @@ import numpy as np
 from uaf_cli.io import results
 from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.readers import read_label_maps
-from uaf_cli.io.results import Report, Source
+from uaf_cli.io.results import Report
+from uaf_cli.io.source import Source, checksum_of
 from uaf_cli.io.summary_table import write_summary
 from uaf_cli.io.writing import clear_drafts, require_writable
 from uaf_cli.pipeline import Progress
@@ -97,7 +98,10 @@ def _finished_run_of(source: Source) -> dict[str, Any] | None:
     """Outputs of another image of that name, or of this one before it changed, do not count."""
     record = results.finished_run(source)
     try:
-        return record if record and record.get("input_digest") == results.digest_of(source.path) else None
+        if record is None:
+            return None
+        earlier = record.get("input_checksum", record.get("input_digest"))
+        return record if earlier == checksum_of(source.files_read(record["settings"].get("mask"))) else None
     except (OSError, ValueError):
         return None
 
@@ -139,6 +143,13 @@ def extract_all(sources: Sequence[Source], settings: Settings, on_report: Callab
 
 def _features_task(settings: Settings, source: Source) -> Report:
     outputs = {"features": source.output("features.npz").name}
-    if settings.skip_existing and (source.folder / outputs["features"]).exists():
-        return Report(source, "skipped", {"outputs": outputs})
-    return reporting(source, partial(extract_features, source, settings))
+
+    def work() -> Report:
+        from uaf_cli.io.features_file import input_checksum_in
+
+        earlier = input_checksum_in(source.output("features.npz")) if settings.skip_existing else None
+        if earlier and earlier == checksum_of(source.files_read(settings.mask)):
+            return Report(source, "skipped", {"outputs": outputs})
+        return extract_features(source, settings)
+
+    return reporting(source, work)

@@ -12,10 +12,12 @@ from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import DataKind
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
+from uaf_cli.io.members import split_member
 from uaf_cli.io.pictures import png_bytes
 from uaf_cli.io.prototypes import read_dictionary
 from uaf_cli.io.readers import open_image
-from uaf_cli.io.results import digest_of, is_same_file, read_run
+from uaf_cli.io.results import is_same_file, read_run
+from uaf_cli.io.source import digest_of
 from uaf_cli.io.writing import write_file
 from uaf_cli.render.colors import as_bytes
 from uaf_cli.render.view import View
@@ -99,16 +101,17 @@ def _view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
         )
     # The folders may have moved together since the run.
     nearby = path.parent / (record.get("input_from_here") or record["input"])
-    source = nearby if nearby.exists() else Path(record["input"])
+    source = nearby if split_member(nearby)[0].exists() else Path(record["input"])
+    files = [Path(os.path.normpath(source.parent.resolve() / str(name))) for name in record.get("input_files") or []]
 
     def open_input() -> Raster:
-        if not source.exists():
+        if not split_member(source)[0].exists():
             raise InputError(
                 f"its input {source} is gone; put it back, or use the style color, histogram or dictionary"
             )
-        mask = settings.mask if settings.mask and Path(settings.mask).exists() else None
-        raster = open_image(source, replace(settings, mask=mask)).raster
-        if raster.grid != label_map.grid or digest_of(source) != record.get("input_digest"):
+        mask = settings.mask if settings.mask and split_member(Path(settings.mask))[0].exists() else None
+        raster = open_image(source, replace(settings, mask=mask), files).raster
+        if raster.grid != label_map.grid or digest_of(source, files) != record.get("input_digest"):
             raise InputError(f"its input {source} has changed since; label it again")
         return replace(raster, time=time)
 

@@ -1,137 +1,145 @@
 """From the command line's files, folders and patterns to the list of inputs and their output names."""
 
 import glob
+import logging
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from uaf_cli.errors import SettingsError
-from uaf_cli.io.formats import INPUT_ENDINGS, MAP_ENDINGS
-from uaf_cli.io.results import Source, is_same_file
-from uaf_cli.io.zarr_store import is_zarr
-from uaf_cli.render.styles import STYLES
+from uaf_cli.io.members import split_member
+from uaf_cli.io.results import is_same_file
+from uaf_cli.io.sidecars import is_sidecar, is_zarr
+from uaf_cli.io.source import Source
+from uaf_cli.io.stacks import natural_order
+from uaf_cli.runs import listing
+from uaf_cli.runs.listing import Candidate, made_from
 from uaf_cli.settings import Settings
 
-_INPUTS, _MAPS = ("|".join(map(re.escape, endings)) for endings in (INPUT_ENDINGS, MAP_ENDINGS))
-_INPUT_ENDING = re.compile(rf"(\.ome)?\.({_INPUTS})$", re.IGNORECASE)
-_PICTURES = "|".join([*STYLES, "features"])
-_OUTPUT_NAME = re.compile(rf"(.+)\.((labels|probabilities)\.({_MAPS})|({_PICTURES})(\.[zt]\d+)*\.png|features\.npz)")
 SHARED_STEM = "shared"
-
-
-def stem_of(path: Path) -> str:
-    name = path.absolute().name
-    return _INPUT_ENDING.sub("", name) or name
+log = logging.getLogger(__name__)
 
 
 def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> tuple[list[Source], dict[str, str]]:
     """The inputs, and a message for each argument that gave none. Clashing outputs are refused."""
-    found: dict[Path, Source] = {}
-    named, problems = set(), {}
     helpers = {Path(name).resolve() for name in (settings.mask, settings.init, settings.dictionary) if name}
+    files = [Path(argument) for argument in arguments if _is_one_file(argument)]
+    groups: dict[str, list[Candidate]] = {}
+    problems, passed = {}, {}
     for argument in arguments:
-        path = Path(argument)
-        if (path.exists() and (not path.is_dir() or is_zarr(path))) or not (path.exists() or glob.has_magic(argument)):
-            found.setdefault(_place(path), Source(path, output, stem_of(path)))
-            named.add(_place(path))
+        if _is_one_file(argument):
+            # The named files are one group, since together they may be a series or a stack.
+            groups[""] = groups.get("") or listing.images_in(_named(files, output), settings)[0]
             continue
-        listed = [
-            source
-            for source in _without_outputs(list(_listed(argument, output, settings.recursive)))
-            if source.path.resolve() not in helpers
-        ]
-        if not listed:
-            hint = (
-                "add --recursive if they are in subfolders"
-                if path.is_dir() and not settings.recursive
-                else "check the name"
-            )
-            problems[argument] = f"{argument}: no images found; {hint}"
-        for source in listed:
-            found.setdefault(_place(source.path), source)
+        candidates, others = listing.listed(argument, output, settings.recursive)
+        candidates = [each for each in candidates if helpers.isdisjoint(_with_parent(each.source.path))]
+        groups[argument], empty = listing.images_in(candidates, settings)
+        used = {file.resolve() for each in groups[argument] for file in each.source.files} | helpers
+        left = [file for file in (*others, *empty) if file.resolve() not in used]
+        if not groups[argument]:
+            problems[argument] = _why_none(argument, left, settings.recursive)
+        elif left:
+            passed[argument] = left
+    found: dict[Path, Candidate] = {}
+    for argument, group in groups.items():
+        for candidate in (
+            _stacks(group, by_folder=bool(argument) and Path(argument).is_dir()) if settings.stack else group
+        ):
+            found.setdefault(_place(candidate.source), candidate)
     # A pattern that the shell expanded may bring along the outputs of the other inputs.
-    originals = {(source.folder.resolve(), source.stem) for source in found.values() if source.path.suffix != ".npz"}
-    sources = [
-        source
-        for place, source in found.items()
-        if not (place in named and (place.parent, _made_from(source.path)) in originals)
+    originals = {
+        (each.source.folder.resolve(), each.source.stem) for each in found.values() if each.source.path.suffix != ".npz"
+    }
+    kept = [
+        each for place, each in found.items() if not (each.is_named and (place.parent, made_from(place)) in originals)
     ]
+    sources = _with_own_stems(kept)
     _refuse_clashes(sources, output, settings)
+    for argument, left in passed.items():
+        summary, advice = listing.passed_over(left)
+        log.info("%s: %s", argument, summary)
+        for line in advice:
+            log.warning("%s", line)
     return sources, problems
 
 
-def _place(path: Path) -> Path:
+def _is_one_file(argument: str) -> bool:
+    path = split_member(Path(argument))[0]
+    return (not path.is_dir() or is_zarr(path)) if path.exists() else not glob.has_magic(argument)
+
+
+def _named(files: list[Path], output: Path) -> list[Candidate]:
+    """A pattern that the shell expanded brings sidecars along, too."""
+    return [listing.named(file, output) for file in [file for file in files if not is_sidecar(file)] or files]
+
+
+def _with_parent(path: Path) -> tuple[Path, Path]:
+    return path.resolve(), path.resolve().parent
+
+
+def _why_none(argument: str, left: list[Path], recursive: bool) -> str:
+    is_flat = Path(argument).is_dir() and not recursive
+    hints = [
+        *listing.passed_over(left)[1],
+        "add --recursive if they are in subfolders" if is_flat else "check the name",
+    ]
+    return f"{argument}: no images found; {hints[0]}"
+
+
+def _stacks(group: list[Candidate], by_folder: bool) -> list[Candidate]:
+    """One for each folder of the output, so with --recursive one for each subfolder."""
+    folders: dict[Path, list[Candidate]] = {}
+    for candidate in group:
+        folders.setdefault(candidate.source.folder, []).append(candidate)
+    return [parts[0] if len(parts) == 1 else _stack_of(parts, by_folder) for parts in folders.values()]
+
+
+def _stack_of(parts: list[Candidate], by_folder: bool) -> Candidate:
+    for part in parts:
+        if part.format and part.format.gatherer and part.source.files:
+            raise SettingsError(f"{part.source.path} is part of a series, which is stacked already; leave out --stack")
+    paths = sorted((part.source.path for part in parts), key=natural_order)
+    parents = {split_member(path)[0].parent for path in paths}
+    folder = parents.pop() if len(parents) == 1 else Path(os.path.commonpath([each.absolute() for each in parents]))
+    stem = folder.resolve().name
+    if not by_folder:
+        # Several patterns may pick from one folder.
+        shared = os.path.commonprefix([part.source.stem for part in parts])  # noqa: RUF071
+        stem = re.sub(r"[\W_]*\d*$", "", shared, count=1) or stem
+    return Candidate(Source(folder, parts[0].source.folder, stem, tuple(paths)), False, None)
+
+
+def _place(source: Source) -> Path:
     """The same for two spellings of one name, but not for two links to one file."""
-    return path.absolute().parent.resolve() / path.absolute().name
+    path = (source.files[0] if source.files and source.path.is_dir() else source.path).absolute()
+    return path.parent.resolve() / path.name
 
 
-def _listed(argument: str, output: Path, recursive: bool) -> Iterator[Source]:
-    root = Path(argument)
-    paths = [root]
-    if not root.is_dir():
-        paths = sorted(map(Path, glob.glob(argument, recursive=True)))  # noqa: PTH207
-        root = next(parent for parent in root.parents if not glob.has_magic(str(parent)))
-    for path in paths:
-        enters = path.is_dir() and not is_zarr(path)
-        # The output folder is looked into only when the user points into it.
-        avoided = None if root.resolve().is_relative_to(output.resolve()) else output.resolve()
-        for file in _walk(path, recursive, avoided) if enters else [path]:
-            inside = file.relative_to(root).parent
-            stored = any(part.endswith((".zarr", ".unfinished")) for part in inside.parts)
-            if (
-                _INPUT_ENDING.search(file.name)
-                and not stored
-                and not (avoided and file.resolve().is_relative_to(avoided))
-            ):
-                yield Source(file, output / inside if recursive else output, stem_of(file))
+def _key(folder: Path, stem: str) -> str:
+    # Many file systems ignore letter case and the form of accents.
+    return unicodedata.normalize("NFC", os.fspath(folder.absolute() / stem)).casefold()
 
 
-def _walk(folder: Path, recursive: bool, avoided: Path | None, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
-    try:
-        entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
-    except OSError as error:
-        raise SettingsError(f"{folder}: {error.strerror}; check its permissions") from error
-    above |= {folder.resolve()}
-    for entry in entries:
-        if not entry.is_dir() or is_zarr(entry):
-            yield entry
-        elif recursive and entry.resolve() not in {*above, avoided} and entry.suffix != ".unfinished":
-            yield from _walk(entry, recursive, avoided, above)
-
-
-def _made_from(path: Path) -> str | None:
-    """The stem of the input that a file of this name would be an output of."""
-    match = _OUTPUT_NAME.fullmatch(path.name)
-    return match[1] if match else None
-
-
-def _without_outputs(sources: list[Source]) -> list[Source]:
-    """Drop what uaf wrote: files with an output's name that lie beside a record of their run or among its outputs."""
-    images = [source for source in sources if source.path.suffix != ".npz"]
-    targets = {(source.folder.resolve(), source.stem) for source in images}
-    stems = {source.stem for source in images}
-
-    def is_output(path: Path) -> bool:
-        stem = _made_from(path)
-        if stem is None or path.suffix == ".npz":
-            # Features count as inputs where their images are not inputs too.
-            return stem in stems
-        records = (path.with_name(f"{stem}.{ending}") for ending in ("run.json", "prototypes.json", "features.npz"))
-        return (path.parent.resolve(), stem) in targets or any(record.exists() for record in records)
-
-    return [source for source in sources if not is_output(source.path)]
+def _with_own_stems(candidates: list[Candidate]) -> list[Source]:
+    """Beside scan.ctf, the outputs of scan.cpr go by scan_cpr."""
+    claims = Counter(_key(each.source.folder, each.source.stem) for each in candidates)
+    sources = []
+    for candidate in candidates:
+        source, found = candidate.source, candidate.format
+        if found and found.yields and claims[_key(source.folder, source.stem)] > 1:
+            source = replace(source, stem=listing.with_member(source.stem, split_member(source.path)[0].suffix[1:]))
+        sources.append(source)
+    return sources
 
 
 def _refuse_clashes(sources: list[Source], output: Path, settings: Settings) -> None:
-    def key(folder: Path, stem: str) -> str:
-        # Many file systems ignore letter case and the form of accents.
-        return unicodedata.normalize("NFC", os.fspath(folder.absolute() / stem)).casefold()
-
-    owners = {key(output, SHARED_STEM): "the shared dictionary"} if settings.shared_dictionary else {}
+    owners = {_key(output, SHARED_STEM): "the shared dictionary"} if settings.shared_dictionary else {}
     for source in sources:
-        name = key(source.folder, source.stem)
+        name = _key(source.folder, source.stem)
         if name in owners:
             raise SettingsError(
                 f"{source.path} and {owners[name]} would both write {source.output('*')}; "
@@ -142,7 +150,7 @@ def _refuse_clashes(sources: list[Source], output: Path, settings: Settings) -> 
             raise SettingsError(
                 f"{settings.init}: this run would replace its own --init; choose another folder with -o"
             )
-    if settings.mask and (stem := _made_from(Path(settings.mask))):
+    if settings.mask and (stem := made_from(Path(settings.mask))):
         for source in sources:
             if source.stem == stem and is_same_file(settings.mask, source.folder / Path(settings.mask).name):
                 raise SettingsError(

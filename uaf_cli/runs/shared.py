@@ -15,7 +15,7 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import scattered_boxes
 from uaf_cli.io.faults import naming
 from uaf_cli.io.prototypes import prototypes_text
-from uaf_cli.io.results import Source
+from uaf_cli.io.source import Source
 from uaf_cli.io.writing import write_file
 from uaf_cli.pipeline import Progress
 from uaf_cli.runs.single import open_source

@@ -17,7 +17,8 @@ from uaf_cli.io.formats import write_map
 from uaf_cli.io.image import Image
 from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.readers import open_image
-from uaf_cli.io.results import Report, Source
+from uaf_cli.io.results import Report
+from uaf_cli.io.source import Source, checksum_of
 from uaf_cli.io.writing import drafting
 from uaf_cli.pipeline import Progress
 from uaf_cli.pipeline.inherited import with_file_options, with_prototype_options
@@ -40,7 +41,7 @@ def reporting(source: Source, work: Callable[[], Report]) -> Report:
 def open_source(source: Source, requested: Settings) -> tuple[Image, Settings]:
     """The input, and the settings completed from its file and from the loaded prototypes."""
     loaded = with_prototypes_loaded(requested)
-    image = open_image(source.path, with_prototype_options(loaded))
+    image = open_image(source.path, with_prototype_options(loaded), source.files)
     return image, with_prototype_options(with_file_options(loaded, image.implied))
 
 
@@ -103,10 +104,16 @@ def extract_features(source: Source, requested: Settings) -> Report:
     values[~valid] = 0
     middle = raster.middle_slice[0].start
     points = fields[0].points.reshape(-1, *raster.grid)[:, middle]
+    checksum = checksum_of(source.files_read(requested.mask))
     with drafting(source.folder, source.stem) as drafts:
         drafts.write(outputs["preview"].name, picture_in_own_colors(field_colors(kind, points, valid[0, middle]), kind))
         write_features(
-            drafts.path(outputs["features"].name), raster.arranged(values), raster.arranged(valid), recipe, image
+            drafts.path(outputs["features"].name),
+            raster.arranged(values),
+            raster.arranged(valid),
+            recipe,
+            image,
+            checksum,
         )
     mended = sum(int(field.mended.sum()) for field in fields if field.mended is not None)
     record = {"outputs": {name: path.name for name, path in outputs.items()}, "shape": [*raster.shape, *shape]}

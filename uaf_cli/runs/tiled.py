@@ -2,10 +2,8 @@
 
 import hashlib
 import logging
-import os
 import threading
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -18,9 +16,10 @@ from uaf_cli.grid.boxes import per_axis, tiling
 from uaf_cli.grid.gain import Gain
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io import results
-from uaf_cli.io.results import Report, Source
+from uaf_cli.io.members import split_member
+from uaf_cli.io.results import Report
+from uaf_cli.io.source import Source
 from uaf_cli.io.writing import drafting
-from uaf_cli.io.zarr_store import is_zarr
 from uaf_cli.pipeline import Progress
 from uaf_cli.pipeline.learned import Learned
 from uaf_cli.pipeline.result import summarise
@@ -135,13 +134,8 @@ def _resumed(store: TileStore, settings: Settings) -> Learned | None:
 def _fingerprint(source: Source, requested: Settings) -> str:
     """Changes with the version, the settings, and the size or date of any file that is read."""
     digest = hashlib.sha256(repr((__version__, requested.as_record())).encode())
-    for name in (source.path, requested.mask, requested.init, requested.dictionary):
-        if name is None:
-            continue
-        files = [Path(name)]
-        if is_zarr(files[0]):
-            files = sorted(Path(folder, file) for folder, _, names in os.walk(name) for file in names)
-        for file in files:
-            status = file.stat()
-            digest.update(repr((file.name, status.st_size, status.st_mtime_ns)).encode())
+    digest.update(repr(split_member(source.path)[1]).encode())
+    for file in source.files_read(requested.mask, requested.init, requested.dictionary):
+        status = file.stat()
+        digest.update(repr((file.name, status.st_size, status.st_mtime_ns)).encode())
     return digest.hexdigest()

@@ -67,7 +67,7 @@ def assemble(
             target = _scratch(path.with_name("scratch"), raster.shape, dtype)
         list(each(lambda tile, target=target, kind=kind: copy(target, kind, tile), tiles))  # type: ignore[misc]
         if path.suffix == ".tif":
-            from uaf_cli.io.tiff_placement import write_tiff
+            from uaf_cli.io.tiff.writing import write_tiff
 
             write_tiff(path, _tiff_tiles(target), dtype, image, tile=(TIFF_TILE, TIFF_TILE))
         elif path.suffix != ".zarr":

@@ -1,5 +1,6 @@
 """What a TIFF's tags say about the meaning of its samples: depth, colour model, opacity and no-data value."""
 
+import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,15 +10,17 @@ import numpy as np
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
+from uaf_cli.io.cf import calibrated
 
-NODATA_TAG = 42113
+NODATA_TAG, _GDAL_METADATA_TAG = 42113, 42112
+_SIGNED_OFFSET = 32768
 _MIN_IS_WHITE, _PALETTE, _CMYK, _YCBCR = 0, 3, 5, 6
 _LAB_MODELS = (8, 9, 10)
 _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
 _PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA = 1, 2
 
 
-def interpreted(raster: Raster, page: Any, with_opacity: bool) -> Raster:
+def interpreted(raster: Raster, file: Any, page: Any, with_opacity: bool) -> Raster:
     """Without `with_opacity`, a channel that is marked as opacity is data like the others."""
     model, extras = int(page.photometric), list(page.extrasamples)
     if raster.data.dtype.kind == "u" and isinstance(page.bitspersample, int):
@@ -28,7 +31,10 @@ def interpreted(raster: Raster, page: Any, with_opacity: bool) -> Raster:
         raster = replace(raster, alpha=opacities[0] - len(extras), premultiplied=premultiplied)
     if nodata := str(page.tags.valueof(NODATA_TAG, "")).strip():
         raster = raster.without(float(nodata.replace(",", ".")))
+    raster = _calibrated(raster, file, page)
     white = raster.full_scale
+    if model in (_MIN_IS_WHITE, _PALETTE) and _has_display_table(file, page):
+        return raster
     if model == _MIN_IS_WHITE:
         return replace(raster, decode=partial(np.subtract, white))
     if model == _PALETTE and page.colormap is not None:
@@ -36,7 +42,7 @@ def interpreted(raster: Raster, page: Any, with_opacity: bool) -> Raster:
         table = colors[:1] if (colors == colors[0]).all() else colors
         # The table should use 16 bits, but many programs put 8 in the low or the high byte.
         white = 255 if table.max() < 256 else 65535 if (table % 256).any() else 255 * 256
-        return replace(raster, decode=partial(_look_up, table), white=float(white))
+        return replace(raster, decode=partial(_look_up, table * (255 / white)), white=255.0)
     if "c" not in raster.axes:
         return raster
     if model == _CMYK and page.samplesperpixel - len(extras) == 4:
@@ -46,6 +52,30 @@ def interpreted(raster: Raster, page: Any, with_opacity: bool) -> Raster:
     if model in _LAB_MODELS:
         raise InputError("it stores CIELAB colours; export it as RGB")
     return raster
+
+
+def _has_display_table(file: Any, page: Any) -> bool:
+    """Whether the samples are intensities, and the table only says how a viewer shows them."""
+    if file.is_imagej or file.is_ome or file.is_lsm:
+        return True
+    if page.colormap is None or page.bitspersample < 8:
+        return False
+    # A ramp from black to one colour.
+    steps = np.diff(np.asarray(page.colormap, np.int64))
+    is_grey = (steps == steps[0]).all()
+    return bool((steps >= 0).all() and steps.any(axis=0).mean() > 0.9 and not is_grey)
+
+
+def _calibrated(raster: Raster, file: Any, page: Any) -> Raster:
+    described = file.imagej_metadata or {}
+    line = (described.get("c1", 1), described.get("c0", 0)) if described.get("cf") == 0 else (1, 0)
+    if line == (1, -_SIGNED_OFFSET) and raster.data.dtype.itemsize == 2 and raster.data.dtype.kind == "u":
+        # This is how ImageJ stores signed samples.
+        return replace(calibrated(raster, *line), white=_SIGNED_OFFSET - 1.0)
+    items = re.findall(r'role="(scale|offset)"[^>]*>([^<]*)<', str(page.tags.valueof(_GDAL_METADATA_TAG, "")))
+    stated = {(name, float(value)) for name, value in items} | set(zip(("scale", "offset"), line, strict=True))
+    words = [f"{name} {value:g}" for name, value in sorted(stated - {("scale", 1), ("offset", 0)})]
+    return replace(raster, calibration=f"with {', '.join(words[:4])}") if words else raster
 
 
 def _repeats_black(raster: Raster) -> bool:

@@ -1,0 +1,1 @@
+"""EBSD maps. Each format gives a `Scan`: Bunge angles and a phase at points of a grid."""

@@ -1,0 +1,101 @@
+"""HDF5 files: any array, with what its attributes declare, or an EDAX map."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uaf_cli.errors import InputError
+from uaf_cli.grid.raster import Raster
+from uaf_cli.io import lazy, limits
+from uaf_cli.io.axes import axes_for, letters_of
+from uaf_cli.io.cf import as_declared
+from uaf_cli.io.ebsd.edax import read_edax, scans_in
+from uaf_cli.io.faults import decoding
+from uaf_cli.io.image import Image
+from uaf_cli.io.members import Entry, chosen, plausible, split_member
+from uaf_cli.settings import Settings
+
+
+def open_file(path: Path) -> Any:
+    # A lock would fail on a read-only or network drive.
+    return limits.extra("h5py", "hdf5", "reading HDF5").File(path, "r", locking=False)
+
+
+def datasets_in(file: Any) -> dict[str, Any]:
+    """The arrays of numbers with at least two axes, by their paths."""
+    found = {}
+
+    def note(name: str, node: Any) -> None:
+        if len(getattr(node, "shape", None) or ()) >= 2 and node.dtype.kind in "buif":
+            found[name] = node
+
+    file.visititems(note)
+    return found
+
+
+def list_hdf5(path: Path, settings: Settings) -> list[Entry]:
+    with decoding("HDF5"), open_file(path) as file:
+        names = list(scans_in(file)) or _candidates(datasets_in(file))
+    return [Entry()] if len(names) == 1 else [Entry(name) for name in names]
+
+
+def open_hdf5(path: Path) -> Any:
+    with decoding("HDF5"):
+        return _dataset(open_file(split_member(path)[0]), path)
+
+
+def read_hdf5(path: Path, settings: Settings) -> Image:
+    with decoding("HDF5"):
+        file = open_file(split_member(path)[0])
+        scans, member = scans_in(file), split_member(path)[1]
+        if scans and (not member or member in scans):
+            with file:
+                shapes = {name: scan["Data/Phi1"].shape for name, scan in scans.items()}
+                return read_edax(scans[chosen(path, shapes, list(scans))], settings)
+        dataset = _dataset(file, path)
+        attributes = dict(dataset.attrs)
+        axes = axes_for(dataset.shape, settings, _named_axes(dataset))
+        image = Image(as_declared(Raster(lazy.held(dataset, axes, settings), axes), attributes), "tiff")
+        if len(sizes := np.ravel(attributes.get("element_size_um", ()))) in (2, 3):
+            image.set_pixel_size(dict(zip("xyz", sizes[::-1].tolist(), strict=False)), "µm")
+    return image
+
+
+def _candidates(datasets: dict[str, Any]) -> list[str]:
+    coordinates = {word for one in datasets.values() for word in _text(one.attrs.get("coordinates", "")).split()}
+    shapes = {name: one.shape for name, one in datasets.items() if name.rpartition("/")[2] not in coordinates}
+    return plausible(shapes, [name for name, one in datasets.items() if one.dtype == bool])
+
+
+def _dataset(file: Any, path: Path) -> Any:
+    datasets, member = datasets_in(file), split_member(path)[1]
+    if member and hasattr(file.get(member), "shape"):
+        # It may be a link, which is listed under another name or not at all.
+        datasets[member] = file[member]
+    dataset = datasets[chosen(path, {name: one.shape for name, one in datasets.items()}, _candidates(datasets))]
+    filters = dataset.id.get_create_plist()
+    for number in range(filters.get_nfilters()):
+        code = filters.get_filter(number)[0]
+        if not limits.extra("h5py.h5z", "hdf5", "reading HDF5").filter_avail(code):
+            raise InputError(f"it is compressed with the HDF5 plugin {code}; repack it with h5repack -f GZIP=1")
+    return dataset
+
+
+def _named_axes(dataset: Any) -> str | None:
+    """By HDF5's own labels or scales, or by the attributes of ilastik and others."""
+    attributes = dataset.attrs
+    spellings: list[Any] = [
+        [axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "") for axis in dataset.dims],
+        _text(attributes.get("axes", "")),
+    ]
+    if "axistags" in attributes:
+        spellings.append([axis["key"] for axis in json.loads(_text(attributes["axistags"]))["axes"]])
+    if "element_size_um" in attributes and dataset.ndim == 3:
+        spellings.append("zyx")
+    return next(filter(None, (letters_of(names) for names in spellings if len(names) == dataset.ndim)), None)
+
+
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -1,0 +1,42 @@
+"""The files beside an input that bear on it, known by their names alone."""
+
+from pathlib import Path
+
+ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup")
+#: GDAL's: after the whole name, and in place of the ending. The endings of world files follow from the image's.
+_APPENDED, _SWAPPED = (".aux.xml", ".msk"), (".wld", ".prj", ".tab", ".rpb", "_rpc.txt")
+_WORLD_FILES = (".tfw", ".tifw", ".tiffw", ".pgw", ".pngw", ".jgw", ".jpgw", ".jpegw", ".j2w", ".bpw", ".gfw", ".blw")
+_ALL = (*_APPENDED, *_SWAPPED, *_WORLD_FILES, ".ovr", ".companion.ome")
+#: Other endings beside a header are what was made from its data, such as statistics and previews.
+_ENVI_DATA = ("", ".img", ".dat", ".raw", ".bin", ".bil", ".bip", ".bsq", ".flt", ".envi", ".cube")
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ZARR_METADATA)
+
+
+def is_sidecar(path: Path) -> bool:
+    return path.name.lower().endswith(_ALL)
+
+
+def gdal_sidecars(path: Path) -> list[Path]:
+    ending = path.suffix.lower()
+    worlds = [f"{ending[:2]}{ending[-1]}w", f"{ending}w"] if ending else []
+    pairs = [(path.name, end) for end in _APPENDED] + [(path.stem, end) for end in (*_SWAPPED, *worlds)]
+    return [found for base, end in pairs if (found := beside(path, base, end))]
+
+
+def envi_header_of(path: Path) -> Path | None:
+    if path.suffix.lower() not in _ENVI_DATA:
+        return None
+    return beside(path, path.name, ".hdr") or beside(path, path.stem, ".hdr")
+
+
+def envi_data_of(header: Path) -> Path | None:
+    return next((found for ending in _ENVI_DATA if (found := beside(header, header.stem, ending))), None)
+
+
+def beside(path: Path, base: str, ending: str) -> Path | None:
+    """The file of that name, with its ending in either case."""
+    names = (path.parent / f"{base}{spelled}" for spelled in (ending, ending.upper()))
+    return next((name for name in names if name.is_file()), None)
