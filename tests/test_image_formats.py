@@ -280,3 +280,45 @@ def test_limits_are_checked_before_decoding(uaf, monkeypatch):
     uaf.refuses("label wide.npy --config paper", saying="--tile")
     np.save("bands.npy", np.zeros((2, 2, 5000), np.uint8))
     uaf.refuses("label bands.npy --axes yxc", saying="5000 channels")
+
+
+def test_a_print_setting_is_no_pixel_size(uaf):
+    for dpi, size in ((300, None), (1200, None), (25400, {"sizes": [1, 1], "unit": "µm"})):
+        Image.fromarray(GREY).save("a.png", dpi=(dpi, dpi))
+        tifffile.imwrite("b.tif", GREY, resolution=(dpi / 2.54, dpi / 2.54), resolutionunit="centimeter")
+        uaf("label a.png b.tif")
+        assert record("uaf-out/a.run.json")["pixel_size"] == record("uaf-out/b.run.json")["pixel_size"] == size
+
+
+@pytest.mark.parametrize(
+    ("entries", "micrometres"),
+    [
+        ("AP_IMAGE_PIXEL_SIZE\r\nImage Pixel Size = 2.5 nm\r\nAP_PIXEL_SIZE\r\nPixel Size = 9 nm", 0.0025),
+        ("DP_IMAGE_STORE\r\nStore resolution = 48 * 40\r\nAP_PIXEL_SIZE\r\nPixel Size = 3 µm", 64),
+    ],
+)
+def test_a_zeiss_micrograph_states_its_pixel_size(uaf, entries, micrometres):
+    tag = f"0\r\n{entries}\r\n".encode("latin1")
+    tifffile.imwrite("a.tif", GREY, resolution=(64, 64), extratags=[(34118, "B", len(tag), tag, True)])
+    uaf("label a.tif")
+    assert record("uaf-out/a.run.json")["pixel_size"] == {"sizes": pytest.approx([micrometres] * 2), "unit": "µm"}
+
+
+def test_stored_values_count_and_not_their_display(uaf):
+    signed = GREY.astype(np.int16) - 100
+    calibration = {"cf": 0, "c0": -32768.0, "c1": 1.0}
+    tifffile.imwrite("signed.tif", (signed + np.int32(32768)).astype(np.uint16), imagej=True, metadata=calibration)
+    np.testing.assert_allclose(uaf.decoded("signed.tif")[0][..., 0], signed / 32767)
+    tifffile.imwrite("green.tif", GREY, colormap=np.outer([0, 257, 0], np.arange(256)).astype(np.uint16))
+    np.testing.assert_allclose(uaf.decoded("green.tif")[0][..., 0], GREY / 255)
+    tifffile.imwrite("shifted.tif", GREY, imagej=True, metadata=calibration | {"c0": 5.0})
+    assert "8-bit with offset 5" in uaf("label green.tif shifted.tif --shared-dictionary").err
+
+
+@pytest.mark.parametrize("options", [{"imagej": True}, {"imagej": True, "truncate": True}, {}, {"ome": True}])
+def test_a_cut_stack_is_not_taken_for_one_with_a_stale_description(uaf, options):
+    tifffile.imwrite("a.tif", np.stack([DEEP[..., 0]] * 6), metadata={"axes": "ZYX"}, **options)
+    whole = Path("a.tif").read_bytes()
+    for share in (0.25, 0.6):
+        Path("a.tif").write_bytes(whole[: int(share * len(whole))])
+        uaf.refuses("label a.tif", saying="again")

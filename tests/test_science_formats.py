@@ -1,0 +1,366 @@
+"""Files written by each field's own library are read as that library reads them, and their label maps lie on them."""
+
+import sys
+from pathlib import Path
+
+import h5py
+import imagecodecs
+import imageio.v3 as iio
+import mrcfile
+import nibabel
+import nrrd
+import numpy as np
+import pydicom
+import pytest
+import rasterio
+import tifffile
+import xarray
+from pydicom.uid import CTImageStorage, DeflatedExplicitVRLittleEndian, RLELossless
+from rasterio.control import GroundControlPoint
+from scipy.io import savemat
+
+from tests.support import agreement, bands, record
+
+GREY, TRUTH = (array[:40] for array in bands())
+VOLUME = np.stack([np.roll(GREY, 2 * z, axis=0) for z in range(9)]).astype(np.int16) - 100
+CUBE = np.dstack([GREY * (1.0 + band) for band in range(60)]).astype(np.float32)
+HOLE = np.zeros(GREY.shape, bool)
+HOLE[5:14, 10:27] = True
+UTM = {"crs": "EPSG:32633", "transform": rasterio.Affine(10, 0, 5e5, 0, -20, 5e6)}
+pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+
+
+def sizes_in(stem):
+    size = record(f"uaf-out/{stem}.run.json")["pixel_size"]
+    return pytest.approx(size["sizes"]), size["unit"]
+
+
+def spacing_of_tiff(path):
+    with tifffile.TiffFile(path) as file:
+        across, down = file.pages[0].resolution
+        return file.series[0].axes, pytest.approx([file.imagej_metadata.get("spacing"), 1 / down, 1 / across])
+
+
+def save_matlab_73(path, **arrays):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, array in arrays.items():
+            kind = {"bool": "logical", "float32": "single", "float64": "double"}.get(array.dtype.name, array.dtype.name)
+            stored = file.create_dataset(name, data=array.T.astype("u1") if kind == "logical" else array.T)
+            stored.attrs["MATLAB_class"] = np.bytes_(kind)
+    with Path(path).open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+MATLAB_WRITERS = {
+    "5": lambda path, **arrays: savemat(path, arrays),
+    "7": lambda path, **arrays: savemat(path, arrays, do_compression=True),
+    "7.3": save_matlab_73,
+}
+
+
+@pytest.mark.parametrize("version", MATLAB_WRITERS)
+def test_matlab(uaf, version):
+    save = MATLAB_WRITERS[version]
+    save("one.mat", cube=CUBE, known=~HOLE, wavelengths=np.arange(60.0)[None], pose=np.eye(4))
+    values, valid = uaf.decoded("one.mat", "--mask one.mat/known")
+    np.testing.assert_array_equal(valid, ~HOLE)
+    np.testing.assert_array_equal(values[valid], CUBE[valid])
+    assert "add --axes yxz" in uaf("label one.mat -k 3 --tile 20").err
+    save("two.mat", first=GREY, second=TRUTH * 1.0)
+    uaf.refuses("label two.mat", saying=("first (40×48), second (40×48)", "two.mat/first"))
+    uaf.refuses("label two.mat/third", saying="no array third")
+    uaf("label t*.mat/first")
+    assert "accuracy  1.0000" in uaf("score uaf-out/two_first.labels.tif two.mat/second").out
+    uaf("render uaf-out/two_first.run.json --style overlay")
+
+
+def test_matlab_structs_and_complex_arrays(uaf):
+    savemat("a.mat", {"scan": {"name": "a", "frame": GREY}})
+    np.testing.assert_allclose(uaf.decoded("a.mat")[0][..., 0], GREY / 255)
+    savemat("b.mat", {"wave": GREY * 1j})
+    uaf.refuses("label b.mat", saying="complex")
+
+
+def test_hdf5(uaf):
+    with h5py.File("a.h5", "w") as file:
+        stored = file.create_dataset("raw/volume", data=VOLUME, chunks=(3, 16, 16), compression="gzip")
+        stored.attrs["element_size_um"] = [2.0, 0.5, 0.25]
+        file["raw/exposure"] = np.arange(9.0)
+    np.testing.assert_allclose(uaf.decoded("a.h5")[0][..., 0], VOLUME / 32767)
+    np.testing.assert_array_equal(uaf.labels("a.h5", "--tile 16 -o tiled"), uaf.labels("a.h5"))
+    assert spacing_of_tiff("uaf-out/a.labels.tif") == ("ZYX", [2, 0.5, 0.25])
+    with h5py.File("a.h5", "a") as file:
+        file["bands"] = np.where(HOLE, -1, VOLUME[:5].astype(np.int16) + 200)
+        file["bands"].attrs.update({"_FillValue": -1, "scale_factor": 0.5})
+        for axis, name in zip(file["bands"].dims, ("band", "y", "x"), strict=True):
+            axis.label = name
+    uaf.refuses("label a.h5", saying=("bands (5×40×48), raw/volume (9×40×48)", "a.h5/bands"))
+    values, valid = uaf.decoded("a.h5/bands")
+    np.testing.assert_array_equal(valid, ~HOLE)
+    np.testing.assert_array_equal(values[valid].T, (VOLUME[:5, valid] + 200) / 2)
+
+
+def write_raster(path, driver, samples, **options):
+    profile = {"count": len(samples), "height": 40, "width": 48, "dtype": samples.dtype, **UTM, **options}
+    with rasterio.open(path, "w", driver=driver, **profile) as dataset:
+        dataset.write(samples)
+
+
+SCENE = np.where(HOLE, -9999, np.moveaxis(CUBE[..., :6], 2, 0))
+PICTURE = np.stack([GREY] * 3) * ~HOLE
+RASTERS = {
+    "bsq.img": ("ENVI", SCENE, {"nodata": -9999}),
+    "bil.dat": ("ENVI", SCENE.astype("i2"), {"nodata": -9999, "interleave": "bil"}),
+    "bip": ("ENVI", SCENE, {"nodata": -9999, "interleave": "bip", "suffix": "ADD"}),
+    "erdas.img": ("HFA", SCENE, {"nodata": -9999}),
+    "grid.asc": ("AAIGrid", SCENE[:1], {"nodata": -9999, "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 5e6)}),
+    "esri.bil": ("EHdr", SCENE, {"nodata": -9999}),
+    "lerc.tif": ("GTiff", np.where(HOLE, np.nan, SCENE[:2]), {"compress": "lerc"}),
+    "baseline.tif": ("GTiff", SCENE, {"nodata": -9999, "profile": "BASELINE"}),
+    "world.png": ("PNG", PICTURE, {"nodata": 0, "worldfile": "YES"}),
+    "placed.jp2": ("JP2OpenJPEG", PICTURE.astype("u2"), {"nodata": 0, "reversible": "YES", "quality": 100}),
+}
+
+
+@pytest.mark.parametrize("name", RASTERS)
+def test_rasters_are_read_masked_and_placed_as_gdal_does(uaf, name):
+    driver, samples, options = RASTERS[name]
+    Path("in").mkdir()
+    write_raster(f"in/{name}", driver, samples, **options)
+    values, valid = uaf.decoded(f"in/{name}")
+    assert "passed over" not in uaf("label in --tile 20").err
+    (run,) = map(record, Path("uaf-out").glob("*.run.json"))
+    with rasterio.open(f"in/{name}") as image, rasterio.open(f"uaf-out/{run['outputs']['labels']}") as labels:
+        white = np.iinfo(samples.dtype).max if samples.dtype.kind in "ui" else 1
+        np.testing.assert_array_equal(valid, ~HOLE)
+        np.testing.assert_allclose(white * values[valid].T, image.read()[:, valid])
+        assert (labels.transform, labels.crs.to_epsg()) == (image.transform, image.crs.to_epsg())
+        assert agreement(labels.read(1), TRUTH) > 0.99
+        np.testing.assert_array_equal(labels.read_masks(1) > 0, valid)
+
+
+def test_control_points_carry_over(uaf):
+    points = [GroundControlPoint(y, x, 15 + x / 1000, 45 - y / 1000) for y, x in ((0, 0), (0, 48), (40, 0), (40, 48))]
+    for name, driver in (("a.png", "PNG"), ("b.tif", "GTiff")):
+        write_raster(name, driver, GREY[None], gcps=points, transform=None, crs="EPSG:4326")
+        uaf("label", name)
+        with rasterio.open(f"uaf-out/{name[0]}.labels{name[1:]}") as labels:
+            assert [(point.row, point.col, point.x) for point in labels.gcps[0]] == [
+                (p.row, p.col, p.x) for p in points
+            ]
+            assert labels.gcps[1].to_epsg() == 4326
+
+
+def test_envi_headers_bad_bands_and_short_data(uaf):
+    write_raster("a.img", "ENVI", SCENE)
+    Path("a.hdr").write_text(Path("a.hdr").read_text() + "bbl = {1, 0, 1, 1, 0, 1}\n")
+    np.testing.assert_array_equal(np.moveaxis(uaf.decoded("a.hdr")[0], 2, 0), SCENE[[0, 2, 3, 5]])
+    Path("a.img").write_bytes(Path("a.img").read_bytes()[:-100])
+    uaf.refuses("label a.hdr", saying="shorter than its header says")
+    Path("a.hdr").write_text(Path("a.hdr").read_text().replace("data type", "kind"))
+    uaf.refuses("label a.hdr", saying="no line 'data type'")
+    Path("a.img").unlink()
+    uaf.refuses("label a.hdr", saying="data file is missing")
+
+
+def test_a_virtual_raster_reads_local_files_only(uaf):
+    write_raster("a.tif", "GTiff", GREY[None])
+    text = """<VRTDataset rasterXSize="48" rasterYSize="40"><VRTRasterBand dataType="Byte" band="1"><SimpleSource>
+        <SourceFilename relativeToVRT="1">{}</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>"""
+    Path("local.vrt").write_text(text.format("a.tif"))
+    np.testing.assert_allclose(uaf.decoded("local.vrt")[0][..., 0], GREY / 255)
+    Path("remote.vrt").write_text(text.format("/vsicurl/a.tif"))
+    uaf.refuses("label remote.vrt", saying="never fetches")
+
+
+def test_netcdf(uaf):
+    coordinates = {
+        "time": [0, 1],
+        "lat": ("lat", 50 - 0.5 * np.arange(40), {"units": "degrees_north"}),
+        "lon": ("lon", 0.25 * np.arange(48), {"units": "degrees_east"}),
+    }
+    heat = np.where(HOLE, np.nan, [GREY, GREY[:, ::-1]])
+    scene = xarray.Dataset(dict.fromkeys(("heat", "rain"), (("time", "lat", "lon"), heat)), coordinates)
+    packed = {"dtype": "int16", "_FillValue": -1, "scale_factor": 0.5, "add_offset": -20.0}
+    scene.to_netcdf("a.nc", engine="scipy", encoding={"heat": packed})
+    uaf.refuses("label a.nc", saying="a.nc/heat")
+    values, valid = uaf.decoded("a.nc/heat")
+    np.testing.assert_array_equal(np.where(valid, values[..., 0], np.nan), heat)
+    uaf("label a.nc/heat")
+    assert sizes_in("a_heat") == ([0.5, 0.25], "map unit")
+    Path("cut.nc").write_bytes(Path("a.nc").read_bytes()[:-5000])
+    uaf.refuses("label cut.nc/rain", saying="again")
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype", "options"),
+    [("a.mrc", "f4", {}), ("a.rec", "i2", {}), ("a.map.gz", "f2", {"compression": "gzip"}), ("a.mrc", ">i2", {})],
+)
+def test_mrc(uaf, name, dtype, options):
+    with mrcfile.new(name, VOLUME.astype(dtype), **options) as file:
+        file.voxel_size, file.header.origin = (1.5, 2, 4), (10, 20, 30)
+    np.testing.assert_allclose(uaf.decoded(name)[0][..., 0], VOLUME / (32767 if "i" in dtype else 1))
+    labels = uaf.labels(name, "--probabilities")
+    (path,) = Path("uaf-out").glob("*.labels.mrc")
+    assert mrcfile.validate(path)
+    with mrcfile.open(path) as written:
+        np.testing.assert_array_equal(written.data, labels)
+        assert (written.voxel_size.item(), written.header.origin.item()) == ((1.5, 2, 4), (10, 20, 30))
+    assert sizes_in(path.name.removesuffix(".labels.mrc")) == ([4, 2, 1.5], "Å")
+
+
+def test_mrc_stacks_are_no_volumes(uaf):
+    with mrcfile.new("a.mrcs", VOLUME) as file:
+        file.set_image_stack()
+    assert "add --axes zyx" in uaf("label a.mrcs").err
+    assert record("uaf-out/a.run.json")["axes"] == "tyx"
+    uaf("render uaf-out/a.run.json --time 2")
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("a.nrrd", "gzip"), ("a.nrrd", "ascii"), ("a.nhdr", "raw")])
+def test_nrrd(uaf, name, encoding):
+    directions = np.array([[0, 0.5, 0], [-0.25, 0, 0], [0, 0, 3]])
+    placed = {"space": "left-posterior-superior", "space directions": directions, "space origin": [1, 2, 3]}
+    Path("in").mkdir()
+    nrrd.write(f"in/{name}", VOLUME.T, {"encoding": encoding, **placed})
+    np.testing.assert_array_equal(uaf.decoded(f"in/{name}")[0][..., 0], VOLUME.T)
+    assert "passed over" not in uaf("label in").err
+    labels, header = nrrd.read("uaf-out/a.labels.nrrd")
+    assert agreement(labels.T[0], TRUTH) > 0.99
+    for key, value in placed.items():
+        np.testing.assert_array_equal(header[key], value)
+    assert sizes_in("a") == ([0.5, 0.25, 3], "mm")
+    masked = uaf.labels(f"in/{name}", "--mask uaf-out/a.labels.nrrd -o again")
+    np.testing.assert_array_equal(masked, labels)
+
+
+def test_nrrd_vectors_and_tensors(uaf):
+    nrrd.write("colour.nrrd", PICTURE.transpose(0, 2, 1), {"kinds": ["RGB-color", "domain", "domain"]})
+    np.testing.assert_allclose(uaf.decoded("colour.nrrd")[0], PICTURE.T / 255)
+    tensors = np.zeros((7, 48, 40, 2))
+    tensors[[0, 1, 2, 4, 6]] = np.array([~HOLE, TRUTH, 0.5 + 0 * TRUTH, 2 + 0 * TRUTH, 3 + 0 * TRUTH]).mT[..., None]
+    directions = np.vstack([[np.nan] * 3, 2 * np.eye(3)])
+    header = {"kinds": ["3D-masked-symmetric-matrix", *["space"] * 3], "space": "RAS", "space directions": directions}
+    nrrd.write("dti.nrrd", tensors, header)
+    values, valid = uaf.decoded("dti.nrrd")
+    np.testing.assert_array_equal(valid[..., 0], ~HOLE.T)
+    np.testing.assert_allclose(values[0, 0, 0], [[1, 0.5, 0], [0.5, 2, 0], [0, 0, 3]])
+    uaf("label dti.nrrd")
+    np.testing.assert_array_equal(nrrd.read_header("uaf-out/dti.labels.nrrd")["space directions"], 2 * np.eye(3))
+
+
+def dicom(samples, colors="MONOCHROME2", **tags):
+    dataset = pydicom.Dataset()
+    dataset.SOPClassUID, dataset.SeriesInstanceUID, dataset.PixelSpacing = CTImageStorage, "1.2.3", [0.5, 0.25]
+    dataset.set_pixel_data(samples, colors, 8 * samples.itemsize)
+    for name, value in tags.items():
+        setattr(dataset, name, value)
+    return dataset
+
+
+def save_dicom(path, *arguments, **tags):
+    Path(path).parent.mkdir(exist_ok=True)
+    dicom(*arguments, **tags).save_as(path, enforce_file_format=True)
+
+
+@pytest.mark.parametrize("syntax", [None, RLELossless, DeflatedExplicitVRLittleEndian])
+def test_a_dicom_image_has_its_units_and_no_window(uaf, syntax):
+    stored = np.where(HOLE, -2000, VOLUME[0]).astype(np.int16)
+    dataset = dicom(stored, "MONOCHROME1", RescaleSlope=2, RescaleIntercept=-1024, WindowCenter=0, WindowWidth=10)
+    dataset.add_new("PixelPaddingValue", "SS", -2000)
+    if syntax == RLELossless:
+        dataset.compress(syntax)
+    elif syntax:
+        dataset.file_meta.TransferSyntaxUID = syntax
+    dataset.save_as("a.dcm", enforce_file_format=True)
+    values, valid = uaf.decoded("a.dcm")
+    np.testing.assert_array_equal(valid, ~HOLE)
+    np.testing.assert_array_equal(values[valid, 0], pydicom.pixels.apply_modality_lut(stored, dataset)[valid])
+
+
+def test_dicom_frames_are_slices_or_time_points(uaf):
+    save_dicom("volume.dcm", VOLUME, SpacingBetweenSlices=3)
+    save_dicom("movie.dcm", np.stack([np.dstack([GREY] * 3)] * 2), "RGB", FrameTime=40)
+    np.testing.assert_allclose(uaf.decoded("movie.dcm")[0][1, ..., 2], GREY / 255)
+    uaf("label volume.dcm movie.dcm")
+    assert spacing_of_tiff("uaf-out/volume.labels.tif") == ("ZYX", [3, 0.5, 0.25])
+    assert record("uaf-out/movie.run.json")["axes"] == "tyx"
+
+
+def test_a_dicom_series_is_one_volume_in_the_order_of_its_positions(uaf):
+    coronal = [1, 0, 0, 0, 0, -1]
+    for name, z in enumerate(np.random.default_rng(0).permutation(9)):
+        place = {"ImageOrientationPatient": coronal, "ImagePositionPatient": [0, 2.5 * z, 0], "SliceThickness": 5}
+        save_dicom(f"head/IM{name}", VOLUME[z] - int(z), RescaleSlope=1, RescaleIntercept=int(z), **place)
+    np.testing.assert_array_equal(uaf.decoded("head")[0][..., 0], VOLUME)
+    save_dicom("head/scout.dcm", GREY, ImageOrientationPatient=[0, 1, 0, 0, 0, -1], ImagePositionPatient=[0, 0, 0])
+    uaf("label head")
+    assert sorted(path.name for path in Path("uaf-out").glob("*.tif")) == ["head.labels.tif", "scout.labels.tif"]
+    assert spacing_of_tiff("uaf-out/head.labels.tif") == ("ZYX", [2.5, 0.5, 0.25])
+    uaf("render uaf-out/head.run.json --style overlay")
+    Path("head/IM0").unlink()
+    assert "none is missing" in uaf("label head --skip-existing").err
+
+
+DEEP = np.dstack([GREY, GREY[::-1], GREY[:, ::-1]]).astype(np.uint16) * 16 + 5
+PICTURES = {
+    "grey.pgm": (lambda path: iio.imwrite(path, GREY), GREY / 255),
+    "deep.pgm": (lambda path: iio.imwrite(path, DEEP[..., 0]), DEEP[..., 0] / 65535),
+    "text.pgm": (lambda path: np.savetxt(path, GREY, "%d", header="P2 48 40 255", comments=""), GREY / 255),
+    "bits.pbm": (lambda path: iio.imwrite(path, HOLE), HOLE),
+    "deep.ppm": (
+        lambda path: Path(path).write_bytes(b"P6\n# 1\n48 40\n4095\n" + DEEP.astype(">u2").tobytes()),
+        DEEP / 4095,
+    ),
+    "colour.tga": (lambda path: iio.imwrite(path, PICTURE.transpose(1, 2, 0)), PICTURE.transpose(1, 2, 0) / 255),
+    "grey.j2k": (lambda path: iio.imwrite(path, GREY), GREY / 255),
+    "deep.jp2": (lambda path: imagecodecs.imwrite(path, DEEP, codec="jpeg2k", bitspersample=12), DEEP / 4095),
+}
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_other_pictures_keep_their_depth(uaf, name):
+    write, expected = PICTURES[name]
+    write(name)
+    np.testing.assert_allclose(uaf.decoded(name)[0], np.atleast_3d(1.0 * expected))
+
+
+@pytest.mark.parametrize("name", ["a.jp2", "a.tga"])
+def test_what_is_transparent_in_them_is_no_data(uaf, name):
+    iio.imwrite(name, np.dstack([GREY] * 3 + [255 * ~HOLE]).astype(np.uint8))
+    np.testing.assert_array_equal(uaf.labels(name) == 0, HOLE)
+
+
+def test_a_nifti_label_map_of_stacked_volumes_keeps_the_affine(uaf):
+    affine = np.diag([-1.5, 2, 3, 1])
+    for name in ("t1", "t2"):
+        nibabel.Nifti1Image(VOLUME.T, affine).to_filename(f"scan_{name}.nii")
+    for along, shape in (("c", VOLUME.T.shape), ("t", (*VOLUME.T.shape, 2))):
+        uaf("label scan_*.nii --stack", along)
+        written = nibabel.load("uaf-out/scan_t.labels.nii.gz")
+        assert written.shape == shape
+        np.testing.assert_array_equal(written.affine, affine)
+
+
+@pytest.mark.parametrize(
+    ("name", "module", "extra"),
+    [
+        ("a.h5", "h5py", "hdf5"),
+        ("a.vrt", "rasterio", "geo"),
+        ("a.mrc", "mrcfile", "mrc"),
+        ("a.nrrd", "nrrd", "nrrd"),
+        ("a.dcm", "pydicom", "dicom"),
+    ],
+)
+def test_a_missing_extra_gets_its_command(uaf, monkeypatch, name, module, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    Path(name).write_text("anything")
+    uaf.refuses("label", name, saying=f'pip install ".[{extra}]"')
+    iio.imwrite("b.png", GREY)
+    assert f'pip install ".[{extra}]"' in uaf("label .").err
+
+
+def test_sidecars_are_not_ignored_silently_without_gdal(uaf, monkeypatch):
+    write_raster("a.png", "PNG", PICTURE, worldfile="YES")
+    monkeypatch.setitem(sys.modules, "rasterio", None)
+    assert "a.png.aux.xml is ignored without the geo extra" in uaf("label a.png").err
