@@ -18,7 +18,8 @@ from uaf_cli.render.view import View
 ROOT = Path(__file__).parent.parent
 PICTURES = ROOT / "docs" / "pictures"
 EXAMPLES = [
-    ("coffee.png", "no flags", {}, View.prototypes),
+    ("cell.png", "-k 2", {"labels": 2}, View.boundaries),
+    ("coffee.png", "-k 8", {"labels": 8}, View.prototypes),
     ("astronaut.png", "--config photo", {"config": "photo"}, View.prototypes),
     ("noisy.png", "no flags", {}, View.prototypes),
     ("mosaic.png", "--manifold spd -k 3", {"manifold": "spd", "labels": 3}, View.overlay),
@@ -33,8 +34,8 @@ def save_small(source, name, width):
 
 
 def examples(folder):
-    figure = plots.new_figure(11, 4.3)
-    grid = figure.subplots(2, len(EXAMPLES), width_ratios=[1.5, 1, 1, 1, 1])
+    figure = plots.new_figure(12.6, 4.3)
+    grid = figure.subplots(2, len(EXAMPLES), width_ratios=[5 / 6, 1.5, 1, 1, 1, 1])
     for (name, flags, options, draw), (above, below) in zip(EXAMPLES, grid.T, strict=True):
         samples = (np.load if name.endswith(".npy") else iio.imread)(ROOT / "sample_data" / name)
         result, raster = uaf_cli.label(samples, **options), Raster(samples, "yxcc"[: samples.ndim])
