@@ -25,6 +25,8 @@ _ENERGY_OF_THINGS = Energy(exponent=0.75, price=0.5)
 _FIRST_ROUNDS, _LAST_ROUNDS = 2, 8
 #: In one round, at most this share of the labels merge, since their borders change with each merge.
 _SHARE_PER_ROUND = 0.25
+#: With more wanted labels of single pixels, looking for things first takes a third of the time and changes no score.
+_FEW_LABELS = 5
 #: A start of up to this many labels is too small if more than that share of them are things.
 _SMALL_START, _CROWDED = 16, 0.65
 #: Specks hold at most this share of the pixels, and yield their label to a class that is that many times as large.
@@ -67,8 +69,9 @@ class _Merger:
 
     def wanted(self, first: Partition, count: int) -> Points:
         """The grouping of least energy, of whole things if there are enough of them."""
-        things = self.things(first, fewest=count)
-        if first.sample.noise is None and things.count > count:
+        is_texture = first.sample.noise is None
+        things = self.things(first, fewest=count) if is_texture or count <= _FEW_LABELS else first
+        if is_texture and things.count > count:
             # Among textures, a seam between two unlike ones would have more energy than two similar ones.
             best = self.most_distinct(things, count)
             if best.count == count and not one_texture(best).any():
