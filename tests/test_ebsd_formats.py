@@ -113,3 +113,13 @@ def test_edax_s_hdf5(uaf):
     assert agreement(uaf.labels("two.h5/right"), GRAINS) == 1
     save_edax("hex.h5", grid="HexGrid")
     uaf.refuses("label hex.h5", saying="hexagonal")
+
+
+def test_free_text_and_unused_columns_do_not_matter(uaf):
+    Path("a.ctf").write_text(ctf_text(grain_rotations(), 1 + 0 * GRAINS).replace("Måling", "Ni; 20 kV; run 2"))
+    Path("b.ang").write_text(
+        ang_text(grain_rotations(), 0 * GRAINS).replace("Måling", "TRIACOM").replace(" 0.8 0\n", " 0.8 0 1 nan\n")
+    )
+    for name in ("a.ctf", "b.ang"):
+        assert agreement(uaf.labels(name), GRAINS) == 1
+    assert record("uaf-out/b.run.json")["pixel_size"]["unit"] == "µm"

@@ -307,6 +307,10 @@ PICTURES = {
     "grey.pgm": (lambda path: iio.imwrite(path, GREY), GREY / 255),
     "deep.pgm": (lambda path: iio.imwrite(path, DEEP[..., 0]), DEEP[..., 0] / 65535),
     "text.pgm": (lambda path: np.savetxt(path, GREY, "%d", header="P2 48 40 255", comments=""), GREY / 255),
+    "text.ppm": (
+        lambda path: np.savetxt(path, DEEP.reshape(40, -1), "%d", header="P3 48 40 4095", comments=""),
+        DEEP / 4095,
+    ),
     "bits.pbm": (lambda path: iio.imwrite(path, HOLE), HOLE),
     "deep.ppm": (
         lambda path: Path(path).write_bytes(b"P6\n# 1\n48 40\n4095\n" + DEEP.astype(">u2").tobytes()),
@@ -364,3 +368,99 @@ def test_sidecars_are_not_ignored_silently_without_gdal(uaf, monkeypatch):
     write_raster("a.png", "PNG", PICTURE, worldfile="YES")
     monkeypatch.setitem(sys.modules, "rasterio", None)
     assert "a.png.aux.xml is ignored without the geo extra" in uaf("label a.png").err
+
+
+@pytest.mark.parametrize("engine", ["scipy", "netcdf4"])
+@pytest.mark.parametrize("names", [("y", "x", "band"), ("valid_time", "y", "x"), ("time", "depth", "lat", "lon")])
+def test_a_netcdf_variable_that_is_no_map_keeps_its_order(uaf, engine, names):
+    shape = [{"y": 40, "lat": 40, "x": 48, "lon": 48}.get(name, 2) for name in names]
+    samples = np.random.default_rng(0).random(shape)
+    coordinates = {name: -2.0 * np.arange(length) for name, length in zip(names, shape, strict=True)}
+    xarray.Dataset({"v": (names, samples)}, coordinates).to_netcdf("a.nc", engine=engine)
+    np.testing.assert_array_equal(uaf.decoded("a.nc")[0].squeeze(), samples)
+    uaf("label a.nc -k 1")
+    assert set(record("uaf-out/a.run.json")["pixel_size"]["sizes"]) == {2}
+
+
+def test_the_variables_of_a_zarr_in_a_folder_and_their_spacing(uaf):
+    coordinates = {
+        "y": ("y", -3.0 * np.arange(40), {"units": "m"}),
+        "x": ("x", 5 + 2.0 * np.arange(48), {"units": "m"}),
+    }
+    xarray.Dataset(dict.fromkeys("ab", (("y", "x"), GREY)), coordinates).to_zarr("in/s.zarr", consolidated=False)
+    uaf.refuses("label in/s.zarr", saying="in/s.zarr/a")
+    uaf("label in")
+    assert sizes_in("s_a") == sizes_in("s_b") == ([3, 2], "m")
+
+
+@pytest.mark.parametrize("kind", ["lerc", "colour"])
+def test_more_masks_that_only_gdal_knows(uaf, kind):
+    if kind == "lerc":
+        write_raster("a.tif", "GTiff", np.vstack([PICTURE, [255 * ~HOLE]]).astype("u1"), compress="lerc", alpha="YES")
+    else:
+        write_raster("a.tif", "GTiff", PICTURE)
+        with rasterio.open("a.tif", "r+") as dataset:
+            dataset.update_tags(NODATA_VALUES="0 0 0")
+    np.testing.assert_array_equal(uaf.labels("a.tif") == 0, HOLE)
+
+
+def test_a_mask_or_truth_that_lies_elsewhere_gets_a_warning(uaf):
+    for z in range(9):
+        save_dicom(f"head/{z}.dcm", VOLUME[z], ImagePositionPatient=[1, 2, 3 + 2 * z])
+    affine = np.array([[-0.25, 0, 0, -1], [0, -0.5, 0, -2], [0, 0, 2, 3], [0, 0, 0, 1]])
+    known = np.stack([~HOLE] * 9).T.astype("u1")
+    nibabel.Nifti1Image(known, affine).to_filename("same.nii")
+    nibabel.Nifti1Image(known, affine * [1, -1, 1, 1]).to_filename("flipped.nii")
+    assert "warning" not in uaf("label head --mask same.nii").err
+    assert "another affine" in uaf("label head --mask flipped.nii -o again").err
+    assert "placed unlike" in uaf("score same.nii flipped.nii").err
+    nrrd.write("truth.nrrd", tifffile.imread("uaf-out/head.labels.tif"), index_order="C")
+    assert "accuracy  1.0000" in uaf("score uaf-out/head.labels.tif truth.nrrd").out
+    write_raster("a.tif", "GTiff", GREY[None])
+    write_raster("b.tif", "GTiff", (~HOLE)[None].astype("u1"), transform=rasterio.Affine(10, 0, 0, 0, -20, 0))
+    assert "another affine" in uaf("label a.tif --mask b.tif").err
+
+
+def test_copies_of_a_dicom_series_stay_apart_and_enhanced_frames_keep_their_times(uaf):
+    for folder in "ab":
+        Path("in").mkdir(exist_ok=True)
+        for z in range(2):
+            save_dicom(f"in/{folder}/{z}.dcm", VOLUME[z], ImagePositionPatient=[0, 0, z])
+    uaf("label in --recursive")
+    assert record("uaf-out/a/a.run.json")["axes"] == record("uaf-out/b/b.run.json")["axes"] == "zyx"
+    groups = []
+    for z, time in ((0, 1), (0, 2), (2, 2), (2, 1)):
+        group, content, position = (pydicom.Dataset() for _ in range(3))
+        content.TemporalPositionIndex, position.ImagePositionPatient = time, [0, 0, z]
+        group.FrameContentSequence, group.PlanePositionSequence = [content], [position]
+        groups.append(group)
+    save_dicom("enhanced.dcm", VOLUME[:4], PerFrameFunctionalGroupsSequence=groups)
+    np.testing.assert_array_equal(uaf.decoded("enhanced.dcm")[0][..., 0], VOLUME[[[0, 3], [1, 2]]])
+
+
+def test_nodata_may_name_the_value_before_its_rescaling(uaf):
+    stored = (GREY * ~HOLE).astype(np.int16)
+    save_dicom("a.dcm", stored, RescaleSlope=1, RescaleIntercept=-1024)
+    volume = nibabel.Nifti1Image(stored, np.eye(4))
+    volume.header.set_slope_inter(0.1, -1024)
+    volume.to_filename("b.nii")
+    for name in ("a.dcm", "b.nii"):
+        np.testing.assert_array_equal(uaf.labels(name, "--nodata 0") == 0, HOLE)
+
+
+def test_matlab_s_fourth_axis_and_complex_fields(uaf):
+    savemat("a.mat", {"frames": np.stack([np.dstack([GREY] * 3)] * 5, axis=3)})
+    assert uaf.labels("a.mat").shape == (40, 48, 5)
+    savemat("b.mat", {"scan": {"wave": GREY * 1j}})
+    uaf.refuses("label b.mat", saying="complex")
+
+
+def test_hdf5_links_count_and_tables_of_parameters_do_not(uaf):
+    with h5py.File("data.h5", "w") as file:
+        file["a"], file["again"] = GREY, h5py.SoftLink("/a")
+    with h5py.File("a.h5", "w") as file:
+        file["far"], file["lattice"] = h5py.ExternalLink("data.h5", "a"), np.eye(3)
+    for name in ("data.h5", "a.h5"):
+        np.testing.assert_allclose(uaf.decoded(name)[0][..., 0], GREY / 255)
+    Path("data.h5").unlink()
+    uaf.refuses("label a.h5", saying="only lattice (3×3)")

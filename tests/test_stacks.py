@@ -137,3 +137,19 @@ def test_a_folder_run_says_what_it_passed_over(uaf):
     assert "a.czi: it is a Zeiss CZI file, which uaf does not read; convert it" in lines[1]
     assert stems() == ["slice_0", "slice_0_mat"]
     uaf.refuses("label in/a.czi", saying="bfconvert")
+
+
+def test_no_page_is_dropped_or_rescaled_without_a_word(uaf):
+    with tifffile.TiffWriter("named.ome.tif") as file:
+        for name in ("DAPI", "Map"):
+            file.write(SLICES[0], metadata={"Name": name, "PhysicalSizeX": 1, "PhysicalSizeY": 1})
+    uaf("label named.ome.tif")
+    assert stems() == ["named", "named_Map"]
+    with tifffile.TiffWriter("half.tif") as file:
+        for picture in (SLICES[0], SLICES[1, :20, :24]):
+            file.write(picture, metadata=None)
+    assert "taken for overviews" in uaf("label half.tif").err
+    tifffile.imwrite("one.ome.tif", SLICES[0])
+    larger = SLICES[0].repeat(2, axis=0)
+    tifffile.imwrite("larger.tif", larger, description=tifffile.tiffcomment("one.ome.tif"), metadata=None)
+    assert "check its pixel size" in uaf("label larger.tif").err

@@ -25,24 +25,13 @@ def command(labels: Path, truths: tuple[Path, ...], regions: bool, ignore: int |
       uaf score uaf-out/mosaic.labels.png sample_data/mosaic_truth.png
     """
     with Console(quiet=False, verbose=False, as_json=as_json) as console:
-        import numpy as np
-
-        from uaf_cli.errors import InputError
         from uaf_cli.io.faults import naming
-        from uaf_cli.io.readers import read_label_maps
+        from uaf_cli.io.label_maps import read_for_scoring
         from uaf_cli.scoring import score
 
-        ours = read_label_maps(labels)[0].squeeze()
-        theirs = []
-        for path in truths:
-            maps = [truth.squeeze() for truth in read_label_maps(path)]
-            if any(truth.shape != ours.shape for truth in maps):
-                raise InputError(
-                    f"{path}: it has shape {maps[0].shape} but {labels} {ours.shape}; use maps of one image"
-                )
-            if any(np.unique(truth).size > max(1000, truth.size // 20) for truth in maps):
-                console.log.warning("%s: it has thousands of values, so it may be a picture and no label map", path)
-            theirs += maps
+        ours, theirs, doubts = read_for_scoring(labels, truths)
+        for doubt in doubts:
+            console.log.warning("%s", doubt)
         with naming(labels):
             scores = score(ours, theirs, regions, ignore)
         if not ours.all():

@@ -17,8 +17,9 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.io.axes import axes_for
 from uaf_cli.io.config import shipped
 from uaf_cli.io.image import Image
+from uaf_cli.io.label_maps import read_label_maps
 from uaf_cli.io.prototypes import with_prototypes_loaded
-from uaf_cli.io.readers import open_image, read_label_maps
+from uaf_cli.io.readers import open_image
 from uaf_cli.palette import false_colors
 from uaf_cli.pipeline import Result
 from uaf_cli.pipeline.inherited import as_points, with_file_options

@@ -13,8 +13,8 @@ _USUAL_AXES = {3: ("zyx", "yxc", "cyx"), 4: ("tzyx", "zyxc", "czyx", "zcyx"), 5:
 _NAMES = {
     name: axis
     for axis, names in {
-        "t": "t time frame",
-        "z": "z depth lev level slice",
+        "t": "t time times valid_time frame",
+        "z": "z depth height lev level slice",
         "y": "y lat latitude row rows",
         "x": "x lon longitude col column columns",
         "c": "c s channel channels band bands rgb wavelength",

@@ -12,6 +12,10 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
+from uaf_cli.io.image import Image, in_micrometres
+
+#: Coordinates in float32 are evenly spaced only to about this share of a step.
+_UNEVEN = 0.02
 
 
 def as_declared(raster: Raster, attributes: Mapping[str, Any]) -> Raster:
@@ -36,6 +40,23 @@ def as_declared(raster: Raster, attributes: Mapping[str, Any]) -> Raster:
 def calibrated(raster: Raster, scale: Any, offset: Any, period: float | None = None) -> Raster:
     """With physical values, from one scale and offset or one for each channel. Stored ones count modulo `period`."""
     return replace(raster, decode=partial(_unpacked, np.ravel(scale), np.ravel(offset), period), white=1.0)
+
+
+def place_by_coordinates(image: Image, coordinates: Mapping[str, tuple[Array, Mapping[str, Any]]]) -> None:
+    """From each axis's coordinates and their attributes, where they are evenly spaced."""
+    starts, steps, units = {}, {}, {}
+    for axis, (values, attributes) in coordinates.items():
+        if axis in "zyx" and values.ndim == 1 and values.dtype.kind in "uif" and len(values) > 1:
+            gaps = np.diff(values.astype(float))
+            if gaps[0] and np.allclose(gaps, gaps.mean(), rtol=_UNEVEN):
+                starts[axis], steps[axis] = float(values[0]), float(f"{gaps.mean():.7g}")
+                unit = attributes.get("units", "")
+                unit = unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
+                units[axis] = unit if in_micrometres(1, unit) > 0 else "map unit"
+    if {"y", "x"} <= steps.keys():
+        image.set_pixel_size({axis: abs(step) for axis, step in steps.items()}, units)
+        image.placement["scale"] = [steps.get(axis, 1.0) for axis in image.raster.map_axes]
+        image.placement["translation"] = [starts.get(axis, 0.0) for axis in image.raster.map_axes]
 
 
 def _unpacked(scale: Array, offset: Array, period: float | None, stored: Array) -> Array:

@@ -1,6 +1,7 @@
 """DICOM files and series, through pydicom. Values are rescaled to their units, and no window is applied."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,15 @@ from uaf_cli.settings import Settings
 #: Slices nearer than this many millimetres lie at one place, and gaps within that share of each other are even.
 _SAME_PLACE, _EVEN = 1e-3, 0.05
 #: What tells apart the slices at one place, in the order of its weight.
-_OF_TIME = ("TemporalPositionIdentifier", "EchoNumbers", "TriggerTime", "AcquisitionNumber", "InstanceNumber")
+_OF_TIME = (
+    "TemporalPositionIndex",
+    "TemporalPositionIdentifier",
+    "EchoNumbers",
+    "TriggerTime",
+    "AcquisitionNumber",
+    "InstanceNumber",
+)
+_LPS_TO_RAS = (-1, -1, 1)
 _OF_MOVIES = ("FrameTime", "FrameTimeVector", "CineRate")
 
 
@@ -77,7 +86,10 @@ def _frames_in(path: Path) -> list[_Frame]:
 def _stack_of(frame: _Frame) -> tuple[Any, ...]:
     """Equal for the slices of one volume. A series may also hold a localiser."""
     header = frame.header
-    return header.get("SeriesInstanceUID"), header.Rows, header.Columns, *(frame.orientation.round(2).ravel() + 0.0)
+    spacing = np.round(np.array(frame.get("PixelSpacing", "PixelMeasuresSequence") or (), float), 3)
+    # Copies of a series, such as a denoised one, keep its UID.
+    series = frame.path.absolute().parent, header.get("SeriesInstanceUID")
+    return *series, header.Rows, header.Columns, *spacing, *(frame.orientation.round(2).ravel() + 0.0)
 
 
 def list_dicom(path: Path, settings: Settings) -> list[Entry]:
@@ -103,7 +115,7 @@ def read_series(paths: Sequence[Path], settings: Settings) -> Image:
         is_color = first.header.SamplesPerPixel > 1 or first.header.PhotometricInterpretation == "PALETTE COLOR"
         shape = (len(rows), len(rows[0]), first.header.Rows, first.header.Columns, 3 if is_color else 1)
         limits.require_room_for(shape, "tzyxc", 8)
-        samples = _samples(rows, shape)
+        samples = _samples(rows, shape, settings.nodata)
         kept = [length > 1 or axis in "yx" for length, axis in zip(shape, "tzyxc", strict=True)]
         samples = samples.reshape(np.compress(kept, shape))
         axes = axes_for(samples.shape, settings, "".join(np.compress(kept, list("tzyxc"))))
@@ -111,6 +123,12 @@ def read_series(paths: Sequence[Path], settings: Settings) -> Image:
         image = Image(Raster(samples, axes, white=white), "tiff", warnings=warnings)
         if spacing := first.get("PixelSpacing", "PixelMeasuresSequence") or first.get("ImagerPixelSpacing"):
             image.set_pixel_size({"z": gap, "y": float(spacing[0]), "x": float(spacing[1])}, "mm")
+            if position := rows[0][0].get("ImagePositionPatient", "PlanePositionSequence"):
+                across, down = first.orientation
+                steps = [across * float(spacing[1]), down * float(spacing[0]), np.cross(across, down) * gap]
+                image.set_affine(np.array([*steps, list(map(float, position))]) * _LPS_TO_RAS)
+        if "MOSAIC" in (first.get("ImageType") or ()):
+            image.warnings.append("it is a mosaic of slices, and is labelled as one picture; convert it with dcm2niix")
     return image
 
 
@@ -121,13 +139,15 @@ def _arranged(frames: list[_Frame]) -> tuple[list[list[_Frame]], float, list[str
     gap = abs(float(next(filter(None, stated), 0)))
     is_one_file = len({frame.path for frame in frames}) == 1
     if None in depths or (is_one_file and len(set(depths)) == 1):
-        is_volume = gap and not any(name in first.header for name in _OF_MOVIES)
+        times = {frame.get("TemporalPositionIndex", "FrameContentSequence") for frame in frames}
+        is_volume = gap and len(times) == 1 and not any(name in first.header for name in _OF_MOVIES)
         return [frames] if is_volume else [[frame] for frame in frames], gap, []
     order = np.argsort(np.array(depths, float), kind="stable")
     rising = np.array(depths, float)[order]
     places = [
         sorted(
-            (frames[index] for index in indices), key=lambda frame: [float(frame.get(name) or 0) for name in _OF_TIME]
+            (frames[index] for index in indices),
+            key=lambda frame: [float(frame.get(name, "FrameContentSequence") or 0) for name in _OF_TIME],
         )
         for indices in np.split(order, 1 + np.flatnonzero(np.diff(rising) > _SAME_PLACE))
     ]
@@ -147,41 +167,50 @@ def _color_bits(header: Any) -> int:
     return int(header.RedPaletteColorLookupTableDescriptor[2] if header.SamplesPerPixel == 1 else header.BitsStored)
 
 
-def _samples(rows: list[list[_Frame]], shape: tuple[int, ...]) -> Array:
-    """With NaN for padding."""
+def _samples(rows: list[list[_Frame]], shape: tuple[int, ...], nodata: float | None) -> Array:
+    """With NaN for padding, and for the stored value `nodata`."""
     pixels, samples = _pydicom().pixels, np.empty(shape, np.float32)
     for time, depth in np.ndindex(shape[:2]):
         frame = rows[time][depth]
         with naming(frame.path), decoding("DICOM"):
-            samples[time, depth] = np.atleast_3d(_values(frame, _decoded(frame), pixels))[..., :3]
+            samples[time, depth] = np.atleast_3d(_values(frame, _decoded(frame), pixels, nodata))[..., :3]
     return samples
 
 
 def _decoded(frame: _Frame) -> Array:
     pydicom, syntax = _pydicom(), frame.header.file_meta.get("TransferSyntaxUID")
-    if syntax and syntax.is_compressed and not pydicom.pixels.get_decoder(syntax).is_available:
-        raise InputError(f"its compression ({syntax.name}) needs a decoder; run: pip install pylibjpeg[all]")
     if syntax and not syntax.is_deflated:
-        return pydicom.pixels.pixel_array(frame.path, index=frame.number)
-    # Old files have no preamble, and a deflated one cannot be read in part.
+        with suppress(Exception):
+            return pydicom.pixels.pixel_array(frame.path, index=frame.number)
+    # Old and odd files, and deflated ones, cannot be read in part.
     whole = pydicom.dcmread(frame.path, force=True)
     whole.file_meta.TransferSyntaxUID = syntax or pydicom.uid.ImplicitVRLittleEndian
-    return pydicom.pixels.pixel_array(whole, index=frame.number)
+    try:
+        return pydicom.pixels.pixel_array(whole, index=frame.number)
+    except RuntimeError:
+        if not (syntax and syntax.is_compressed):
+            raise
+        raise InputError(
+            f"no installed decoder reads its {syntax.name}; run pip install 'pylibjpeg[all]', or copy it again"
+        ) from None
 
 
-def _values(frame: _Frame, stored: Array, pixels: Any) -> Array:
+def _values(frame: _Frame, stored: Array, pixels: Any, nodata: float | None) -> Array:
     header = frame.header
     if header.PhotometricInterpretation == "PALETTE COLOR":
         return pixels.apply_color_lut(stored, header)
     slope, intercept = (
         frame.get(name, "PixelValueTransformationSequence") for name in ("RescaleSlope", "RescaleIntercept")
     )
-    values = stored * float(slope or 1) + float(intercept or 0)
+    values = stored * float(slope or frame.get("DoseGridScaling") or 1) + float(intercept or 0)
     if header.get("ModalityLUTSequence"):
         values = pixels.apply_modality_lut(stored, header).astype(float)
-    if (padding := frame.get("PixelPaddingValue")) is not None:
-        limit = frame.get("PixelPaddingRangeLimit")
-        # Its type is often stated as unsigned where the samples are signed.
-        lowest, highest = np.sort(np.array([padding, padding if limit is None else limit]).astype(stored.dtype))
-        values[(stored >= lowest) & (stored <= highest)] = np.nan
+    if nodata is not None and stored.ndim == 2:
+        values[stored == nodata] = np.nan
+    for prefix in ("", "Float", "DoubleFloat"):
+        if (padding := frame.get(f"{prefix}PixelPaddingValue")) is not None:
+            limit = frame.get(f"{prefix}PixelPaddingRangeLimit")
+            # Its type is often stated as unsigned where the samples are signed.
+            lowest, highest = np.sort(np.array([padding, padding if limit is None else limit]).astype(stored.dtype))
+            values[(stored >= lowest) & (stored <= highest)] = np.nan
     return values

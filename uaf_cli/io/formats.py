@@ -40,8 +40,6 @@ class Format:
     gatherer: str | None = None
     #: From a path to the bare array, where the format may have no word on its axes.
     opener: str | None = None
-    #: Whether its Entries are any arrays, so that the user who names such a file also names one of them.
-    chooses: bool = False
     #: Folder runs of the first release passed it over, so it never takes another input's name or fails for an extra.
     yields: bool = True
 
@@ -65,7 +63,6 @@ _GDAL = Format(
     "hdr img bil bip bsq vrt nc nc4 asc grd grb grb2 grib grib2 gpkg hgt dem dt0 dt1 dt2 ntf ers rst sdat pix cub",
     needs=("rasterio", "geo"),
     lister="gdal.list_gdal",
-    chooses=True,
 )
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _TIFF_FUNCTIONS: dict[str, Any] = {"reader": "tiff.reading.read_tiff", "lister": "tiff.reading.list_tiff"}
@@ -99,9 +96,7 @@ FORMATS = (
     Format("NIfTI", "nifti.read_nifti", "nii nii.gz", yields=False),
     Format("JPEG 2000", "jpeg2000.read_jpeg2000", "jp2 j2k j2c jpc jpx jpf", (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51")),
     Format("picture", "other_pictures.read_other", "pbm pgm ppm pnm pfm tga pcx sgi ras qoi avif"),
-    Format(
-        "MATLAB", "matlab.read_matlab", "mat", lister="matlab.list_matlab", opener="matlab.open_matlab", chooses=True
-    ),
+    Format("MATLAB", "matlab.read_matlab", "mat", lister="matlab.list_matlab", opener="matlab.open_matlab"),
     Format(
         "HDF5",
         "hdf5.read_hdf5",
@@ -110,7 +105,6 @@ FORMATS = (
         needs=("h5py", "hdf5"),
         lister="hdf5.list_hdf5",
         opener="hdf5.open_hdf5",
-        chooses=True,
     ),
     Format("MRC", "mrc.read_mrc", "mrc mrcs mrc.gz map.gz ccp4", (b"MAP ",), offset=208, needs=("mrcfile", "mrc")),
     Format("NRRD", "nrrd.read_nrrd", "nrrd nhdr", (b"NRRD000",), needs=("nrrd", "nrrd"), lister="nrrd.list_nrrd"),

@@ -9,13 +9,13 @@ import numpy as np
 
 from uaf_cli.errors import InputError
 from uaf_cli.grid.raster import Raster
-from uaf_cli.io import lazy
+from uaf_cli.io import lazy, netcdf
 from uaf_cli.io.axes import axes_for, letters_of
 from uaf_cli.io.cf import calibrated
 from uaf_cli.io.faults import decoding
 from uaf_cli.io.gdal_view import Bands, open_dataset, place_as, with_no_data
 from uaf_cli.io.image import Image
-from uaf_cli.io.members import Entry, chosen, plausible, split_member
+from uaf_cli.io.members import Entry, choices, chosen, plausible, split_member
 from uaf_cli.io.sidecars import envi_data_of, envi_header_of
 from uaf_cli.settings import Settings
 
@@ -38,8 +38,8 @@ def list_gdal(path: Path, settings: Settings) -> list[Entry]:
     with decoding("GDAL raster"), _dataset(path) as dataset:
         files = tuple(Path(name) for name in dataset.files if Path(name).is_file())
         names = plausible(_shapes(dataset))
-        members = [""] if dataset.count or len(names) == 1 else names
-        return [Entry(member, files, (dataset.name, member)) for member in members]
+        entries = choices([""] if dataset.count else names, files)
+        return [replace(entry, key=(dataset.name, entry.member)) for entry in entries]
 
 
 def read_gdal(path: Path, settings: Settings) -> Image:
@@ -50,8 +50,16 @@ def read_gdal(path: Path, settings: Settings) -> Image:
             shapes = _shapes(dataset)
             dataset = open_dataset(_parts(dataset)[chosen(path, shapes, plausible(shapes))])
         _require_whole(dataset)
-        raster = with_no_data(_raster_of(dataset, settings), dataset, settings)
+        further = _further_axes(dataset)
+        if dataset.driver == "netCDF" and not _is_a_map(dataset, further, settings):
+            return netcdf.read_variable(file, member or dataset.tags(1)["NETCDF_VARNAME"], settings)
+        axes = letters_of([*further, "y", "x"]) if further else "cyx"
+        raster = with_no_data(_raster_of(dataset, axes or "cyx", settings), dataset, settings)
+        for band in (band for band, role in enumerate(dataset.colorinterp, start=1) if role.name == "alpha"):
+            raster = raster.masked_by(Raster(lazy.held(Bands(dataset, (band,)), "cyx", settings), "cyx"))
         image = Image(raster, "tiff")
+        if axes is None and settings.axes is None:
+            image.warnings.append(f"its axis {further[0]} is read as channels; if it is not, add --axes tyx or zyx")
         place_as(image, dataset)
     return image
 
@@ -97,17 +105,11 @@ def _require_whole(dataset: Any) -> None:
         is_short = path.stat().st_size < int(described.get("header_offset", 0)) + promised
         if is_short and described.get("file_compression", "0") == "0":
             raise InputError("its data file is shorter than its header says; copy or export it again")
-    if dataset.driver == "netCDF":
-        from scipy.io import netcdf_file
-
-        with path.open("rb") as file:
-            is_classic = file.read(4) in (b"CDF\1", b"CDF\2")
-        if is_classic:
-            # It maps each variable, and fails on one that goes past the end.
-            netcdf_file(path, mmap=True).close()
+    if dataset.driver == "netCDF" and netcdf.is_classic(path):
+        netcdf.open_classic(path).close()
 
 
-def _raster_of(dataset: Any, settings: Settings) -> Raster:
+def _raster_of(dataset: Any, axes: str, settings: Settings) -> Raster:
     roles = [role.name for role in dataset.colorinterp]
     # ENVI lists its bad bands with a 0.
     usable = re.findall(r"[\d.]+", dataset.tags(ns="ENVI").get("bbl", ""))
@@ -116,7 +118,7 @@ def _raster_of(dataset: Any, settings: Settings) -> Raster:
     bands = Bands(dataset, indexes or dataset.indexes)
     is_flat = len(bands.indexes) == 1 and len(settings.axes or "") < 3
     samples = lazy.Picked(bands, {0: 0}) if is_flat else bands
-    axes = axes_for(samples.shape, settings, "yx" if is_flat else _axes_of(dataset, settings))
+    axes = axes_for(samples.shape, settings, "yx" if is_flat else axes)
     raster = Raster(lazy.held(samples, axes, settings), axes)
     scales, offsets = (np.array(values)[np.array(bands.indexes) - 1] for values in (dataset.scales, dataset.offsets))
     if (scales != 1).any() or offsets.any():
@@ -126,14 +128,15 @@ def _raster_of(dataset: Any, settings: Settings) -> Raster:
     return replace(raster, white=2.0 ** int(depth) - 1) if depth and bands.dtype.kind == "u" else raster
 
 
-def _axes_of(dataset: Any, settings: Settings) -> str:
-    """GDAL makes bands of all further axes of a netCDF variable."""
+def _further_axes(dataset: Any) -> list[str]:
+    """Those of a netCDF variable that GDAL makes bands of."""
     tags = dataset.tags()
     names = re.findall(r"\w+", tags.get("NETCDF_DIM_EXTRA", ""))
-    names = [name for name in names if not tags.get(f"NETCDF_DIM_{name}_DEF", "").startswith("{1,")]
-    if len(names) > 1 and settings.axes is None:
-        raise InputError(
-            f"it has the axes {' and '.join(names)} besides y and x; add --axes cyx to take them as channels, "
-            "or save it as Zarr with xarray"
-        )
-    return letters_of([*names[:1], "y", "x"]) or "cyx" if names else "cyx"
+    return [name for name in names if not tags.get(f"NETCDF_DIM_{name}_DEF", "").startswith("{1,")]
+
+
+def _is_a_map(dataset: Any, further: list[str], settings: Settings) -> bool:
+    """Whether GDAL has found the variable's rows, columns and place."""
+    has_missed_one = any(letters_of([name, other]) for name in further for other in "yx")
+    is_usual = len(further) <= 1 and (settings.axes or "yx").endswith("yx")
+    return is_usual and not has_missed_one and not dataset.transform.is_identity

@@ -10,11 +10,11 @@ from uaf_cli.errors import InputError
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io import lazy, limits
 from uaf_cli.io.axes import axes_for, letters_of
-from uaf_cli.io.cf import as_declared
+from uaf_cli.io.cf import as_declared, place_by_coordinates
 from uaf_cli.io.ebsd.edax import read_edax, scans_in
 from uaf_cli.io.faults import decoding
 from uaf_cli.io.image import Image
-from uaf_cli.io.members import Entry, chosen, plausible, split_member
+from uaf_cli.io.members import Entry, choices, chosen, plausible, split_member
 from uaf_cli.settings import Settings
 
 
@@ -25,20 +25,30 @@ def open_file(path: Path) -> Any:
 
 def datasets_in(file: Any) -> dict[str, Any]:
     """The arrays of numbers with at least two axes, by their paths."""
-    found = {}
-
-    def note(name: str, node: Any) -> None:
+    names: list[str] = []
+    file.visit(names.append)
+    file.visit_links(names.append)
+    # A soft link leads to an array that has a name already, and an external one to another file.
+    found: dict[Any, str] = {}
+    for name in dict.fromkeys(names):
+        node = file.get(name)
         if len(getattr(node, "shape", None) or ()) >= 2 and node.dtype.kind in "buif":
-            found[name] = node
-
-    file.visititems(note)
-    return found
+            found.setdefault(node, name)
+    return {name: node for node, name in found.items()}
 
 
 def list_hdf5(path: Path, settings: Settings) -> list[Entry]:
     with decoding("HDF5"), open_file(path) as file:
-        names = list(scans_in(file)) or _candidates(datasets_in(file))
-    return [Entry()] if len(names) == 1 else [Entry(name) for name in names]
+        datasets = datasets_in(file)
+        others = {other for dataset in datasets.values() for other in _files_of(dataset) if other.is_file()}
+        files = (path, *sorted(other for other in others if not other.samefile(path)))
+        return choices(list(scans_in(file)) or _candidates(datasets), files if len(files) > 1 else ())
+
+
+def _files_of(dataset: Any) -> list[Path]:
+    """Its own, and those that a virtual array is put together from."""
+    own, sources = Path(dataset.file.filename), dataset.virtual_sources() if dataset.is_virtual else []
+    return [own, *(own.parent / source.file_name for source in sources if source.file_name != ".")]
 
 
 def open_hdf5(path: Path) -> Any:
@@ -60,6 +70,9 @@ def read_hdf5(path: Path, settings: Settings) -> Image:
         image = Image(as_declared(Raster(lazy.held(dataset, axes, settings), axes), attributes), "tiff")
         if len(sizes := np.ravel(attributes.get("element_size_um", ()))) in (2, 3):
             image.set_pixel_size(dict(zip("xyz", sizes[::-1].tolist(), strict=False)), "µm")
+        else:
+            scales = {letter: axis[0] for letter, axis in zip(axes, dataset.dims, strict=True) if len(axis)}
+            place_by_coordinates(image, {letter: (scale[...], scale.attrs) for letter, scale in scales.items()})
     return image
 
 
@@ -75,6 +88,8 @@ def _dataset(file: Any, path: Path) -> Any:
         # It may be a link, which is listed under another name or not at all.
         datasets[member] = file[member]
     dataset = datasets[chosen(path, {name: one.shape for name, one in datasets.items()}, _candidates(datasets))]
+    if missing := [other for other in _files_of(dataset) if not other.is_file()]:
+        raise InputError(f"its samples lie in {missing[0]}, which is missing; put it back")
     filters = dataset.id.get_create_plist()
     for number in range(filters.get_nfilters()):
         code = filters.get_filter(number)[0]
@@ -92,7 +107,7 @@ def _named_axes(dataset: Any) -> str | None:
     ]
     if "axistags" in attributes:
         spellings.append([axis["key"] for axis in json.loads(_text(attributes["axistags"]))["axes"]])
-    if "element_size_um" in attributes and dataset.ndim == 3:
+    if np.size(attributes.get("element_size_um", 0)) == dataset.ndim == 3:
         spellings.append("zyx")
     return next(filter(None, (letters_of(names) for names in spellings if len(names) == dataset.ndim)), None)
 

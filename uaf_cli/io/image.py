@@ -4,8 +4,12 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from uaf_cli.grid.raster import Raster
 
+#: GeoTIFF's pixel scale, tie points and transformation.
+_GRID_TAGS = (33550, 33922, 34264)
 _METRES = {
     name: metres
     for names, metres in (
@@ -41,6 +45,20 @@ class Image:
     warnings: list[str] = field(default_factory=list)
     #: What the file holds that only GDAL reads, in words.
     needs_gdal: str = ""
+
+    def set_affine(self, vectors: Any) -> None:
+        """From the steps along x, y and z and the first voxel's place, all as right, anterior, superior."""
+        self.placement["affine"] = [[float(vector[row]) for vector in vectors] for row in range(3)] + [[0, 0, 0, 1]]
+
+    def lies_unlike(self, other: "Image") -> bool:
+        """Whether both state where they lie, and disagree."""
+        if "affine" in self.placement and "affine" in other.placement:
+            return not np.allclose(self.placement["affine"], other.placement["affine"], atol=1e-3)
+        own, others = (
+            [number for code, *_, values in image.placement.get("tags", []) if code in _GRID_TAGS for number in values]
+            for image in (self, other)
+        )
+        return len(own) == len(others) and not np.allclose(own, others, rtol=1e-9)
 
     def set_pixel_size(self, sizes: dict[str, float], units: str | dict[str, str]) -> None:
         """With a unit for each axis, the sizes are converted to that of x; one that cannot be is left out."""

@@ -16,7 +16,7 @@ from uaf_cli.io import lazy, limits
 from uaf_cli.io.axes import axes_for
 from uaf_cli.io.faults import decoding
 from uaf_cli.io.image import Image
-from uaf_cli.io.members import Entry, chosen, plausible, split_member
+from uaf_cli.io.members import Entry, choices, chosen, plausible, split_member
 from uaf_cli.settings import Settings
 
 _NUMERIC = {"double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
@@ -32,27 +32,41 @@ class _Variable:
 
 
 def list_matlab(path: Path, settings: Settings) -> list[Entry]:
-    names = _candidates(_variables(path))
-    return [Entry()] if len(names) == 1 else [Entry(name) for name in names]
+    return choices(_candidates(_variables(path)))
 
 
 def open_matlab(path: Path) -> Any:
     variables = _variables(split_member(path)[0])
     name = chosen(path, {name: variable.shape for name, variable in variables.items()}, _candidates(variables))
     with decoding("MATLAB"):
-        return variables[name].load()
+        samples = variables[name].load()
+    if samples.dtype.kind == "c":
+        raise InputError(f"{name} is complex; save its abs or its angle")
+    return samples
 
 
 def read_matlab(path: Path, settings: Settings) -> Image:
     samples = open_matlab(path)
-    shape, warnings = tuple(samples.shape), []
-    # MATLAB puts rows and columns first, and what follows may be bands or slices.
-    is_cube = len(shape) == 3 and settings.axes is None and not holds_points(settings)
-    if is_cube and shape[2] > _FEW_CHANNELS:
-        warnings.append(f"its third axis is read as {shape[2]} channels; if those are slices, add --axes yxz")
-    axes = axes_for(shape, settings, "yxc" if is_cube else None)
+    shape = tuple(samples.shape)
+    usual, warnings = (None, []) if settings.axes or holds_points(settings) else _usual_axes(shape)
+    axes = axes_for(shape, settings, usual)
     with decoding("MATLAB"):
         return Image(Raster(lazy.held(samples, axes, settings), axes), "tiff", warnings=warnings)
+
+
+def _usual_axes(shape: tuple[int, ...]) -> tuple[str | None, list[str]]:
+    """With any doubts. MATLAB puts rows and columns first, but what follows may be bands, slices or frames."""
+    if len(shape) == 3:
+        doubt = f"its third axis is read as {shape[2]} channels; if those are slices, add --axes yxz"
+        return "yxc", [doubt] if shape[2] > _FEW_CHANNELS else []
+    if len(shape) == 4 and (shape[2] == shape[3] or min(shape[2:]) > _FEW_CHANNELS):
+        raise InputError(
+            f"the axes of its shape {shape} are ambiguous; name them, as in --axes yxzt, yxzc or yxct, or add --raw"
+        )
+    if len(shape) == 4:
+        axes = "yxcz" if shape[2] < shape[3] else "yxzc"
+        return axes, [f"its axes are read as {axes}; for time points, add --axes {axes.replace('z', 't')}"]
+    return None, []
 
 
 def bsds_maps(path: Path) -> list[Array]:
@@ -100,25 +114,28 @@ def _of_version_5(path: Path) -> Iterator[tuple[str, _Variable]]:
         if kind in _NUMERIC:
             yield name, _Variable(shape, kind == "logical", partial(_loaded, path, name, shape))
         elif kind == "struct" and shape == (1, 1):
-            yield from _fields(name, _loaded(path, name, shape))
+            yield from _fields(name, *_loaded_both_ways(path, name))
 
 
 def _loaded(path: Path, name: str, shape: tuple[int, ...]) -> Array:
+    limits.require_room(shape, 8, "save it with -v7.3, which is read piece by piece")
+    stored, typed = _loaded_both_ways(path, name)
+    return stored if stored.dtype.kind == "c" else typed
+
+
+def _loaded_both_ways(path: Path, name: str) -> list[Array]:
+    """As stored, where doubles may be small integers, and in its own types, where SciPy drops imaginary parts."""
     from scipy.io import loadmat
 
-    limits.require_room(shape, 8, "save it with -v7.3, which is read piece by piece")
     stored = loadmat(path, variable_names=[name])[name]
-    if stored.dtype.kind == "c":
-        raise InputError(f"{name} is complex; save its abs or its angle")
-    # MATLAB stores doubles as smaller integers where it can.
-    return loadmat(path, variable_names=[name], mat_dtype=True)[name] if stored.dtype.kind != "f" else stored
+    return [stored, stored if stored.dtype.kind in "fc" else loadmat(path, variable_names=[name], mat_dtype=True)[name]]
 
 
-def _fields(name: str, value: Any) -> Iterator[tuple[str, _Variable]]:
-    if not isinstance(value, np.ndarray):
+def _fields(name: str, stored: Any, typed: Any) -> Iterator[tuple[str, _Variable]]:
+    if not isinstance(stored, np.ndarray):
         return
-    if value.dtype.names and value.size == 1:
-        for field in value.dtype.names:
-            yield from _fields(f"{name}/{field}", value.flat[0][field])
-    elif value.dtype.kind in "buif":
-        yield name, _Variable(value.shape, value.dtype == bool, lambda: value)
+    if stored.dtype.names and stored.size == 1:
+        for field in stored.dtype.names:
+            yield from _fields(f"{name}/{field}", stored.flat[0][field], typed.flat[0][field])
+    elif stored.dtype.kind in "buifc":
+        yield name, _Variable(stored.shape, typed.dtype == bool, lambda: stored if stored.dtype.kind == "c" else typed)

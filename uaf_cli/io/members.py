@@ -23,6 +23,8 @@ class Entry:
     key: Hashable = None
     #: Whether those files hold nothing else, so that none of the others needs opening.
     is_all: bool = False
+    #: Whether it is just one of the file's arrays, among which a user who names the file must choose.
+    is_choice: bool = False
 
 
 def split_member(path: Path) -> tuple[Path, str]:
@@ -39,17 +41,21 @@ def plausible(shapes: Mapping[str, Sequence[int]], masks: Sequence[str] = ()) ->
     return [name for name in grids if name not in masks] or grids
 
 
+def choices(names: Sequence[str], files: tuple[Path, ...] = ()) -> list[Entry]:
+    return [Entry(files=files)] if len(names) == 1 else [Entry(name, files, is_choice=True) for name in names]
+
+
 def chosen(path: Path, shapes: Mapping[str, Sequence[int]], candidates: Sequence[str]) -> str:
     """The member that the path names, or else the only candidate."""
     file, member = split_member(path)
     if member in shapes:
         return member
-    if not member and len(candidates or shapes) == 1:
-        return next(iter(candidates or shapes))
+    if not member and len(candidates) == 1:
+        return candidates[0]
     if not shapes:
         raise InputError("it holds no array of numbers; save the image in it")
     names = list(candidates or shapes)
     listed = ", ".join(f"{name} ({'×'.join(map(str, shapes[name]))})" for name in names[:_MOST_LISTED])
     listed += f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    cause = f"it has no array {member}, but {listed}" if member else f"it holds {listed}"
+    cause = f"it has no array {member}, but {listed}" if member else f"it holds {'' if candidates else 'only '}{listed}"
     raise InputError(f"{cause}; choose one by its path, as in {file / names[0]}")

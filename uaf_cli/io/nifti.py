@@ -21,9 +21,11 @@ def read_nifti(path: Path, settings: Settings) -> Image:
     nibabel = limits.extra("nibabel", "nifti", "reading NIfTI")
     with decoding("NIfTI"):
         volume = nibabel.load(path, mmap=False)
+        if not isinstance(volume, nibabel.Nifti1Image):
+            raise InputError("it is a CIFTI file, which has no grid; export a volume with wb_command")
         limits.require_room_for(volume.shape, "xyztccc"[: len(volume.shape)], 8)
         samples, header = np.asanyarray(volume.dataobj), volume.header
-    implied = {}
+    implied, alpha = {}, None
     if header["intent_code"] == _SYMMETRIC_MATRIX_INTENT:
         implied = {"manifold": "spd", "raw": True, "components": "lower"}
     if not 2 <= samples.ndim <= 5:
@@ -34,15 +36,19 @@ def read_nifti(path: Path, settings: Settings) -> Image:
         # A single slice is a 2-D image, whichever way it stands.
         axes = ("zxy" if samples.shape[0] == 1 else "xzy") + axes[3:]
     if samples.dtype.names:
-        samples, axes = np.stack([samples[name] for name in samples.dtype.names[:3]], axis=-1), axes + "c"
+        alpha = -1 if len(samples.dtype.names) == 4 else None
+        samples, axes = np.stack([samples[name] for name in samples.dtype.names], axis=-1), axes + "c"
     elif samples.ndim == 4 and (settings.raw or implied or needs_channels(settings)):
         axes = axes[:3] + "c"
     elif samples.ndim == 5 and samples.shape[3] == 1 and len(settings.axes or "") != 5:
         samples, axes = samples[:, :, :, 0], axes[:3] + "c"
     if axes[3:] == "t" and samples.shape[3] == 6 and takes_matrices(settings) and settings.axes is None:
         raise InputError("its six volumes may be tensors or time points; add --raw and --components, or --axes xyzt")
+    raster = Raster(samples, axes_for(samples.shape, settings, axes), white=white, alpha=alpha)
+    if settings.nodata is not None:
+        raster = raster.without(settings.nodata * float(volume.dataobj.slope) + float(volume.dataobj.inter))
     return Image(
-        Raster(samples, axes_for(samples.shape, settings, axes), white=white),
+        raster,
         "nifti",
         pixel_size={axis: float(size) for axis, size in zip(axes[:3], header.get_zooms(), strict=False)},
         unit={1: "m", 3: "µm"}.get(int(header["xyzt_units"]) % 8, "mm"),

@@ -27,6 +27,7 @@ _OF_EACH_AXIS = (
     "kinds",
 )
 _SPATIAL_KINDS = ("domain", "space", "none", "???", "")
+_TO_RAS = {"RAS": (1, 1, 1), "LAS": (-1, 1, 1), "LPS": (-1, -1, 1)}
 #: Teem's tensors hold their upper triangle, and the masked kind a confidence before it.
 _TENSOR, _MASKED_TENSOR = "3d-symmetric-matrix", "3d-masked-symmetric-matrix"
 
@@ -91,9 +92,15 @@ def _read_placement(image: Image, header: dict[str, Any], steps: Array) -> None:
         kept[name] = [value for value, axis in zip(header[name], axes, strict=True) if axis != "c"]
     # As plain lists, they can go into a features file.
     image.placement["nrrd"] = {name: np.asarray(value).tolist() for name, value in kept.items()}
-    units = [unit for unit in (*header.get("space units", ()), *header.get("units", ())) if unit]
-    unit = units[0] if units else "mm" if "space" in header else "unit"
-    image.set_pixel_size({axis: float(step) for axis, step in zip(axes, steps, strict=True) if axis in "zyx"}, unit)
+    stated = [unit for unit in header.get("space units", ()) if unit]
+    usual = stated[0] if stated else "mm" if "space" in header else "unit"
+    units = {axis: unit or usual for axis, unit in zip(axes, header.get("units", [""] * len(axes)), strict=True)}
+    image.set_pixel_size({axis: float(step) for axis, step in zip(axes, steps, strict=True) if axis in "zyx"}, units)
+    space = header.get("space", "")
+    signs = _TO_RAS.get("".join(word[0] for word in space.split("-")).upper() if "-" in space else space.upper())
+    if signs and "space directions" in header and "z" in axes:
+        columns = [header["space directions"][axes.index(axis)] for axis in "xyz"]
+        image.set_affine(np.array([*columns, header.get("space origin", (0, 0, 0))]) * signs)
 
 
 def write_nrrd(path: Path, values: Array, image: Image) -> None:

@@ -14,7 +14,7 @@ from uaf_cli.io.pictures import image_of_frames
 from uaf_cli.settings import Settings
 
 _GAP = rb"(?:\s|#[^\r\n]*[\r\n])+"
-_BINARY_PNM = re.compile(rb"P([56])" + (_GAP + rb"(\d+)") * 3 + rb"\s")
+_PNM = re.compile(rb"P([2356])" + (_GAP + rb"(\d+)") * 3 + rb"\s")
 _POSTSCRIPT = (b"%!", b"\xc5\xd0\xd3\xc6")
 
 
@@ -24,9 +24,10 @@ def read_other(path: Path, settings: Settings) -> Image:
     # Pillow goes by the content, and would hand this to Ghostscript to run.
     if start.startswith(_POSTSCRIPT):
         raise InputError("it is PostScript, which uaf does not read; draw it as PNG")
-    header = _BINARY_PNM.match(start)
-    is_deep = header is not None and 255 < int(header[4]) < 65536
-    image = _deep_pnm(path, header, settings) if header and is_deep else _through_imageio(path, settings)
+    header = _PNM.match(start)
+    if header and int(header[4]) != 255 and 0 < int(header[4]) < 65536:
+        return replace(_pnm_of_another_depth(path, header, settings), family="tiff")
+    image = _through_imageio(path, settings)
     return replace(image, family="tiff")
 
 
@@ -40,17 +41,19 @@ def _through_imageio(path: Path, settings: Settings) -> Image:
         count, height, width = picture.properties(index=...).shape[:3]
         require_room((count, height, width)[count == 1 :], 4)
         frames = picture.read(index=...)
-    # Pillow hands out 16 bits in 32.
-    frames = frames.astype(np.uint16) if frames.dtype == np.int32 else frames
     return image_of_frames(frames.reshape(count, height, width, -1), b"", None, settings)
 
 
-def _deep_pnm(path: Path, header: re.Match[bytes], settings: Settings) -> Image:
+def _pnm_of_another_depth(path: Path, header: re.Match[bytes], settings: Settings) -> Image:
     """Pillow would cut colours to 8 bits, and stretch grey values."""
     kind, width, height, white = map(int, header.groups())
-    channels = 1 if kind == 5 else 3
+    channels = 1 if kind in (2, 5) else 3
     require_room((height, width), 2 * channels)
     with decoding("PNM"):
-        samples = np.fromfile(path, ">u2", height * width * channels, offset=header.end())
+        count = height * width * channels
+        if kind >= 5:
+            samples = np.fromfile(path, ">u2" if white > 255 else "u1", count, offset=header.end())
+        else:
+            samples = np.array(re.sub(rb"#.*", b"", path.read_bytes()[header.end() :]).split()[:count], np.uint16)
         image = image_of_frames(samples.reshape(1, height, width, channels), b"", None, settings)
     return replace(image, raster=replace(image.raster, white=float(white)))

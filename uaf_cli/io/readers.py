@@ -1,4 +1,4 @@
-"""Open any input, mask or label map."""
+"""Open any input or mask."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from uaf_cli.errors import InputError
-from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.io import formats, lazy, limits
+from uaf_cli.io import formats, limits
 from uaf_cli.io.arrays import in_memory
 from uaf_cli.io.faults import naming
 from uaf_cli.io.image import Image
@@ -49,7 +48,7 @@ def _is_folder(path: Path) -> bool:
     return path.is_dir() and not is_zarr(path)
 
 
-def _open_map(path: Path) -> Any:
+def open_map(path: Path) -> Any:
     """A mask or label map: an Image, or an array whose axes are the input's. A folder holds its slices."""
     if not _is_folder(path):
         array = formats.bare_array(path)
@@ -82,43 +81,15 @@ def _open_mask(source: Any) -> Any:
     if not isinstance(source, str):
         return None if source is None else in_memory(source)
     with naming(source):
-        return _open_map(Path(source))
+        return open_map(Path(source))
 
 
 def _doubts_about(mask: Image, image: Image) -> list[str]:
-    affines = [each.placement["affine"] for each in (mask, image) if "affine" in each.placement]
-    if len(affines) == 2 and not np.allclose(affines[0], affines[1], atol=1e-3):
+    if mask.lies_unlike(image):
         return ["the mask has another affine, but is applied voxel by voxel; resample it if it lies elsewhere"]
-    raster = mask.raster
-    if isinstance(raster.data, np.ndarray) and raster.alpha is None and raster.stored(raster.whole).any(axis=0).all():
+    raster = replace(mask.raster, decode=None)
+    if isinstance(raster.data, np.ndarray) and all(
+        frame.read(frame.whole)[0].any(axis=0).all() for frame in raster.frames()
+    ):
         return ["the mask is nowhere 0 or black, so it hides nothing"]
     return []
-
-
-def read_label_maps(path: Path) -> list[Array]:
-    """The integer maps in a file. Each colour of a picture is a label; a BSDS .mat file holds several maps."""
-    with naming(path):
-        if path.suffix.lower() == ".mat":
-            from uaf_cli.io.matlab import bsds_maps
-
-            if maps := bsds_maps(path):
-                return maps
-        stored = _open_map(path)
-        raster = stored.raster if isinstance(stored, Image) else None
-        limits.require_room(tuple((raster or stored).shape), 64, "score a part of it")
-        if raster is None:
-            values = lazy.everything(stored)
-        else:
-            values = raster.arranged(np.stack([_ids(frame.stored(frame.whole), frame) for frame in raster.frames()]))
-        if values.dtype.kind not in "buif" or not (np.isfinite(values).all() and (values == np.rint(values)).all()):
-            raise InputError("it holds values that are no whole numbers; give a label map")
-        return [values.astype(np.int64)]
-
-
-def _ids(samples: Array, raster: Raster) -> Array:
-    samples = samples if raster.alpha is None else np.delete(samples, raster.alpha, axis=0)
-    if (samples == samples[0]).all():
-        return samples[0]
-    if len(samples) != 3 or samples.dtype.kind != "u":
-        raise InputError("it has several channels and is no colour picture; give a label map")
-    return 1 + np.tensordot([1, 2**16, 2**32], samples.astype(np.int64), 1)

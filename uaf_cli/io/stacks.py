@@ -71,8 +71,9 @@ def stacked(
         _require_alike(path, image, paths[0], first, along)
     if odd := [path for path, part in zip(paths, parts, strict=True) if part.depth != parts[0].depth]:
         warnings.append(f"{odd[0].name} has another depth or scale than {paths[0].name}; check that it belongs here")
-    tags = [repr(image.placement.get("tags")) for image in images]
-    if odd := [path for path, own in zip(paths, tags, strict=True) if own != tags[0]]:
+    # Slices lie at different places, but channels and time points should not.
+    is_odd = [image.pixel_size != first.pixel_size or (along != "z" and image.lies_unlike(first)) for image in images]
+    if odd := [path for path, differs in zip(paths, is_odd, strict=True) if differs]:
         warnings.append(f"{odd[0].name} is placed unlike {paths[0].name}, but is stacked pixel by pixel")
     lengths = dict(zip(parts[0].map_axes, parts[0].shape, strict=True))
     values = (sum(math.prod(part.value_shape) for part in parts),) if along == "c" else parts[0].value_shape
@@ -85,7 +86,9 @@ def stacked(
     is_exact = all(np.can_cast(part.data.dtype, np.float32) and part.decode is None for part in parts)
     stack = _Stack(parts, along, axes, shape, np.dtype(np.float32 if is_exact else np.float64))
     raster = Raster(lazy.held(stack, axes, settings), axes, white=parts[0].full_scale, calibration=parts[0].calibration)
-    return replace(first, raster=raster, family=family, warnings=warnings)
+    # No slice says how far the next one is.
+    sizes = {axis: size for axis, size in first.pixel_size.items() if axis != along}
+    return replace(first, raster=raster, family=family, pixel_size=sizes, warnings=warnings)
 
 
 def _require_alike(path: Path, image: Image, first_path: Path, first: Image, along: str) -> None:

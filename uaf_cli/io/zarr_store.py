@@ -11,11 +11,12 @@ from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io import limits
 from uaf_cli.io.axes import axes_for, letters_of
-from uaf_cli.io.cf import as_declared
+from uaf_cli.io.cf import as_declared, place_by_coordinates
 from uaf_cli.io.faults import decoding
 from uaf_cli.io.image import Image
-from uaf_cli.io.members import Entry, plausible
+from uaf_cli.io.members import Entry, choices, plausible
 from uaf_cli.io.ngff import composed, pyramid_of
+from uaf_cli.io.sidecars import is_zarr
 from uaf_cli.settings import Settings
 
 _SIDE_PICTURES = re.compile(r"(thumbnail|label|macro|overview) image", re.IGNORECASE)
@@ -25,8 +26,12 @@ def list_zarr(path: Path, settings: Settings) -> list[Entry]:
     zarr = limits.extra("zarr", "scale", "reading Zarr")
     with decoding("Zarr"):
         node = zarr.open(path, mode="r")
-        members = [] if isinstance(node, zarr.Array) else _images_in(node)
-    return [Entry(member) for member in members] if len(members) > 1 else [Entry()]
+        if isinstance(node, zarr.Array):
+            return [Entry()]
+        members = _images_in(node)
+        return (
+            [Entry(member) for member in members] if len(members) > 1 else choices(members or _variables(node) or [""])
+        )
 
 
 def read_zarr(path: Path, settings: Settings) -> Image:
@@ -49,6 +54,8 @@ def read_zarr(path: Path, settings: Settings) -> Image:
         _read_placement(image, described, units)
         if described:
             image.placement["ngff"] = pyramid_of(node, described, raster.axes, units)
+        elif not _is_level(path):
+            _place_as_xarray_does(image, array, path.absolute().parent if array.path == "" else path)
     return image
 
 
@@ -57,9 +64,27 @@ def _named_axes(array: Any, described: dict[str, Any], entries: list[dict[str, A
     if not letters_of(names) and kinds.count("space") in (2, 3):
         space = list("zyx"[3 - kinds.count("space") :])
         names = [space.pop(0) if kind == "space" else kind for kind in kinds]
-    names = names or getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or []
+    names = names or _dimension_names(array)
     # Early OME-Zarr names no axes and always has these five.
     return letters_of(names) or ("tczyx" if described and array.ndim == 5 else None)
+
+
+def _place_as_xarray_does(image: Image, array: Any, folder: Path) -> None:
+    """By the arrays beside it that are named as its axes are."""
+    zarr, names = limits.extra("zarr", "scale", "reading Zarr"), _dimension_names(array)
+    if names and is_zarr(folder):
+        group = zarr.open_group(folder, mode="r")
+        along = {
+            axis: group[name] for axis, name in zip(image.raster.axes, names, strict=True) if name and name in group
+        }
+        for coordinates in along.values():
+            _refuse_pickles(coordinates)
+        along = {axis: one for axis, one in along.items() if one.ndim == 1}
+        place_by_coordinates(image, {axis: (one[...], one.attrs) for axis, one in along.items()})
+
+
+def _dimension_names(array: Any) -> list[str]:
+    return list(getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or [])
 
 
 def _is_level(path: Path) -> bool:
@@ -97,12 +122,16 @@ def _images_in(group: Any) -> list[str]:
     ]
 
 
-def _only_image(group: Any, path: Path) -> Any:
+def _variables(group: Any) -> list[str]:
     arrays = dict(group.arrays())
     coordinates = {word for array in arrays.values() for word in str(array.attrs.get("coordinates", "")).split()}
     shapes = {name: array.shape for name, array in arrays.items() if name not in coordinates}
     masks = [name for name, array in arrays.items() if array.dtype == bool]
-    found = _images_in(group) or (list(arrays) if len(arrays) == 1 else plausible(shapes, masks))
+    return list(arrays) if len(arrays) == 1 else sorted(plausible(shapes, masks))
+
+
+def _only_image(group: Any, path: Path) -> Any:
+    found = _images_in(group) or _variables(group)
     if len(found) != 1:
         members = sorted(found or group.keys())
         if not members:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from uaf_cli.io import results
+from uaf_cli.io.label_maps import read_label_maps
 from uaf_cli.io.prototypes import with_prototypes_loaded
-from uaf_cli.io.readers import read_label_maps
 from uaf_cli.io.results import Report
 from uaf_cli.io.source import Source, checksum_of
 from uaf_cli.io.summary_table import write_summary

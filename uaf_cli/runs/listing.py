@@ -176,7 +176,7 @@ def _entries_of(candidate: Candidate, settings: Settings) -> list[Entry]:
     except InputError:
         # Reading it will say the same, as this input's failure.
         return [Entry()]
-    if candidate.is_named and (not entries or (found.chooses and len(entries) > 1)):
+    if candidate.is_named and (not entries or entries[0].is_choice):
         return [Entry()]
     return entries
 

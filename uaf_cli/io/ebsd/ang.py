@@ -13,7 +13,7 @@ from uaf_cli.io.ebsd.tables import DATA_LINE, stated_pair, table_of, text_of
 from uaf_cli.io.image import Image
 from uaf_cli.settings import Settings
 
-_CONFIDENCE = 6
+_ANGLES_AND_PLACE, _CONFIDENCE = 5, 6
 #: The phase mostly follows the confidence, but the fit, and two more columns, may come between.
 _PHASE_COLUMNS = (7, 8, 10)
 
@@ -33,7 +33,8 @@ def read_ang(path: Path, settings: Settings) -> Image:
     if re.search(r"[A-DF-Za-df-z]", body):
         body = _with_phase_numbers(body, values("MaterialName", r"\S.*"), numbers)
     width = len(body.lstrip().partition("\n")[0].split())
-    table = table_of(body, header.count("\n"), list(range(min(max(width, _CONFIDENCE + 1), _PHASE_COLUMNS[-1] + 1))))
+    columns = list(range(min(max(width, _CONFIDENCE + 1), _PHASE_COLUMNS[-1] + 1)))
+    table = table_of(body, header.count("\n"), columns, finite=_ANGLES_AND_PLACE)
     phases, codes = numbered_from_one(_phases_in(table, numbers, len(codes)), numbers, codes)
     unindexed = unindexed_by_edax(table[:, :3], table[:, _CONFIDENCE])
     if (np.abs(table[~unindexed, :3]) > 4 * np.pi).any():
@@ -42,7 +43,7 @@ def read_ang(path: Path, settings: Settings) -> Image:
     scan.counts = stated_pair(values("NROWS"), values("NCOLS_ODD"))
     scan.steps = stated_pair(values("YSTEP"), values("XSTEP"))
     # ASTAR scans in a transmission microscope.
-    scan.unit = "nm" if "ACOM" in header else "µm"
+    scan.unit = "nm" if re.search(r"\bACOM\b", header) else "µm"
     return image_of(scan, settings)
 
 

@@ -15,6 +15,7 @@ from uaf_cli.settings import Settings
 _USUAL_COLUMNS = ("phase", "x", "y", "bands", "error", "euler1", "euler2", "euler3")
 _WANTED = ("euler1", "euler2", "euler3", "phase", "x", "y")
 _TITLES = re.compile(r"^[ \t]*Phase[ \t]+X[ \t]+Y\b.*$", re.MULTILINE | re.IGNORECASE)
+_LATTICE = re.compile(r"[-+.,\deE ]*(;[-+.,\deE ]*){2}")
 _POINT = re.compile(r"^[ \t]*\d+([ \t]+[-+.,\deE]+){7}", re.MULTILINE)
 
 
@@ -27,9 +28,8 @@ def read_ctf(path: Path, settings: Settings) -> Image:
     names = titles[0].lower().split() if titles else []
     is_titled = set(_WANTED) <= set(names)
     header, body = text[: start.start()], text[titles.end() if titles else start.start() :]
-    table = table_of(
-        body, header.count("\n"), [(names if is_titled else _USUAL_COLUMNS).index(name) for name in _WANTED]
-    )
+    columns = [(names if is_titled else _USUAL_COLUMNS).index(name) for name in _WANTED]
+    table = table_of(body, header.count("\n"), columns, finite=len(columns))
 
     def values(key: str) -> list[str]:
         return re.findall(rf"^[ \t]*{key}[ \t]+(\S+)", header, re.MULTILINE)
@@ -45,5 +45,7 @@ def read_ctf(path: Path, settings: Settings) -> Image:
 def _symmetries_in(header: str) -> list[str]:
     """A phase's line has the lattice's lengths and angles, a name, the Laue group and the space group."""
     lines = (re.split("\t" if "\t" in line else " {2,}", line.strip()) for line in header.splitlines())
-    phases = [[field.strip() for field in (*fields, "", "", "", "")] for fields in lines if fields[0].count(";") == 2]
+    phases = [
+        [field.strip() for field in (*fields, "", "", "", "")] for fields in lines if _LATTICE.fullmatch(fields[0])
+    ]
     return [symmetries.of_oxford(fields[3] or "none stated", fields[4]) for fields in phases]

@@ -30,21 +30,22 @@ def stated_pair(rows: list[str], columns: list[str]) -> tuple[float, float] | No
     return pair if all(0 < value < 1e12 for value in pair) else None
 
 
-def table_of(text: str, lines_before: int, columns: list[int]) -> Array:
-    """These columns of the data lines, which may have decimal commas."""
+def table_of(text: str, lines_before: int, columns: list[int], finite: int) -> Array:
+    """These columns of the data lines, which may have decimal commas. So many of the first must be finite."""
     text = text.replace(",", ".")
     if not DATA_LINE.search(text):
         raise InputError("it has no data lines; export it again")
     try:
         table = np.loadtxt(io.StringIO(text), usecols=columns, ndmin=2)
-        if (np.abs(table) < 1e12).all():
+        if (np.abs(table[:, :finite]) < 1e12).all():
             return table
     except ValueError:
         pass
     for number, line in enumerate(text.split("\n"), start=lines_before + 1):
         words = line.partition("#")[0].split()
         try:
-            if words and not all(abs(float(words[column])) < 1e12 for column in columns):
+            values = [float(words[column]) for column in columns] if words else []
+            if not all(abs(value) < 1e12 for value in values[:finite]):
                 raise ValueError
         except (ValueError, IndexError):
             raise InputError(f"line {number} is cut or is not {max(columns) + 1} numbers; export it again") from None

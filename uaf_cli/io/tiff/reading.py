@@ -46,6 +46,11 @@ def read_tiff(path: Path, settings: Settings) -> Image:
         series, page, file = picture.series, picture.series.keyframe, contents.file
         if not is_whole(series) or (series.kind in ("generic", "uniform") and not ends_properly(series.parent)):
             raise InputError(CUT)
+        if page.compression == _LERC and page.extrasamples and max(page.extrasamples) > 0:
+            from uaf_cli.io.gdal import read_gdal
+
+            # GDAL keeps the opacity in LERC's mask, which leaves tifffile a band short.
+            return read_gdal(path, settings)
         orientation = 1 if any(code in page.tags for code in GEO_TAGS) else page.tags.valueof(ORIENTATION_TAG, 1)
         axes = axes_for(_shape_of(picture), settings, _named_axes(picture, settings))
         with_opacity = "c" in axes and "c" not in (settings.axes or "")
@@ -57,6 +62,8 @@ def read_tiff(path: Path, settings: Settings) -> Image:
             raster = raster.masked_by(rows)
         image = Image(raster, "tiff", warnings=contents.warnings)
         image.needs_gdal = "the mask of its LERC compression" if page.compression == _LERC else ""
+        if "NODATA_VALUES" in (file.gdal_metadata or ""):
+            image.needs_gdal = "its no-data colour"
         read_placement(contents, series, image, turned=orientation in (5, 6, 7, 8))
     if raster.alpha is not None:
         opacity = raster.stored(raster.middle_patch(512))[raster.alpha]

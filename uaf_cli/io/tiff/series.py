@@ -25,6 +25,7 @@ _THUMBNAIL_SIDE, _THUMBNAIL_REDUCTION, _THUMBNAIL_DISTORTION = 256, 4, 1.15
 _PADDING = 16
 _MOST_XML_BYTES = 2**28
 _UNDESCRIBED = {"is_shaped": False, "is_imagej": False, "is_ome": False}
+_STALE = "its description is that of another image, so its pages are read as they are; check its pixel size"
 CUT = "the TIFF is cut short, or a file of its set is missing; copy or export it again"
 
 
@@ -69,8 +70,12 @@ def contents_of(path: Path, axes: str | None) -> Iterator[Contents]:
         is_appended = len(found) > 1 and _are_appended_pages(found)
         if is_appended or _is_stale(file, found, ome):
             if not is_appended:
-                warnings.append("its description is that of another image, so its pages are read as they are")
+                warnings.append(_STALE)
             found = _own_images(stack.enter_context(tifffile.TiffFile(path, **_UNDESCRIBED)))
+        elif ome is not None and elements(ome, "Pixels") and found[0].kind in ("generic", "uniform"):
+            warnings.append(_STALE)
+        if any(_may_be_an_image(level) for series in found if series.kind == "generic" for level in series.levels[1:]):
+            warnings.append("its smaller pages are taken for overviews; if they are images, save each on its own")
         masks = [series for series in file.series if series.keyframe.is_mask]
         yield Contents(file, _named(found, axes), masks, ome, warnings)
 
@@ -133,12 +138,18 @@ def _is_beside_the_point(series: Any, largest: Any) -> bool:
     page = series.keyframe
     if page.is_reduced or page.is_mask:
         return True
-    if series.kind != "shaped" and _SIDE_PICTURES.fullmatch(series.name) and page is not largest:
+    if series.kind != "shaped" and _SIDE_PICTURES.fullmatch(series.name) and page.imagewidth < largest.imagewidth:
         return True
     across, down = largest.imagewidth / page.imagewidth, largest.imagelength / page.imagelength
     is_small = max(page.imagewidth, page.imagelength) <= _THUMBNAIL_SIDE and min(across, down) >= _THUMBNAIL_REDUCTION
     is_alike = max(across, down) <= _THUMBNAIL_DISTORTION * min(across, down)
     return series.kind != "ome" and len(series) == 1 and is_small and is_alike
+
+
+def _may_be_an_image(level: Any) -> bool:
+    """tifffile goes by the size alone."""
+    page = level.keyframe
+    return not (page.is_reduced or page.is_tiled or _is_beside_the_point(level, level.parent.pages.first))
 
 
 def _are_appended_pages(found: list[Any]) -> bool:
