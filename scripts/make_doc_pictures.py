@@ -18,7 +18,7 @@ from uaf_cli.render.view import View
 ROOT = Path(__file__).parent.parent
 PICTURES = ROOT / "docs" / "pictures"
 EXAMPLES = [
-    ("cell.png", "-k 2", {"labels": 2}, View.boundaries),
+    ("cell.png", "-k 2", {"labels": 2}, View.overlay),
     ("coffee.png", "-k 8", {"labels": 8}, View.prototypes),
     ("astronaut.png", "--config photo", {"config": "photo"}, View.prototypes),
     ("noisy.png", "no flags", {}, View.prototypes),
