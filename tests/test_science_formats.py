@@ -390,7 +390,7 @@ def test_the_variables_of_a_zarr_in_a_folder_and_their_spacing(uaf):
     xarray.Dataset(dict.fromkeys("ab", (("y", "x"), GREY)), coordinates).to_zarr("in/s.zarr", consolidated=False)
     uaf.refuses("label in/s.zarr", saying="in/s.zarr/a")
     uaf("label in")
-    assert sizes_in("s_a") == sizes_in("s_b") == ([3, 2], "m")
+    assert [sizes_in("s_a"), sizes_in("s_b")] == [([3, 2], "m")] * 2
 
 
 @pytest.mark.parametrize("kind", ["lerc", "colour"])
