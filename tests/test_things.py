@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.ndimage import distance_transform_edt, gaussian_filter, zoom
+from scipy.spatial.transform import Rotation
 
 from tests.support import agreement
 from uaf_cli import label
@@ -113,3 +114,11 @@ def test_a_coarser_texture_gets_a_wider_window_and_neighbourhood():
     narrow, wide = (label(image, manifold="spd", labels=2).settings for image in (fine, coarse))
     assert narrow.window == 9 < wide.window
     assert narrow.neighborhood < wide.neighborhood
+
+
+def test_many_small_grains_keep_their_orientations():
+    rng = np.random.default_rng(0)
+    truth = voronoi_classes(rng, 100, 300, 70)
+    turns = Rotation.from_rotvec(rng.normal(0, 0.005, (truth.size, 3)))
+    field = (Rotation.random(70, rng=rng)[truth.ravel() - 1] * turns).as_matrix().reshape(100, 100, 3, 3)
+    assert agreement(label(field, manifold="so3", symmetry="cubic").labels, truth) > 0.9

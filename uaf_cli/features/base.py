@@ -148,6 +148,8 @@ class DataKind(ABC):
 
     #: Labels to start from without -k: a few times as many as a person would point at.
     initial_labels = 16
+    #: Where its field has a convention: the divergence below which two labels that touch are one thing.
+    least_border: float | None = None
     #: How many times over a row of pixels repeats the same evidence.
     redundancy = 1.0
 

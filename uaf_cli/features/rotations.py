@@ -21,6 +21,8 @@ _CAMERA = np.array([[-0.5, 0.866, 0.0], [-0.296, -0.171, 0.94]])
 _AXIS_COLORS = ("#c53a32", "#2e8b2e", "#2456b8")
 #: A crystal map has a label for each orientation, which is many.
 _INITIAL_ORIENTATIONS = 160
+#: The usual least misorientation between grains. Their borders never blur, since indexing picks one or the other.
+_GRAIN_BOUNDARY = np.radians(10)
 
 
 class Rotations(DataKind):
@@ -48,6 +50,7 @@ class Rotations(DataKind):
         self.manifold = SO3(recipe.symmetry or ("-1",)) if spatial else SOn(shape[0])
         if recipe.symmetry:
             self.has_phases = len(recipe.symmetry) > 1
+            self.least_border = _GRAIN_BOUNDARY**2
             self.initial_labels = _INITIAL_ORIENTATIONS
             self.legend = PoleFigures(tuple(dict.fromkeys(recipe.symmetry)))
 

@@ -29,6 +29,8 @@ def one_thing(partition: Partition, merge_costs: Array) -> Array:
         # Even where nothing is a plateau, as in dense tissue, a person tells light from dark.
         return differ_in_nothing(partition)
     same = (merge_costs < 0) | _stray(partition, noise) | (partition.between < noise.rounding)
+    if (least := partition.sample.kind.least_border) is not None:
+        return same | ((partition.between < least) & (partition.borders.lengths > 0))
     # Blurred edges and shading add nothing new, and no clear border parts them from what they blend.
     blend = novelty(partition.sizes, partition.between) < _LEAST_NOVELTY
     return same | partition.borders.indistinct((blend | blend.T) & ~same)
