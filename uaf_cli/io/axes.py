@@ -7,7 +7,7 @@ from uaf_cli.features import KINDS, holds_points, kind_asked
 from uaf_cli.settings import Settings
 
 #: A last axis this short is channels, as in RGBA.
-_FEW_CHANNELS = 4
+FEW_CHANNELS = 4
 _USUAL_AXES = {3: ("zyx", "yxc", "cyx"), 4: ("tzyx", "zyxc", "czyx", "zcyx"), 5: ("tzyxc", "tczyx", "tzcyx")}
 #: What files and libraries call the axes.
 _NAMES = {
@@ -79,7 +79,7 @@ def _readings(shape: tuple[int, ...]) -> list[str]:
         score = rows**1.5 / columns**0.5
         if "c" not in axes:
             return score
-        if shape[axes.index("c")] <= _FEW_CHANNELS:
+        if shape[axes.index("c")] <= FEW_CHANNELS:
             return 2 * score
         return score if axes.endswith("c") else score / 2
 
@@ -95,10 +95,10 @@ def _of_raw_field(shape: tuple[int, ...], settings: Settings) -> str | None:
 
 
 def _of_image(shape: tuple[int, ...], settings: Settings) -> str | None:
-    if len(shape) == 3 and (needs_channels(settings) or shape[-1] <= max(_FEW_CHANNELS, min(shape[:2]) / 2)):
+    if len(shape) == 3 and (needs_channels(settings) or shape[-1] <= max(FEW_CHANNELS, min(shape[:2]) / 2)):
         return "yxc"
-    if len(shape) in (4, 5) and shape[-1] == shape[-2] > 1 and (shape[-1] <= _FEW_CHANNELS or takes_matrices(settings)):
+    if len(shape) in (4, 5) and shape[-1] == shape[-2] > 1 and (shape[-1] <= FEW_CHANNELS or takes_matrices(settings)):
         raise InputError(
             f"an array of shape {shape} may hold matrices; add --manifold spd --raw or --manifold so3, or else --axes"
         )
-    return "zyxc" if len(shape) == 4 and shape[-1] <= _FEW_CHANNELS else None
+    return "zyxc" if len(shape) == 4 and shape[-1] <= FEW_CHANNELS else None

@@ -13,6 +13,7 @@ import numpy as np
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io.image import Image, in_micrometres
+from uaf_cli.io.members import plausible
 
 #: Coordinates in float32 are evenly spaced only to about this share of a step.
 _UNEVEN = 0.02
@@ -37,6 +38,17 @@ def as_declared(raster: Raster, attributes: Mapping[str, Any]) -> Raster:
     return replace(calibrated(raster, 1, 0, period), white=period - 1) if period else raster
 
 
+def as_text(attribute: Any) -> str:
+    return attribute.decode(errors="replace") if isinstance(attribute, bytes) else str(attribute)
+
+
+def plausible_variables(arrays: Mapping[str, Any]) -> list[str]:
+    """Of arrays with `attrs`, by their paths: those that may be images, and are no other's coordinates."""
+    coordinates = {word for one in arrays.values() for word in as_text(one.attrs.get("coordinates", "")).split()}
+    shapes = {name: one.shape for name, one in arrays.items() if name.rpartition("/")[2] not in coordinates}
+    return plausible(shapes, [name for name, one in arrays.items() if one.dtype == bool])
+
+
 def calibrated(raster: Raster, scale: Any, offset: Any, period: float | None = None) -> Raster:
     """With physical values, from one scale and offset or one for each channel. Stored ones count modulo `period`."""
     return replace(raster, decode=partial(_unpacked, np.ravel(scale), np.ravel(offset), period), white=1.0)
@@ -50,8 +62,7 @@ def place_by_coordinates(image: Image, coordinates: Mapping[str, tuple[Array, Ma
             gaps = np.diff(values.astype(float))
             if gaps[0] and np.allclose(gaps, gaps.mean(), rtol=_UNEVEN):
                 starts[axis], steps[axis] = float(values[0]), float(f"{gaps.mean():.7g}")
-                unit = attributes.get("units", "")
-                unit = unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
+                unit = as_text(attributes.get("units", ""))
                 units[axis] = unit if in_micrometres(1, unit) > 0 else "map unit"
     if {"y", "x"} <= steps.keys():
         image.set_pixel_size({axis: abs(step) for axis, step in steps.items()}, units)

@@ -10,11 +10,11 @@ from uaf_cli.errors import InputError
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io import lazy, limits
 from uaf_cli.io.axes import axes_for, letters_of
-from uaf_cli.io.cf import as_declared, place_by_coordinates
+from uaf_cli.io.cf import as_declared, as_text, place_by_coordinates, plausible_variables
 from uaf_cli.io.ebsd.edax import read_edax, scans_in
 from uaf_cli.io.faults import decoding
 from uaf_cli.io.image import Image
-from uaf_cli.io.members import Entry, choices, chosen, plausible, split_member
+from uaf_cli.io.members import Entry, choices, chosen, split_member
 from uaf_cli.settings import Settings
 
 
@@ -42,7 +42,7 @@ def list_hdf5(path: Path, settings: Settings) -> list[Entry]:
         datasets = datasets_in(file)
         others = {other for dataset in datasets.values() for other in _files_of(dataset) if other.is_file()}
         files = (path, *sorted(other for other in others if not other.samefile(path)))
-        return choices(list(scans_in(file)) or _candidates(datasets), files if len(files) > 1 else ())
+        return choices(list(scans_in(file)) or plausible_variables(datasets), files if len(files) > 1 else ())
 
 
 def _files_of(dataset: Any) -> list[Path]:
@@ -76,18 +76,12 @@ def read_hdf5(path: Path, settings: Settings) -> Image:
     return image
 
 
-def _candidates(datasets: dict[str, Any]) -> list[str]:
-    coordinates = {word for one in datasets.values() for word in _text(one.attrs.get("coordinates", "")).split()}
-    shapes = {name: one.shape for name, one in datasets.items() if name.rpartition("/")[2] not in coordinates}
-    return plausible(shapes, [name for name, one in datasets.items() if one.dtype == bool])
-
-
 def _dataset(file: Any, path: Path) -> Any:
     datasets, member = datasets_in(file), split_member(path)[1]
     if member and hasattr(file.get(member), "shape"):
         # It may be a link, which is listed under another name or not at all.
         datasets[member] = file[member]
-    dataset = datasets[chosen(path, {name: one.shape for name, one in datasets.items()}, _candidates(datasets))]
+    dataset = datasets[chosen(path, {name: one.shape for name, one in datasets.items()}, plausible_variables(datasets))]
     if missing := [other for other in _files_of(dataset) if not other.is_file()]:
         raise InputError(f"its samples lie in {missing[0]}, which is missing; put it back")
     filters = dataset.id.get_create_plist()
@@ -103,14 +97,10 @@ def _named_axes(dataset: Any) -> str | None:
     attributes = dataset.attrs
     spellings: list[Any] = [
         [axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "") for axis in dataset.dims],
-        _text(attributes.get("axes", "")),
+        as_text(attributes.get("axes", "")),
     ]
     if "axistags" in attributes:
-        spellings.append([axis["key"] for axis in json.loads(_text(attributes["axistags"]))["axes"]])
+        spellings.append([axis["key"] for axis in json.loads(as_text(attributes["axistags"]))["axes"]])
     if np.size(attributes.get("element_size_um", 0)) == dataset.ndim == 3:
         spellings.append("zyx")
     return next(filter(None, (letters_of(names) for names in spellings if len(names) == dataset.ndim)), None)
-
-
-def _text(value: Any) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

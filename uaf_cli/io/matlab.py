@@ -13,15 +13,13 @@ from uaf_cli.features import holds_points
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io import lazy, limits
-from uaf_cli.io.axes import axes_for
+from uaf_cli.io.axes import FEW_CHANNELS, axes_for
 from uaf_cli.io.faults import decoding
 from uaf_cli.io.image import Image
 from uaf_cli.io.members import Entry, choices, chosen, plausible, split_member
 from uaf_cli.settings import Settings
 
 _NUMERIC = {"double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
-#: A third axis up to this long is surely channels.
-_FEW_CHANNELS = 4
 
 
 @dataclass(frozen=True)
@@ -58,8 +56,8 @@ def _usual_axes(shape: tuple[int, ...]) -> tuple[str | None, list[str]]:
     """With any doubts. MATLAB puts rows and columns first, but what follows may be bands, slices or frames."""
     if len(shape) == 3:
         doubt = f"its third axis is read as {shape[2]} channels; if those are slices, add --axes yxz"
-        return "yxc", [doubt] if shape[2] > _FEW_CHANNELS else []
-    if len(shape) == 4 and (shape[2] == shape[3] or min(shape[2:]) > _FEW_CHANNELS):
+        return "yxc", [doubt] if shape[2] > FEW_CHANNELS else []
+    if len(shape) == 4 and (shape[2] == shape[3] or min(shape[2:]) > FEW_CHANNELS):
         raise InputError(
             f"the axes of its shape {shape} are ambiguous; name them, as in --axes yxzt, yxzc or yxct, or add --raw"
         )

@@ -14,7 +14,7 @@ from uaf_cli.io.arrays import in_memory
 from uaf_cli.io.faults import naming
 from uaf_cli.io.image import Image
 from uaf_cli.io.members import split_member
-from uaf_cli.io.sidecars import gdal_sidecars, is_zarr
+from uaf_cli.io.sidecars import gdal_sidecars, is_plain_folder
 from uaf_cli.io.stacks import natural_order, stacked
 from uaf_cli.settings import Settings
 
@@ -22,11 +22,11 @@ from uaf_cli.settings import Settings
 def open_image(path: Path, settings: Settings, files: Sequence[Path] = ()) -> Image:
     """The input with its mask applied. Large files stay on disk until their pixels are read. See `Source`."""
     with naming(path):
-        is_stack = settings.stack and files and _is_folder(path)
+        is_stack = settings.stack and files and is_plain_folder(path)
         image = stacked(files, str(settings.stack), settings, _open) if is_stack else _open(path, settings, files)
         mask = _open_mask(settings.mask)
         with naming(settings.mask or path):
-            raster = image.raster if mask is None else image.raster.masked_by(getattr(mask, "raster", mask))
+            raster = _masked(image.raster, mask)
         if isinstance(mask, Image):
             if isinstance(mask.raster.data, np.ndarray) and not mask.raster.data.any():
                 raise InputError(f"the mask {settings.mask} is 0 everywhere; make it nonzero where the data is")
@@ -44,13 +44,9 @@ def _open(path: Path, settings: Settings, files: Sequence[Path] = ()) -> Image:
         return replace(image, raster=image.raster.without(settings.nodata))
 
 
-def _is_folder(path: Path) -> bool:
-    return path.is_dir() and not is_zarr(path)
-
-
 def open_map(path: Path) -> Any:
     """A mask or label map: an Image, or an array whose axes are the input's. A folder holds its slices."""
-    if not _is_folder(path):
+    if not is_plain_folder(path):
         array = formats.bare_array(path)
         return formats.read(path, Settings()) if array is None else array
     files = [file for file in path.iterdir() if formats.format_in_folder(file) and not file.name.startswith(".")]
@@ -73,7 +69,10 @@ def within_limits(raster: Raster) -> Raster:
 
 def with_mask(raster: Raster, source: Any) -> Raster:
     """`source` is a file name, an array or None."""
-    mask = _open_mask(source)
+    return _masked(raster, _open_mask(source))
+
+
+def _masked(raster: Raster, mask: Any) -> Raster:
     return raster if mask is None else raster.masked_by(getattr(mask, "raster", mask))
 
 

@@ -15,6 +15,10 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ZARR_METADATA)
 
 
+def is_plain_folder(path: Path) -> bool:
+    return path.is_dir() and not is_zarr(path)
+
+
 def is_sidecar(path: Path) -> bool:
     return path.name.lower().endswith(_ALL)
 

@@ -11,10 +11,10 @@ from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io import limits
 from uaf_cli.io.axes import axes_for, letters_of
-from uaf_cli.io.cf import as_declared, place_by_coordinates
+from uaf_cli.io.cf import as_declared, place_by_coordinates, plausible_variables
 from uaf_cli.io.faults import decoding
 from uaf_cli.io.image import Image
-from uaf_cli.io.members import Entry, choices, plausible
+from uaf_cli.io.members import Entry, choices
 from uaf_cli.io.ngff import composed, pyramid_of
 from uaf_cli.io.sidecars import is_zarr
 from uaf_cli.settings import Settings
@@ -124,10 +124,7 @@ def _images_in(group: Any) -> list[str]:
 
 def _variables(group: Any) -> list[str]:
     arrays = dict(group.arrays())
-    coordinates = {word for array in arrays.values() for word in str(array.attrs.get("coordinates", "")).split()}
-    shapes = {name: array.shape for name, array in arrays.items() if name not in coordinates}
-    masks = [name for name, array in arrays.items() if array.dtype == bool]
-    return list(arrays) if len(arrays) == 1 else sorted(plausible(shapes, masks))
+    return list(arrays) if len(arrays) == 1 else sorted(plausible_variables(arrays))
 
 
 def _only_image(group: Any, path: Path) -> Any:

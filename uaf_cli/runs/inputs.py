@@ -13,7 +13,7 @@ from pathlib import Path
 from uaf_cli.errors import SettingsError
 from uaf_cli.io.members import split_member
 from uaf_cli.io.results import is_same_file
-from uaf_cli.io.sidecars import is_sidecar, is_zarr
+from uaf_cli.io.sidecars import is_plain_folder, is_sidecar
 from uaf_cli.io.source import Source
 from uaf_cli.io.stacks import natural_order
 from uaf_cli.runs import listing
@@ -69,7 +69,7 @@ def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> 
 
 def _is_one_file(argument: str) -> bool:
     path = split_member(Path(argument))[0]
-    return (not path.is_dir() or is_zarr(path)) if path.exists() else not glob.has_magic(argument)
+    return not is_plain_folder(path) if path.exists() else not glob.has_magic(argument)
 
 
 def _named(files: list[Path], output: Path) -> list[Candidate]:

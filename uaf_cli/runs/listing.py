@@ -14,7 +14,7 @@ from uaf_cli.io.faults import naming
 from uaf_cli.io.formats import INPUT_ENDINGS, MAP_ENDINGS, Format
 from uaf_cli.io.members import Entry, split_member
 from uaf_cli.io.results import COMPANION_ENDINGS
-from uaf_cli.io.sidecars import is_sidecar, is_zarr
+from uaf_cli.io.sidecars import is_plain_folder, is_sidecar
 from uaf_cli.io.source import Source
 from uaf_cli.io.unread import advice_on
 from uaf_cli.render.styles import STYLES
@@ -86,7 +86,7 @@ def _files(argument: str, output: Path, recursive: bool) -> Iterator[tuple[Path,
         paths = _matches(root)
         root = next(parent for parent in root.parents if not glob.has_magic(str(parent)))
     for path in paths:
-        enters = path.is_dir() and not is_zarr(path)
+        enters = is_plain_folder(path)
         # The output folder is looked into only when the user points into it.
         avoided = None if root.resolve().is_relative_to(output.resolve()) else output.resolve()
         for file in _walk(path, recursive, avoided) if enters else [path]:
@@ -112,7 +112,7 @@ def _walk(folder: Path, recursive: bool, avoided: Path | None, above: frozenset[
         raise SettingsError(f"{folder}: {error.strerror}; check its permissions") from error
     above |= {folder.resolve()}
     for entry in entries:
-        if not entry.is_dir() or is_zarr(entry):
+        if not is_plain_folder(entry):
             yield entry
         elif recursive and entry.resolve() not in {*above, avoided} and entry.suffix != ".unfinished":
             yield from _walk(entry, recursive, avoided, above)

@@ -6,6 +6,7 @@ import numpy as np
 
 from uaf_cli.errors import InputError
 from uaf_cli.io import limits
+from uaf_cli.io.cf import as_text
 from uaf_cli.io.ebsd import symmetries
 from uaf_cli.io.ebsd.ang import unindexed_by_edax
 from uaf_cli.io.ebsd.scan import HEXAGONAL, Scan, image_of, numbered_from_one
@@ -59,4 +60,4 @@ def _symmetry_of(phase: Any) -> str:
 
 def _words(group: Any, name: str) -> list[str]:
     values = np.ravel(group[name][()] if name in group else [])
-    return [value.decode(errors="replace") if isinstance(value, bytes) else str(value) for value in values]
+    return [as_text(value) for value in values]
