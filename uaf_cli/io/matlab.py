@@ -27,6 +27,8 @@ class _Variable:
     shape: tuple[int, ...]
     is_logical: bool
     load: Callable[[], Any]
+    #: Whether it lies in a cell array or an array of structs.
+    is_element: bool = False
 
 
 def list_matlab(path: Path, settings: Settings) -> list[Entry]:
@@ -34,7 +36,10 @@ def list_matlab(path: Path, settings: Settings) -> list[Entry]:
 
 
 def open_matlab(path: Path) -> Any:
-    variables = _variables(split_member(path)[0])
+    return _samples(path, _variables(split_member(path)[0]))
+
+
+def _samples(path: Path, variables: dict[str, _Variable]) -> Any:
     name = chosen(path, {name: variable.shape for name, variable in variables.items()}, _candidates(variables))
     with decoding("MATLAB"):
         samples = variables[name].load()
@@ -44,9 +49,13 @@ def open_matlab(path: Path) -> Any:
 
 
 def read_matlab(path: Path, settings: Settings) -> Image:
-    samples = open_matlab(path)
+    file, member = split_member(path)
+    variables = _variables(file)
+    samples = _samples(path, variables)
     shape = tuple(samples.shape)
     usual, warnings = (None, []) if settings.axes or holds_points(settings) else _usual_axes(shape)
+    if not member and (others := [name for name in _elements(variables) if name not in _candidates(variables)]):
+        warnings.append(f"its cells hold other images; to label one, name it, as in {file / others[0]}")
     axes = axes_for(shape, settings, usual)
     with decoding("MATLAB"):
         return Image(Raster(lazy.held(samples, axes, settings), axes), "tiff", warnings=warnings)
@@ -81,7 +90,12 @@ def bsds_maps(path: Path) -> list[Array]:
 
 def _candidates(variables: dict[str, _Variable]) -> list[str]:
     masks = [name for name, variable in variables.items() if variable.is_logical]
-    return plausible({name: variable.shape for name, variable in variables.items()}, masks)
+    shapes = {name: variable.shape for name, variable in variables.items() if not variable.is_element}
+    return plausible(shapes, masks) or _elements(variables)
+
+
+def _elements(variables: dict[str, _Variable]) -> list[str]:
+    return plausible({name: variable.shape for name, variable in variables.items() if variable.is_element})
 
 
 def _is_hdf5(path: Path) -> bool:
@@ -90,19 +104,33 @@ def _is_hdf5(path: Path) -> bool:
 
 
 def _variables(path: Path) -> dict[str, _Variable]:
-    """The arrays of numbers, with those in structs as struct/field."""
+    """The arrays of numbers, with those in structs as struct/field, and those in cells as cell/1."""
     is_hdf5 = _is_hdf5(path)
     with decoding("MATLAB"):
         return dict(_of_hdf5(path) if is_hdf5 else _of_version_5(path))
 
 
 def _of_hdf5(path: Path) -> Iterator[tuple[str, _Variable]]:
-    from uaf_cli.io.hdf5 import datasets_in, open_file
+    from uaf_cli.io.hdf5 import open_file
 
-    for name, dataset in datasets_in(open_file(path)).items():
-        kind = np.bytes_(dataset.attrs.get("MATLAB_class", b"double")).decode()
-        if kind in _NUMERIC and not name.startswith("#"):
-            yield name, _Variable(dataset.shape[::-1], kind == "logical", partial(lazy.Transposed, dataset))
+    for name, node in open_file(path).items():
+        if not name.startswith("#"):
+            yield from _datasets_in(name, node, is_element=False)
+
+
+def _datasets_in(name: str, node: Any, is_element: bool) -> Iterator[tuple[str, _Variable]]:
+    kind = np.bytes_(node.attrs.get("MATLAB_class", b"double")).decode()
+    if not hasattr(node, "shape"):
+        for field, inner in node.items():
+            yield from _datasets_in(f"{name}/{field}", inner, is_element)
+    elif node.dtype.kind == "O":
+        # An array of structs keeps references for each of its fields.
+        owner, _, field = name.rpartition("/")
+        for number, reference in enumerate(node[...].ravel(), start=1):
+            inner_name = f"{name}/{number}" if kind == "cell" else f"{owner}/{number}/{field}"
+            yield from _datasets_in(inner_name, node.file[reference], is_element=True)
+    elif kind in _NUMERIC and node.ndim >= 2 and node.dtype.kind in "buif":
+        yield name, _Variable(node.shape[::-1], kind == "logical", partial(lazy.Transposed, node), is_element)
 
 
 def _of_version_5(path: Path) -> Iterator[tuple[str, _Variable]]:
@@ -111,8 +139,9 @@ def _of_version_5(path: Path) -> Iterator[tuple[str, _Variable]]:
     for name, shape, kind in whosmat(path):
         if kind in _NUMERIC:
             yield name, _Variable(shape, kind == "logical", partial(_loaded, path, name, shape))
-        elif kind == "struct" and shape == (1, 1):
-            yield from _fields(name, *_loaded_both_ways(path, name))
+        elif kind in ("struct", "cell"):
+            stored, typed = _loaded_both_ways(path, name)
+            yield from _arrays_in(name, stored, typed, is_element=False)
 
 
 def _loaded(path: Path, name: str, shape: tuple[int, ...]) -> Array:
@@ -129,11 +158,16 @@ def _loaded_both_ways(path: Path, name: str) -> list[Array]:
     return [stored, stored if stored.dtype.kind in "fc" else loadmat(path, variable_names=[name], mat_dtype=True)[name]]
 
 
-def _fields(name: str, stored: Any, typed: Any) -> Iterator[tuple[str, _Variable]]:
+def _arrays_in(name: str, stored: Any, typed: Any, is_element: bool) -> Iterator[tuple[str, _Variable]]:
     if not isinstance(stored, np.ndarray):
         return
-    if stored.dtype.names and stored.size == 1:
+    if stored.dtype.kind in "buifc":
+        samples = stored if stored.dtype.kind == "c" else typed
+        yield name, _Variable(stored.shape, typed.dtype == bool, lambda: samples, is_element)
+    elif stored.dtype.names and stored.size == 1:
         for field in stored.dtype.names:
-            yield from _fields(f"{name}/{field}", stored.flat[0][field], typed.flat[0][field])
-    elif stored.dtype.kind in "buifc":
-        yield name, _Variable(stored.shape, typed.dtype == bool, lambda: stored if stored.dtype.kind == "c" else typed)
+            yield from _arrays_in(f"{name}/{field}", stored.flat[0][field], typed.flat[0][field], is_element)
+    elif stored.dtype.names or stored.dtype.kind == "O":
+        # MATLAB counts from 1, down the columns.
+        for number, (one, other) in enumerate(zip(stored.T.flat, typed.T.flat, strict=True), start=1):
+            yield from _arrays_in(f"{name}/{number}", np.asarray(one), np.asarray(other), is_element=True)
