@@ -30,6 +30,7 @@ _OF_TIME = (
     "InstanceNumber",
 )
 _LPS_TO_RAS = (-1, -1, 1)
+_CENTIMETRES = 3
 _OF_MOVIES = ("FrameTime", "FrameTimeVector", "CineRate")
 
 
@@ -55,6 +56,17 @@ class _Frame:
     def orientation(self) -> Array:
         stated = self.get("ImageOrientationPatient", "PlaneOrientationSequence")
         return np.array(stated or (1, 0, 0, 0, 1, 0), float).reshape(2, 3)
+
+    @property
+    def spacing(self) -> Sequence[float] | None:
+        """Between rows and between columns, in millimetres. Ultrasound states it for regions, which may differ."""
+        in_regions = {
+            (10 * abs(region.PhysicalDeltaY), 10 * abs(region.PhysicalDeltaX))
+            for region in self.get("SequenceOfUltrasoundRegions") or ()
+            if region.get("PhysicalUnitsXDirection") == region.get("PhysicalUnitsYDirection") == _CENTIMETRES
+        }
+        stated = self.get("PixelSpacing", "PixelMeasuresSequence") or self.get("ImagerPixelSpacing")
+        return stated or (in_regions.pop() if len(in_regions) == 1 else None)
 
     @property
     def depth(self) -> float | None:
@@ -83,13 +95,32 @@ def _frames_in(path: Path) -> list[_Frame]:
         return [_Frame(path, header, number) for number in range(count)]
 
 
-def _stack_of(frame: _Frame) -> tuple[Any, ...]:
+@dataclass(frozen=True)
+class _Stack:
     """Equal for the slices of one volume. A series may also hold a localiser."""
+
+    series: tuple[Any, ...]
+    orientation: Array
+    spacing: Array
+
+    def __hash__(self) -> int:
+        return hash(self.series)
+
+    def __eq__(self, other: object) -> bool:
+        # Scanners round each slice's numbers on their own.
+        return (
+            isinstance(other, _Stack)
+            and self.series == other.series
+            and np.allclose(self.orientation, other.orientation, atol=5e-3)
+            and np.allclose(self.spacing, other.spacing, rtol=1e-3)
+        )
+
+
+def _stack_of(frame: _Frame) -> _Stack:
     header = frame.header
-    spacing = np.round(np.array(frame.get("PixelSpacing", "PixelMeasuresSequence") or (), float), 3)
     # Copies of a series, such as a denoised one, keep its UID.
-    series = frame.path.absolute().parent, header.get("SeriesInstanceUID")
-    return *series, header.Rows, header.Columns, *spacing, *(frame.orientation.round(2).ravel() + 0.0)
+    series = frame.path.absolute().parent, header.get("SeriesInstanceUID"), header.Rows, header.Columns
+    return _Stack(series, frame.orientation, np.array(frame.spacing or (0, 0), float))
 
 
 def list_dicom(path: Path, settings: Settings) -> list[Entry]:
@@ -121,7 +152,7 @@ def read_series(paths: Sequence[Path], settings: Settings) -> Image:
         axes = axes_for(samples.shape, settings, "".join(np.compress(kept, list("tzyxc"))))
         white = 2.0 ** _color_bits(first.header) - 1 if is_color else 1.0
         image = Image(Raster(samples, axes, white=white), "tiff", warnings=warnings)
-        if spacing := first.get("PixelSpacing", "PixelMeasuresSequence") or first.get("ImagerPixelSpacing"):
+        if spacing := first.spacing:
             image.set_pixel_size({"z": gap, "y": float(spacing[0]), "x": float(spacing[1])}, "mm")
             if position := rows[0][0].get("ImagePositionPatient", "PlanePositionSequence"):
                 across, down = first.orientation
