@@ -69,7 +69,12 @@ def _steps(header: dict[str, Any], count: int) -> Array:
     """The length of a step along each axis, and NaN where none is stated."""
     if "space directions" in header:
         return np.array([np.nan if way is None else np.linalg.norm(way) for way in header["space directions"]])
-    return np.abs(header.get("spacings", np.full(count, np.nan)))
+    unknown = np.full(count, np.nan)
+    # Samples at nodes span one step less than those in cells.
+    at_nodes = np.array(header.get("centerings", header.get("centers", [""] * count))) == "node"
+    spans = header.get("axis maxs", unknown) - header.get("axis mins", unknown)
+    spacings = header.get("spacings", unknown)
+    return np.abs(np.where(np.isnan(spacings), spans / np.maximum(header["sizes"] - at_nodes, 1), spacings))
 
 
 def _named_axes(kinds: list[str], steps: Array) -> str | None:
