@@ -74,6 +74,7 @@ def contents_of(path: Path, axes: str | None) -> Iterator[Contents]:
             found = _own_images(stack.enter_context(tifffile.TiffFile(path, **_UNDESCRIBED)))
         elif ome is not None and elements(ome, "Pixels") and found[0].kind in ("generic", "uniform"):
             warnings.append(_STALE)
+        found = _with_one_stack(found)
         if any(_may_be_an_image(level) for series in found if series.kind == "generic" for level in series.levels[1:]):
             warnings.append("its smaller pages are taken for overviews; if they are images, save each on its own")
         masks = [series for series in file.series if series.keyframe.is_mask]
@@ -156,6 +157,16 @@ def _are_appended_pages(found: list[Any]) -> bool:
     """Slices that were written one by one, each with a description of itself alone."""
     is_bare_page = (one.kind == "shaped" and not one.name and one.size == one.keyframe.size for one in found)
     return all(is_bare_page) and len({(one.shape, one.dtype) for one in found}) == 1
+
+
+def _with_one_stack(found: list[Any]) -> list[Any]:
+    """tifffile parts a plain stack wherever its pages are stored differently, as with another compression."""
+    kinds = {(one.kind, one.keyframe.shape, one.dtype, one.keyframe.photometric) for one in found}
+    if len(found) == 1 or len(kinds) > 1 or found[0].kind != "generic":
+        return found
+    pages, first = sorted((page for one in found for page in one), key=lambda page: page.treeindex), found[0].keyframe
+    shape, axes = (len(pages), *first.shape), f"I{first.axes}"
+    return [tifffile.TiffPageSeries(pages, shape, first.dtype, axes, kind="generic", parent=found[0].parent)]
 
 
 def _is_stale(file: Any, found: list[Any], ome: ElementTree.Element | None) -> bool:
