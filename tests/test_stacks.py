@@ -153,3 +153,11 @@ def test_no_page_is_dropped_or_rescaled_without_a_word(uaf):
     larger = SLICES[0].repeat(2, axis=0)
     tifffile.imwrite("larger.tif", larger, description=tifffile.tiffcomment("one.ome.tif"), metadata=None)
     assert "check its pixel size" in uaf("label larger.tif").err
+
+
+def test_the_stacks_of_two_patterns_are_told_apart_in_the_summary(uaf):
+    for name in ("dapi_1", "dapi_2", "gfp_1", "gfp_2"):
+        np.save(f"{name}.npy", np.eye(16))
+    uaf("label dapi_*.npy gfp_*.npy --stack z")
+    rows = Path("uaf-out/summary.csv").read_text().splitlines()[1:]
+    assert {row.split(",")[0] for row in rows} == {"dapi*", "gfp*"}

@@ -117,7 +117,7 @@ class Console:
         source, record = report.source, report.record
         line: dict[str, Any] = {"input": str(source.path), "status": report.status}
         for warning in report.warnings:
-            self.log.warning("%s: %s", source.path, warning)
+            self.log.warning("%s: %s", source.name, warning)
         if report.status == "failed":
             self.fail(source.path, report.error)
         else:
@@ -139,7 +139,7 @@ class Console:
                 )
             said = "skipped" if report.status == "skipped" else ", ".join(facts) or "done"
             first = next(iter(outputs.values()))
-            self.result(f"{source.path}: {said} -> {first}", line | {"outputs": outputs, "warnings": report.warnings})
+            self.result(f"{source.name}: {said} -> {first}", line | {"outputs": outputs, "warnings": report.warnings})
         self._ended += 1
         if self._expected > 1:
             self.progress("inputs", self._ended, self._expected)

@@ -4,6 +4,7 @@ import os
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from uaf_cli.io.members import split_member
@@ -27,6 +28,12 @@ class Source:
     def output(self, ending: str) -> Path:
         return self.folder / f"{self.stem}.{ending}"
 
+    @property
+    def name(self) -> str:
+        """For people. Several stacks may come from one folder."""
+        is_picked = self.files and self.path.is_dir() and self.path.resolve().name != self.stem
+        return str(self.path / f"{self.stem}*" if is_picked else self.path)
+
     def files_read(self, *others: object) -> list[Path]:
         """With their sidecars and chunks, and with those of the `others` that are names of files."""
         names = [*(self.files or [self.path]), *(Path(name) for name in others if isinstance(name, str))]
@@ -47,6 +54,13 @@ def checksum_of(files: Sequence[Path]) -> str:
 
 
 def _checksum(path: Path) -> str:
+    status = path.stat()
+    return _checksum_when(path.absolute(), (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+@lru_cache(maxsize=64)
+def _checksum_when(path: Path, state: tuple[int, ...]) -> str:
+    """A file of many images is read once, as long as its `state` stays."""
     checksum = 0
     with path.open("rb") as file:
         while block := file.read(_BLOCK):

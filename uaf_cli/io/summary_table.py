@@ -18,7 +18,7 @@ def write_summary(path: Path, reports: Iterable[Report]) -> None:
     table = csv.writer(buffer)
     table.writerow(COLUMNS)
     for report in reports:
-        name = _as_text(str(report.source.path))
+        name = _as_text(report.source.name)
         if report.status == "failed":
             table.writerow([name, *[""] * 7, _as_text(report.error)])
             continue
