@@ -26,7 +26,6 @@ log = logging.getLogger(__name__)
 
 def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> tuple[list[Source], dict[str, str]]:
     """The inputs, and a message for each argument that gave none. Clashing outputs are refused."""
-    helpers = {Path(name).resolve() for name in (settings.mask, settings.init, settings.dictionary) if name}
     files = [Path(argument) for argument in arguments if _is_one_file(argument)]
     groups: dict[str, list[Candidate]] = {}
     problems, passed = {}, {}
@@ -35,29 +34,14 @@ def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> 
             # The named files are one group, since together they may be a series or a stack.
             groups[""] = groups.get("") or listing.images_in(_named(files, output), settings)[0]
             continue
-        candidates, others = listing.listed(argument, output, settings.recursive)
-        candidates = [each for each in candidates if helpers.isdisjoint(_with_parent(each.source.path))]
-        groups[argument], empty = listing.images_in(candidates, settings)
-        used = {file.resolve() for each in groups[argument] for file in each.source.files} | helpers
-        left = [file for file in (*others, *empty) if file.resolve() not in used]
+        groups[argument], left = _images_and_others(argument, output, settings)
         if not groups[argument]:
             problems[argument] = _why_none(argument, left, settings.recursive)
         elif left:
             passed[argument] = left
-    found: dict[Path, Candidate] = {}
-    for argument, group in groups.items():
-        for candidate in (
-            _stacks(group, by_folder=bool(argument) and Path(argument).is_dir()) if settings.stack else group
-        ):
-            found.setdefault(_place(candidate.source), candidate)
-    # A pattern that the shell expanded may bring along the outputs of the other inputs.
-    originals = {
-        (each.source.folder.resolve(), each.source.stem) for each in found.values() if each.source.path.suffix != ".npz"
-    }
-    kept = [
-        each for place, each in found.items() if not (each.is_named and (place.parent, made_from(place)) in originals)
-    ]
-    sources = _with_own_stems(kept)
+    if settings.stack:
+        groups = {name: _stacks(group, by_folder=bool(name) and Path(name).is_dir()) for name, group in groups.items()}
+    sources = _with_own_stems(_each_once([candidate for group in groups.values() for candidate in group]))
     _refuse_clashes(sources, output, settings)
     for argument, left in passed.items():
         summary, advice = listing.passed_over(left)
@@ -65,6 +49,28 @@ def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> 
         for line in advice:
             log.warning("%s", line)
     return sources, problems
+
+
+def _images_and_others(argument: str, output: Path, settings: Settings) -> tuple[list[Candidate], list[Path]]:
+    """In a folder or pattern. The files that options name are neither."""
+    helpers = {Path(name).resolve() for name in (settings.mask, settings.init, settings.dictionary) if name}
+    candidates, others = listing.listed(argument, output, settings.recursive)
+    candidates = [each for each in candidates if helpers.isdisjoint(_with_parent(each.source.path))]
+    images, empty = listing.images_in(candidates, settings)
+    used = {file.resolve() for each in images for file in each.source.files} | helpers
+    return images, [file for file in (*others, *empty) if file.resolve() not in used]
+
+
+def _each_once(candidates: list[Candidate]) -> list[Candidate]:
+    """A pattern that the shell expanded may also bring along the outputs of the other inputs."""
+    found: dict[Path, Candidate] = {}
+    for candidate in candidates:
+        found.setdefault(_place(candidate.source), candidate)
+    sources = [each.source for each in found.values()]
+    originals = {(source.folder.resolve(), source.stem) for source in sources if source.path.suffix != ".npz"}
+    return [
+        each for place, each in found.items() if not (each.is_named and (place.parent, made_from(place)) in originals)
+    ]
 
 
 def _is_one_file(argument: str) -> bool:
