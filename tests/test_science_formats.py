@@ -464,3 +464,102 @@ def test_hdf5_links_count_and_tables_of_parameters_do_not(uaf):
         np.testing.assert_allclose(uaf.decoded(name)[0][..., 0], GREY / 255)
     Path("data.h5").unlink()
     uaf.refuses("label a.h5", saying="only lattice (3×3)")
+
+
+def save_matlab_73_cells(path, cells, frames, **arrays):
+    save_matlab_73(path, **arrays)
+    with h5py.File(path, "r+") as file:
+        parts = [*cells.ravel(order="F"), *frames["picture"].ravel()]
+        links = [file.create_dataset(f"#refs#/{number}", data=part.T).ref for number, part in enumerate(parts)]
+        file.create_dataset("cells", data=[links[:4]], dtype=h5py.ref_dtype).attrs["MATLAB_class"] = np.bytes_("cell")
+        file.create_dataset("frames/picture", data=[links[4:]], dtype=h5py.ref_dtype)
+
+
+@pytest.mark.parametrize("save", [MATLAB_WRITERS["5"], save_matlab_73_cells])
+def test_matlab_cells_and_arrays_of_structs(uaf, save):
+    cells, frames = np.empty((2, 2), object), np.empty((1, 2), [("picture", object)])
+    for row, column in np.ndindex(2, 2):
+        cells[row, column], frames["picture"][0, column] = CUBE[..., row + 2 * column], CUBE[..., 4 + column]
+    save("a.mat", cells=cells, frames=frames)
+    uaf.refuses("label a.mat", saying=["cells/4 (40×48)", "frames/2/picture", "a.mat/cells/1"])
+    np.testing.assert_array_equal(uaf.decoded("a.mat/cells/2")[0][..., 0], CUBE[..., 1])
+    np.testing.assert_array_equal(uaf.decoded("a.mat/frames/2/picture")[0][..., 0], CUBE[..., 5])
+    save("b.mat", cells=cells, frames=frames, plain=GREY)
+    assert "b.mat/cells/1" in uaf("label b.mat").err
+
+
+def test_what_was_never_written_in_hdf5_is_no_data(uaf):
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("part", GREY.shape, "i2", fillvalue=-9999)[:30] = GREY[:30]
+        file.create_dataset("bytes", GREY.shape, "u1", fillvalue=255)[:30] = GREY[:30]
+    assert uaf.decoded("a.h5/part")[1].sum(axis=0).tolist() == [30] * 48
+    assert uaf.decoded("a.h5/bytes")[1].all()
+
+
+def test_the_spacing_of_ultrasound_and_of_nrrd_ranges(uaf):
+    region = pydicom.Dataset()
+    region.PhysicalUnitsXDirection = region.PhysicalUnitsYDirection = 3
+    region.PhysicalDeltaX, region.PhysicalDeltaY = 0.02, 0.03
+    save_dicom("echo.dcm", GREY, PixelSpacing=None, SequenceOfUltrasoundRegions=[region])
+    nrrd.write("range.nrrd", GREY, {"axis mins": [0, 6], "axis maxs": [20, 100], "centerings": ["cell", "node"]})
+    uaf("label echo.dcm range.nrrd")
+    assert sizes_in("echo") == ([0.3, 0.2], "mm")
+    assert sizes_in("range")[0] == [0.5, 2]
+
+
+def test_a_dicom_series_holds_together_across_rounding(uaf):
+    for z, cosine in enumerate([0.1049999, 0.1050001] * 2):
+        orientation = [0.994472, cosine, 0, -cosine, 0.994472, 0]
+        save_dicom(f"in/{z}.dcm", VOLUME[z], ImagePositionPatient=[0, 0, z], ImageOrientationPatient=orientation)
+    assert uaf.labels("in").shape == (4, *GREY.shape)
+
+
+def test_a_tiff_stack_may_change_its_compression(uaf):
+    with tifffile.TiffWriter("a.tif") as file:
+        for z, page in enumerate(VOLUME.astype("f4")):
+            file.write(page, compression="zlib" if z % 2 else None, metadata=None)
+    np.testing.assert_array_equal(uaf.decoded("a.tif")[0][..., 0], VOLUME)
+    assert uaf.labels("a.tif", "--tile 32").shape == VOLUME.shape
+
+
+@pytest.mark.parametrize("engine", ["scipy", "netcdf4"])
+def test_a_netcdf_map_with_the_longitude_first_is_placed_rightly(uaf, engine):
+    lon, lat = 10 + 0.5 * np.arange(40), 40 + 0.25 * np.arange(48)
+    coordinates = {"lon": ("lon", lon, {"units": "degrees_east"}), "lat": ("lat", lat, {"units": "degrees_north"})}
+    values = np.zeros((40, 48), "f4")
+    values[:10, :20] = 1
+    xarray.Dataset({"v": (("lon", "lat"), values)}, coordinates).to_netcdf("a.nc", engine=engine)
+    uaf("label a.nc -k 2")
+    with rasterio.open("uaf-out/a.labels.tif") as written:
+        found = written.sample([(lon[3], lat[15]), (lon[15], lat[3]), (lon[36], lat[15])])
+        assert np.ravel(list(found)).tolist() == [2, 1, 1]
+
+
+def test_a_zarr_from_xarray_keeps_its_coordinate_system(uaf):
+    wkt = rasterio.CRS.from_string(UTM["crs"]).to_wkt()
+    coordinates = {"y": -20.0 * np.arange(40), "x": 10.0 * np.arange(48), "crs": ((), 0, {"crs_wkt": wkt})}
+    xarray.Dataset({"v": (("y", "x"), GREY, {"grid_mapping": "crs"})}, coordinates).to_zarr("a.zarr", zarr_format=2)
+    uaf("label a.zarr")
+    attributes = record("uaf-out/a.labels.zarr/zarr.json")["attributes"]
+    assert (attributes["_CRS"], attributes["scale"]) == ({"wkt": wkt}, [-20, 10])
+
+
+def test_each_band_may_have_its_own_no_data_value(uaf):
+    with rasterio.open("a.tif", "w", driver="GTiff", height=40, width=48, count=2, dtype="int16", **UTM) as file:
+        file.write(np.stack([np.where(HOLE, -5, VOLUME[0] + 100), np.where(HOLE[::-1], -7, VOLUME[0] + 100)]))
+    band = '<PAMRasterBand band="{}"><NoDataValue>{}</NoDataValue></PAMRasterBand>'
+    Path("a.tif.aux.xml").write_text(f"<PAMDataset>{band.format(1, -5)}{band.format(2, -7)}</PAMDataset>")
+    np.testing.assert_array_equal(uaf.labels("a.tif") == 0, HOLE | HOLE[::-1])
+
+
+def test_rational_polynomials_carry_over_from_a_sidecar(uaf):
+    offsets = dict.fromkeys(["height_off", "lat_off", "line_off", "long_off", "samp_off"], 3.0)
+    scales = dict.fromkeys(["height_scale", "lat_scale", "line_scale", "long_scale", "samp_scale"], 2.0)
+    terms = {f"{axis}_{part}_coeff": list(np.arange(1.0, 21)) for axis in ("line", "samp") for part in ("num", "den")}
+    options = {"driver": "GTiff", "height": 40, "width": 48, "count": 1, "dtype": "uint8", "PROFILE": "BASELINE"}
+    with rasterio.open("a.tif", "w", rpcs=rasterio.rpc.RPC(**offsets, **scales, **terms), **options) as file:
+        file.write(GREY, 1)
+    assert Path("a.RPB").exists()
+    uaf("label a.tif")
+    with rasterio.open("uaf-out/a.labels.tif") as written:
+        assert (written.rpcs.lat_off, written.rpcs.samp_den_coeff) == (3, terms["samp_den_coeff"])

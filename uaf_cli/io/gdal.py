@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -51,8 +52,9 @@ def read_gdal(path: Path, settings: Settings) -> Image:
             dataset = open_dataset(_parts(dataset)[chosen(path, shapes, plausible(shapes))])
         _require_whole(dataset)
         further = _further_axes(dataset)
-        if dataset.driver == "netCDF" and not _is_a_map(dataset, further, settings):
-            return netcdf.read_variable(file, member or dataset.tags(1)["NETCDF_VARNAME"], settings)
+        variable = member or dataset.tags(1).get("NETCDF_VARNAME") if dataset.driver == "netCDF" else None
+        if variable and not _is_a_map(dataset, further, settings):
+            return netcdf.read_variable(file, variable, settings)
         axes = letters_of([*further, "y", "x"]) if further else "cyx"
         raster = with_no_data(_raster_of(dataset, axes or "cyx", settings), dataset, settings)
         for band in (band for band, role in enumerate(dataset.colorinterp, start=1) if role.name == "alpha"):
@@ -60,7 +62,7 @@ def read_gdal(path: Path, settings: Settings) -> Image:
         image = Image(raster, "tiff")
         if axes is None and settings.axes is None:
             image.warnings.append(f"its axis {further[0]} is read as channels; if it is not, add --axes tyx or zyx")
-        place_as(image, dataset)
+        place_as(image, dataset, is_swapped=bool(variable) and _is_swapped(file, str(variable)))
     return image
 
 
@@ -133,6 +135,11 @@ def _further_axes(dataset: Any) -> list[str]:
     tags = dataset.tags()
     names = re.findall(r"\w+", tags.get("NETCDF_DIM_EXTRA", ""))
     return [name for name in names if not tags.get(f"NETCDF_DIM_{name}_DEF", "").startswith("{1,")]
+
+
+def _is_swapped(file: Path, variable: str) -> bool:
+    """GDAL takes a netCDF variable's last axis for x, even if it is the latitude."""
+    return (netcdf.is_classic(file) or find_spec("h5py") is not None) and netcdf.has_x_before_y(file, variable)
 
 
 def _is_a_map(dataset: Any, further: list[str], settings: Settings) -> bool:

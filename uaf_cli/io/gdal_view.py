@@ -118,7 +118,7 @@ def with_no_data(raster: Raster, dataset: Any, settings: Settings) -> Raster:
     return raster
 
 
-def place_as(image: Image, dataset: Any) -> None:
+def place_as(image: Image, dataset: Any, is_swapped: bool = False) -> None:
     """With the GeoTIFF tags that GDAL would write for the dataset, and the same as a sidecar for a PNG."""
     import tifffile
     from rasterio.io import MemoryFile
@@ -127,6 +127,8 @@ def place_as(image: Image, dataset: Any) -> None:
 
     (points, points_crs), transform = dataset.gcps, dataset.transform
     is_gridded = not transform.is_identity
+    if is_swapped:
+        transform = type(transform)(*transform[3:6], *transform[:3])
     if not (is_gridded or points or dataset.rpcs or dataset.crs):
         return
     where = {"transform": transform} if is_gridded else {"gcps": points or None}

@@ -65,7 +65,7 @@ def read_hdf5(path: Path, settings: Settings) -> Image:
                 shapes = {name: scan["Data/Phi1"].shape for name, scan in scans.items()}
                 return read_edax(scans[chosen(path, shapes, list(scans))], settings)
         dataset = _dataset(file, path)
-        attributes = dict(dataset.attrs)
+        attributes = _fill_value_of(dataset) | dict(dataset.attrs)
         axes = axes_for(dataset.shape, settings, _named_axes(dataset))
         image = Image(as_declared(Raster(lazy.held(dataset, axes, settings), axes), attributes), "tiff")
         if len(sizes := np.ravel(attributes.get("element_size_um", ()))) in (2, 3):
@@ -92,11 +92,20 @@ def _dataset(file: Any, path: Path) -> Any:
     return dataset
 
 
+def _fill_value_of(dataset: Any) -> dict[str, Any]:
+    """What unwritten samples hold, unless it is the default of 0. As in netCDF's library, bytes have none."""
+    return {"_FillValue": dataset.fillvalue} if dataset.fillvalue and dataset.dtype.itemsize > 1 else {}
+
+
+def dimension_names(dataset: Any) -> list[str]:
+    return [axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "") for axis in dataset.dims]
+
+
 def _named_axes(dataset: Any) -> str | None:
     """By HDF5's own labels or scales, or by the attributes of ilastik and others."""
     attributes = dataset.attrs
     spellings: list[Any] = [
-        [axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "") for axis in dataset.dims],
+        dimension_names(dataset),
         as_text(attributes.get("axes", "")),
     ]
     if "axistags" in attributes:

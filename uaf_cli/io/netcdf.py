@@ -25,6 +25,18 @@ def open_classic(path: Path) -> Any:
     return netcdf_file(path, mmap=True)
 
 
+def has_x_before_y(path: Path, name: str) -> bool:
+    if is_classic(path):
+        with open_classic(path) as file:
+            names = file.variables[name].dimensions
+    else:
+        from uaf_cli.io.hdf5 import dimension_names, open_file
+
+        with open_file(path) as file:
+            names = dimension_names(file[name])
+    return letters_of(names[-2:]) == "xy"
+
+
 def read_variable(path: Path, name: str, settings: Settings) -> Image:
     if not is_classic(path):
         from uaf_cli.io.hdf5 import read_hdf5

@@ -19,6 +19,8 @@ from uaf_cli.io.ngff import composed, pyramid_of
 from uaf_cli.io.sidecars import is_zarr
 from uaf_cli.settings import Settings
 
+#: The last is the coordinate system, by GDAL's name.
+_OF_THE_PLACE = ("scale", "translation", "units", "_CRS")
 _SIDE_PICTURES = re.compile(r"(thumbnail|label|macro|overview) image", re.IGNORECASE)
 
 
@@ -81,6 +83,11 @@ def _place_as_xarray_does(image: Image, array: Any, folder: Path) -> None:
             _refuse_pickles(coordinates)
         along = {axis: one for axis, one in along.items() if one.ndim == 1}
         place_by_coordinates(image, {axis: (one[...], one.attrs) for axis, one in along.items()})
+        mapping = array.attrs.get("grid_mapping", "spatial_ref")
+        if mapping in group and (wkt := group[mapping].attrs.get("crs_wkt")):
+            image.placement["_CRS"] = {"wkt": wkt}
+    if "_CRS" in array.attrs:
+        image.placement["_CRS"] = array.attrs["_CRS"]
 
 
 def _dimension_names(array: Any) -> list[str]:
@@ -156,9 +163,7 @@ def create_zarr(path: Path, dtype: np.dtype, image: Image, chunks: tuple[int, ..
         dtype=dtype,
         fill_value=0,
         dimension_names=list(image.raster.map_axes),
-        attributes={
-            name: image.placement[name] for name in ("scale", "translation", "units") if name in image.placement
-        },
+        attributes={name: image.placement[name] for name in _OF_THE_PLACE if name in image.placement},
     )
 
 
