@@ -93,6 +93,7 @@ def test_oxford_s_binary_pair(uaf, options):
 
 def save_edax(path, scans=("Scan 1",), grid="SqrGrid"):
     columns = {"X Position": 0.5 * COLUMNS, "Y Position": 0.25 * ROWS, "Phase": PHASES, "CI": np.where(PHASES, 0.9, -1)}
+    columns["X Position"] = columns["X Position"] + 0.25 * (ROWS % 2) * (grid == "HexGrid")
     columns |= dict(zip(("Phi1", "Phi", "Phi2"), ANGLES.T, strict=True))
     header = {"Grid Type": np.bytes_(grid), "nRows": 18, "nColumns": 24, "Step X": 0.5, "Step Y": 0.25}
     header |= {"Phase/1/Symmetry": 43, "Phase/2/Symmetry": 62}
@@ -108,11 +109,11 @@ def save_edax(path, scans=("Scan 1",), grid="SqrGrid"):
 def test_edax_s_hdf5(uaf):
     save_edax("a.h5")
     assert_read(uaf, "a.h5", ["m-3m", "6/mmm"], [0.25, 0.5])
+    save_edax("a.h5", grid="HexGrid")
+    assert_read(uaf, "a.h5", ["m-3m", "6/mmm"], [0.25, 0.5])
     save_edax("two.h5", ("left", "right"))
     uaf.refuses("label two.h5", saying="two.h5/left")
     assert agreement(uaf.labels("two.h5/right"), GRAINS) == 1
-    save_edax("hex.h5", grid="HexGrid")
-    uaf.refuses("label hex.h5", saying="hexagonal")
 
 
 def test_free_text_and_unused_columns_do_not_matter(uaf):

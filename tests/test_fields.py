@@ -27,9 +27,9 @@ def grain_rotations(laue_class="-1", seed=0):
     return pixels * group[np.random.default_rng(seed).integers(len(group), size=GRAINS.size)]
 
 
-def ang_text(rotations, phases, codes=("43",), grid="SqrGrid"):
+def ang_text(rotations, phases, codes=("43",)):
     header = [line for n, code in enumerate(codes, 1) for line in (f"# Phase {n}", f"# Symmetry   {code}")]
-    header += [f"# GRID: {grid}", "# NCOLS_ODD: 24", "# NROWS: 18", "# OPERATOR: Måling"]
+    header += ["# GRID: SqrGrid", "# NCOLS_ODD: 24", "# NROWS: 18", "# OPERATOR: Måling"]
     points = zip(rotations.as_euler("ZXZ") % (2 * np.pi), ROWS.ravel(), COLUMNS.ravel(), phases.ravel(), strict=True)
     lines = [
         f"{a:.5f} {b:.5f} {c:.5f} {1.5 * x} {1.5 * y} 20.0 {-1 if p < 0 else 0.8} {max(p, 0)}"
@@ -141,11 +141,9 @@ def test_ctf_trigonal_phases_have_their_twofold_axis_along_y(uaf):
 
 def test_maps_that_cannot_be_read_as_they_are(uaf):
     whole = ang_text(grain_rotations(), 0 * GRAINS)
-    Path("hex.ang").write_text(whole.replace("SqrGrid", "HexGrid"))
     Path("short.ang").write_text("".join(whole.splitlines(keepends=True)[:-24]))
     Path("cut.ang").write_text(whole[:-20])
     Path("odd.ang").write_text(whole.replace("Symmetry   43", "Symmetry   99"))
-    uaf.refuses("label hex.ang", saying="hexagonal")
     assert "promises 432 points" in uaf("label short.ang").err
     uaf.refuses("label cut.ang", saying="line 438")
     uaf.refuses("label odd.ang", saying="--symmetry")

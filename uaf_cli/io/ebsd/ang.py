@@ -8,7 +8,7 @@ import numpy as np
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
 from uaf_cli.io.ebsd import symmetries
-from uaf_cli.io.ebsd.scan import HEXAGONAL, Scan, image_of, numbered_from_one
+from uaf_cli.io.ebsd.scan import Scan, image_of, numbered_from_one
 from uaf_cli.io.ebsd.tables import DATA_LINE, stated_pair, table_of, text_of
 from uaf_cli.io.image import Image
 from uaf_cli.settings import Settings
@@ -26,8 +26,6 @@ def read_ang(path: Path, settings: Settings) -> Image:
     def values(key: str, pattern: str = r"\S+") -> list[str]:
         return re.findall(rf"^[ \t]*#[ \t]*{key}\b[: \t]+({pattern})", header, re.MULTILINE | re.IGNORECASE)
 
-    if any(grid.lower().startswith("hex") for grid in values("GRID")):
-        raise InputError(HEXAGONAL)
     codes = [symmetries.of_edax(code) for code in values("Symmetry")]
     numbers = [int(number) for number in values("Phase") if number.isdecimal()]
     if re.search(r"[A-DF-Za-df-z]", body):

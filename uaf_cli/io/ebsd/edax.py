@@ -9,7 +9,7 @@ from uaf_cli.io import limits
 from uaf_cli.io.cf import as_text
 from uaf_cli.io.ebsd import symmetries
 from uaf_cli.io.ebsd.ang import unindexed_by_edax
-from uaf_cli.io.ebsd.scan import HEXAGONAL, Scan, image_of, numbered_from_one
+from uaf_cli.io.ebsd.scan import Scan, image_of, numbered_from_one
 from uaf_cli.io.ebsd.tables import stated_pair
 from uaf_cli.io.image import Image
 from uaf_cli.settings import Settings
@@ -33,8 +33,6 @@ def scans_in(file: Any) -> dict[str, Any]:
 def read_edax(group: Any, settings: Settings) -> Image:
     data, header = group["Data"], group["Header"]
     limits.require_room((data["Phi1"].size,), 200, "export a part of the map")
-    if any(grid.lower().startswith("hex") for grid in _words(header, "Grid Type")):
-        raise InputError(HEXAGONAL)
     x, y, phases, confidence, *angles = (
         data[name][...].ravel().astype(float)
         for name in ("X Position", "Y Position", "Phase", "CI", "Phi1", "Phi", "Phi2")

@@ -10,7 +10,6 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.io.image import Image
 from uaf_cli.settings import Settings
 
-HEXAGONAL = "its grid is hexagonal; convert it to a square grid first (OIM Analysis and MTEX can)"
 #: A coordinate may be off by this share of a step. Files round them to five digits, or to four decimals.
 _OFF_GRID, _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 0.25, 1e-4, 1e-4
 
@@ -35,14 +34,20 @@ class Scan:
 def image_of(scan: Scan, settings: Settings) -> Image:
     symmetry, warnings = _symmetries(scan, settings)
     (row, step_y), (column, step_x) = _as_the_header_says(scan) or _by_coordinates(scan)
+    # On a hexagonal grid, every other row lies half a step aside. Moving it back keeps one pixel for each point.
+    is_hexagonal = row.max() > 0 and column.max() > 2 and len(np.unique((row + column) % 2)) == 1
+    if is_hexagonal:
+        column, step_x = column // 2, 2 * step_x
     shape = (int(row.max()) + 1, int(column.max()) + 1)
     if shape[0] * shape[1] > 100 * len(row) or len(np.unique(row * shape[1] + column)) < len(row):
-        raise InputError("its points do not lie one to a cell on a square grid; export one slice on a square grid")
-    if min(shape) > 2 and len(np.unique((row + column) % 2)) == 1:
-        raise InputError(HEXAGONAL)
-    if scan.counts and scan.counts[0] * scan.counts[1] != len(row):
+        raise InputError(
+            "its points do not lie one to a cell on a grid; export one slice on a square or hexagonal grid"
+        )
+    promised = scan.counts[0] * scan.counts[1] if scan.counts else len(row)
+    # Every other row of a hexagonal grid may be one point short.
+    if promised != len(row) and not (is_hexagonal and promised - len(row) in (shape[0] // 2, (shape[0] + 1) // 2)):
         warnings.append(
-            f"its header promises {scan.counts[0] * scan.counts[1]:.0f} points but it has {len(row)}, which are "
+            f"its header promises {promised:.0f} points but it has {len(row)}, which are "
             "placed by their coordinates; check that the file is whole"
         )
     samples = np.full((*shape, 4), np.nan)
@@ -50,7 +55,10 @@ def image_of(scan: Scan, settings: Settings) -> Image:
     samples[row[indexed], column[indexed]] = np.column_stack([scan.angles, scan.phases])[indexed]
     implied = {"manifold": "so3", "raw": True, "components": "euler-phase", "symmetry": symmetry}
     size = {"y": step_y or step_x or 1.0, "x": step_x or step_y or 1.0}
-    return Image(Raster(samples, "yxc"), "png", size, scan.unit, implied=implied, warnings=scan.warnings + warnings)
+    raster, is_scanned = Raster(samples, "yxc"), np.zeros(shape, bool)
+    is_scanned[row, column] = True
+    raster = raster if is_scanned.all() else raster.masked_by(is_scanned)
+    return Image(raster, "png", size, scan.unit, implied=implied, warnings=scan.warnings + warnings)
 
 
 def numbered_from_one(phases: Array, numbers: list[int], symmetries: list[str]) -> tuple[Array, list[str]]:
@@ -121,4 +129,4 @@ def _grid_indices(coordinates: Array, stated_step: float) -> tuple[Array, float]
         indices = np.rint(offsets / step)
         if np.abs(offsets / step - indices).max() <= _OFF_GRID and indices.max() <= 1e7:
             return indices.astype(np.int64), float(f"{step:.6g}")
-    raise InputError("its points are not evenly spaced; export it on a square grid")
+    raise InputError("its points are not evenly spaced; export it on a square or hexagonal grid")
