@@ -117,6 +117,31 @@ class Riemann:
         return root @ expm(length * np.tensordot(weights, self.logarithms(data, prototype), 1)) @ root
 
 
+class Hermitian:
+    """Stein's divergence and step in complex arithmetic."""
+
+    divergence = Stein.divergence
+
+    def step(self, data, prototype, weights, length):
+        root = sqrtm(prototype)
+        q = np.tensordot(weights, np.linalg.inv((data + prototype) / 2), 1)
+        return root @ expm(length / 2 * (np.eye(len(root)) - root @ q @ root)) @ root
+
+
+class HermitianRiemann:
+    def logarithms(self, data, prototype):
+        inverse_root = np.linalg.inv(sqrtm(prototype))
+        eigenvalues, vectors = np.linalg.eigh(inverse_root @ data @ inverse_root)
+        return (vectors * np.log(eigenvalues)[:, None]) @ vectors.mT.conj()
+
+    def divergence(self, data, prototype):
+        return 0.5 * (np.abs(self.logarithms(data, prototype)) ** 2).sum(axis=(1, 2))
+
+    def step(self, data, prototype, weights, length):
+        root = sqrtm(prototype)
+        return root @ expm(length * np.tensordot(weights, self.logarithms(data, prototype), 1)) @ root
+
+
 def window_mean(values, valid, side):
     """For values (..., labels) on a grid: the mean over the window's pixels that exist and are valid."""
     size = (side,) * valid.ndim + (1,)

@@ -52,7 +52,7 @@ class Manifold(ABC):
 
     def from_entries(self, entries: list[dict[str, Any]]) -> Points:
         """The inverse of `to_entries`."""
-        values = np.array([entry["value"] for entry in entries], dtype=np.float64)
+        values = self._values_of(entries)
         if self.point_shape == (1,) and values.ndim == 1:
             values = values[:, None]
         if values.shape[1:] != self.point_shape:
@@ -63,6 +63,11 @@ class Manifold(ABC):
         if not np.isfinite(values).all():
             raise InputError("the prototypes hold NaN or infinity; remove those prototypes")
         return self.pack(values)
+
+    def _values_of(self, entries: list[dict[str, Any]]) -> Array:
+        if any("imaginary" in entry or np.iscomplexobj(entry["value"]) for entry in entries):
+            raise InputError("the prototypes are complex but the features are not; use prototypes of such an input")
+        return np.array([entry["value"] for entry in entries], dtype=np.float64)
 
     def mean_shift(self, points: Points, prototypes: Points, weights: Array, fraction: Any = 1.0) -> Points:
         """Move the prototypes this fraction of the way to their weighted means. One without weight stays."""

@@ -55,7 +55,9 @@ class SPD(Manifold):
 
 
 def require_symmetric(matrices: Array) -> None:
-    if (np.abs(matrices - matrices.mT).max(axis=(1, 2)) > 1e-4 * np.abs(matrices).max(axis=(1, 2))).any():
+    if (np.abs(matrices - matrices.mT.conj()).max(axis=(1, 2)) > 1e-4 * np.abs(matrices).max(axis=(1, 2))).any():
+        if np.iscomplexobj(matrices):
+            raise InputError("a matrix is not Hermitian; give covariances, or scattering vectors such as (..., 3)")
         raise InputError("a matrix is not symmetric; store (M + Mᵀ) / 2, with the two matrix axes last")
 
 
