@@ -11,7 +11,7 @@ from uaf_cli.settings import OPTIONS
 PACKAGE = ROOT / "uaf_cli"
 #: Each may import those after it.
 LAYERS = """
-    __main__ cli __init__ api runs scale figures io render pipeline scoring dictionary palette
+    __main__ cli __init__ api runs scale figures io render pipeline regions grains scoring dictionary palette
     features flow clustering manifolds kernels grid settings laue errors
 """.split()  # noqa: SIM905
 MODULES = {path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}

@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 # Numba renews a cached kernel when its own file changes, but not when a helper from another file does.
 _SHARED_SOURCES = sorted(
-    path for name in ("kernels", "manifolds") for path in Path(__file__).parents[1].glob(f"{name}/*.py")
+    path for name in ("kernels", "manifolds", "grains") for path in Path(__file__).parents[1].glob(f"{name}/*.py")
 )
 _REVISION = zlib.crc32(b"".join(path.read_bytes() for path in _SHARED_SOURCES))
 

@@ -38,6 +38,13 @@ def from_euler(angles: Array) -> Array:
     return np.array([cosine * np.cos(plus), sine * np.cos(minus), sine * np.sin(minus), cosine * np.sin(plus)])
 
 
+def to_euler(quaternions: Array) -> Array:
+    """The inverse of `from_euler`, with φ1 and φ2 from 0 to 2π."""
+    w, x, y, z = quaternions
+    plus, minus = np.arctan2(z, w), np.arctan2(y, x)
+    return np.array([plus + minus, 2 * np.arctan2(np.hypot(x, y), np.hypot(w, z)), plus - minus]) % (2 * np.pi)
+
+
 def to_matrices(quaternions: Array) -> Array:
     """(count, 3, 3) from (4, count)."""
     w, x, y, z = quaternions

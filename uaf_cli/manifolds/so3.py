@@ -43,10 +43,11 @@ class SO3(Manifold):
     def __init__(self, symmetries: tuple[str, ...] = ("-1",)) -> None:
         self.symmetries = symmetries
         groups = [rotations_of(name) for name in symmetries]
-        self._orders = np.array([group.shape[1] for group in groups])
-        self._groups = np.zeros((len(groups), self._orders.max(), 4))
+        #: For kernels: each phase's number of symmetries, and those as (phases, most, 4).
+        self.orders = np.array([group.shape[1] for group in groups])
+        self.groups = np.zeros((len(groups), self.orders.max(), 4))
         for phase, group in enumerate(groups):
-            self._groups[phase, : group.shape[1]] = group.T
+            self.groups[phase, : group.shape[1]] = group.T
 
     def pack(self, values: Array) -> Points:
         points = np.ones((5, len(values)))
@@ -84,8 +85,8 @@ class SO3(Manifold):
         return points
 
     def _run(self, function: Any, points: Points, prototypes: Points, per_pair: Array) -> list[Any]:
-        cost = prototypes.shape[1] * (2 + 0.5 * self._orders.max())
-        return in_pieces(function, points.shape[1], cost, points, prototypes, self._groups, self._orders, per_pair)
+        cost = prototypes.shape[1] * (2 + 0.5 * self.orders.max())
+        return in_pieces(function, points.shape[1], cost, points, prototypes, self.groups, self.orders, per_pair)
 
 
 @helper
