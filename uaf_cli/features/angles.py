@@ -19,6 +19,9 @@ class Cyclic(DataKind):
         self.manifold = Angles(np.radians(self.period))
         self.legend, self.angle_period = Wheel(self.period), self.period
 
+    def described(self, means: Points, scatters: Array) -> dict[str, Array]:
+        return {name: np.degrees(column) for name, column in super().described(means, scatters).items()}
+
     def colors(self, points: Points, reference: Points) -> Array:
         return cyclic_colors(points[0] / np.radians(self.period))
 

@@ -1,7 +1,7 @@
 """The contract of a kind of data: how its samples become points of a manifold, its defaults, and how it is shown."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -28,6 +28,7 @@ RECIPE_OPTIONS = (
     "color_space",
     "symmetry",
     "flatten",
+    "basis",
 )
 
 
@@ -56,6 +57,9 @@ class Recipe:
     flatten: bool = False
     #: Of the samples that it was made for, where the features follow their scale. See `Raster.depth`.
     depth: str | None = None
+    #: Whether the samples are complex.
+    hermitian: bool = False
+    basis: str | None = None
 
     def with_divergence(self, divergence: str | None) -> "Recipe":
         """The same features under another divergence, if they have a choice of one."""
@@ -92,7 +96,7 @@ class DataKind(ABC):
     manifold: Manifold
     #: How many axes the samples of one pixel may have: 0 for a number, 1 for channels, 2 for a matrix.
     value_axes: ClassVar[tuple[int, ...]] = (0, 1)
-    #: Which it takes of the options that only some kinds do: divergence and symmetry.
+    #: Which it takes of the options that only some kinds do: divergence, symmetry and basis.
     own_options: ClassVar[tuple[str, ...]] = ()
     #: Features depend on samples up to this many pixels away.
     reach = 0
@@ -150,6 +154,9 @@ class DataKind(ABC):
     initial_labels = 16
     #: Where its field has a convention: the divergence below which two labels that touch are one thing.
     least_border: float | None = None
+    #: Where features sum up a window: whether scenes are many small parcels with sharp borders. Textures are few
+    #: large areas with seams between them.
+    is_patchwork = False
     #: How many times over a row of pixels repeats the same evidence.
     redundancy = 1.0
 
@@ -160,6 +167,26 @@ class DataKind(ABC):
     def rounding(self, points: Points) -> float:
         """The divergence below which two of these points differ only by the rounding of their samples."""
         return 0.0
+
+    # How its regions are measured.
+
+    def for_measuring(self, frames: Sequence[Raster]) -> tuple["DataKind", Sequence[Raster]]:
+        """The kind and the time points on which a region's mean and spread are taken."""
+        return self, frames
+
+    def described(self, means: Points, scatters: Array) -> dict[str, Array]:
+        """The table's columns for these means, and for the mean divergences to them."""
+        values = np.moveaxis(self.manifold.unpack(means), 0, -1)
+        entries: dict[str, Array] = {}
+        for index in self.distinct_entries():
+            name, value = "mean" + "".join(f"_{at + 1}" for at in index), values[index]
+            is_complex = np.iscomplexobj(value) and len(set(index)) > 1
+            entries |= {f"{name}_real": value.real, f"{name}_imag": value.imag} if is_complex else {name: value.real}
+        return entries | {"spread": np.sqrt(2 * scatters)}
+
+    def distinct_entries(self) -> Iterable[tuple[int, ...]]:
+        """The indices of a value that its other entries do not repeat."""
+        return np.ndindex(self.manifold.point_shape)
 
     # How it is shown.
 

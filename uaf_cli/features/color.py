@@ -84,6 +84,11 @@ class Color(DataKind):
         beside = middle + _STAIR * np.diff(levels).min()
         return float(self.manifold.divergences(self.manifold.pack(middle), self.manifold.pack(beside))[0, 0])
 
+    def for_measuring(self, frames: Sequence[Raster]) -> tuple[DataKind, Sequence[Raster]]:
+        """Intensities are measured as they were recorded, whatever colour space told the labels apart."""
+        plain = Color(replace(self.recipe, color_space="plain", bands=None, flatten=False))
+        return plain, [replace(frame, white=1.0, gain=None) for frame in frames]
+
     def colors(self, points: Points, reference: Points) -> Array:
         if not self._lab:
             return intensity_colors(self.manifold.unpack(points), self.manifold.unpack(reference))

@@ -1,6 +1,7 @@
 """What the kinds share whose points are positive definite matrices."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,9 @@ class Matrices(DataKind):
     def turns(self) -> bool:
         """Whether the matrices describe a 2-D texture, which can be turned."""
         return not self.recipe.volume
+
+    def distinct_entries(self) -> Iterable[tuple[int, ...]]:
+        return itertools.combinations_with_replacement(range(self.manifold.size), 2)
 
     def colors(self, points: Points, reference: Points) -> Array:
         """The spread of three groups of features: for descriptors, brightness, first and second derivatives."""

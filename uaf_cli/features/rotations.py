@@ -83,6 +83,12 @@ class Rotations(DataKind):
             points[4] = np.maximum(values[3], 1)
         return Field(points, valid)
 
+    def described(self, means: Points, scatters: Array) -> dict[str, Array]:
+        if self.manifold.point_shape != (3, 3):
+            return super().described(means, scatters)
+        angles = dict(zip(("phi1", "Phi", "phi2"), np.degrees(quaternions.to_euler(means[:4])), strict=True))
+        return {"phase": means[4].astype(int), **angles, "spread": np.degrees(np.sqrt(scatters))}
+
     def colors(self, points: Points, reference: Points) -> Array:
         if self.manifold.point_shape != (3, 3):
             return super().colors(points, reference)

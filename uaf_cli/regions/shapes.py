@@ -1,0 +1,70 @@
+"""Sums over each region's pixels, from which its size, place and form follow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uaf_cli.grid.arrays import Array, Box
+from uaf_cli.kernels.jit import kernel
+
+#: A time point and a box. A map of regions is a (t, z, y, x) array, or anything that slices like one; 0 is no data.
+Part = tuple[int, Box]
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """One row for each region, and one column for z, y and x."""
+
+    times: Array
+    pixels: Array
+    #: The bounding box, with its ends excluded.
+    starts: Array
+    stops: Array
+    centroids: Array
+    #: (regions, 3, 3), of the pixels' places.
+    covariances: Array
+
+
+def shapes_of(region_map: Any, parts: Sequence[Part], count: int) -> Shapes:
+    times, pixels = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    anchors, starts, stops, sums = (np.zeros((count, 3), np.int64) for _ in range(4))
+    products = np.zeros((count, 3, 3))
+    for time, box in parts:
+        ids = np.ascontiguousarray(region_map[(time, *box)], np.int64)
+        corner = np.array([span.start for span in box])
+        _add_up(ids, time, corner, times, pixels, anchors, starts, stops, sums, products)
+    means = sums / pixels[:, None]
+    covariances = products / pixels[:, None, None] - means[:, :, None] * means[:, None]
+    return Shapes(times, pixels, starts, stops, anchors + means, covariances)
+
+
+@kernel
+def _add_up(
+    ids: Array,
+    time: int,
+    corner: Array,
+    times: Array,
+    pixels: Array,
+    anchors: Array,
+    starts: Array,
+    stops: Array,
+    sums: Array,
+    products: Array,
+) -> None:
+    """Places count from each region's first pixel, so that a small region far out loses no digits."""
+    for (z, y, x), number in np.ndenumerate(ids):
+        if number == 0:
+            continue
+        row, place = number - 1, (corner[0] + z, corner[1] + y, corner[2] + x)
+        if pixels[row] == 0:
+            times[row] = time
+            for a in range(3):
+                anchors[row, a] = starts[row, a] = place[a]
+        pixels[row] += 1
+        for a in range(3):
+            starts[row, a], stops[row, a] = min(starts[row, a], place[a]), max(stops[row, a], place[a] + 1)
+            sums[row, a] += place[a] - anchors[row, a]
+            for b in range(3):
+                products[row, a, b] += (place[a] - anchors[row, a]) * (place[b] - anchors[row, b])
