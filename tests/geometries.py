@@ -8,6 +8,7 @@ from scipy.linalg import expm
 from tests import reference
 from uaf_cli.manifolds.angles import Angles
 from uaf_cli.manifolds.euclidean import Euclidean
+from uaf_cli.manifolds.hermitian import Hermitian
 from uaf_cli.manifolds.quaternions import to_matrices
 from uaf_cli.manifolds.riemann import Riemann
 from uaf_cli.manifolds.so3 import SO3
@@ -30,6 +31,14 @@ def covariances(size):
     def draw(rng, count):
         factors = rng.normal(size=(count, size, size + 3))
         return factors @ factors.mT * np.exp(rng.normal(0, 0.5, (count, 1, 1)))
+
+    return draw
+
+
+def complex_covariances(size):
+    def draw(rng, count):
+        factors = rng.normal(size=(count, size, size + 5, 2)) @ [1, 1j]
+        return factors @ factors.mT.conj() * np.exp(rng.normal(0, 0.5, (count, 1, 1)))
 
     return draw
 
@@ -76,6 +85,16 @@ GEOMETRIES = {
     "so4": Geometry(SOn(4), reference.Rotations(), rotations(4), {"manifold": "so3"}, tolerance=1e-6),
     "stein": Geometry(Stein(5), reference.Stein(), covariances(5), {"manifold": "spd"}),
     "riemann": Geometry(Riemann(4), reference.Riemann(), covariances(4), {"manifold": "spd", "divergence": "riemann"}),
+    "hermitian": Geometry(
+        Hermitian(Stein(6)), reference.Hermitian(), complex_covariances(3), {"manifold": "spd"}, metric=0.5
+    ),
+    "hermitian-riemann": Geometry(
+        Hermitian(Riemann(4)),
+        reference.HermitianRiemann(),
+        complex_covariances(2),
+        {"manifold": "spd", "divergence": "riemann"},
+        metric=0.5,
+    ),
     "stein-rot": Geometry(
         SteinRot(6, [(1, 2)], [(3, 4, 5)]),
         reference.SteinRot(),

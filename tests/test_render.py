@@ -8,7 +8,9 @@ from skimage.color import rgb2lab
 
 from tests.geometries import GEOMETRIES
 from tests.support import cells, record, save_cells
+from tests.test_fields import GRAINS, ang_text, grain_rotations
 from uaf_cli.palette import false_colors
+from uaf_cli.render.scale_bar import Scale
 from uaf_cli.render.styles import STYLES
 
 
@@ -48,7 +50,7 @@ def test_every_style_on_every_manifold(uaf, name):
         ]
     uaf("label a.npy -k 4", options)
     uaf("features a.npy", options)
-    has_angles = name not in ("rgb", "lab", "stein", "riemann")
+    has_angles = name not in ("rgb", "lab", "stein", "riemann", "hermitian", "hermitian-riemann")
     styles = [style for style in STYLES if style != "angle" or has_angles]
     uaf("render uaf-out/a.run.json --pixel 3,4", *(f"--style {style}" for style in styles))
     for style in [*styles, "features"]:
@@ -73,3 +75,26 @@ def test_slices_moved_folders_and_faults(uaf):
     Path("moved/a.npy").unlink()
     uaf.refuses("render moved/out/a.run.json --style overlay", saying="is gone")
     uaf("render moved/out/a.run.json --style dictionary")
+
+
+@pytest.mark.parametrize(
+    ("size", "unit", "expected"),
+    [(0.3, "µm", (100 / 3, "10 µm")), (0.004, "µm", (50, "200 nm")), (30, "m", (100 / 3, "1 km"))],
+)
+def test_a_scale_bar_has_a_round_length(size, unit, expected):
+    assert Scale(size, size, unit).bar(200) == pytest.approx(expected)
+
+
+def test_a_small_map_is_enlarged_and_its_bar_is_as_long_as_it_says(uaf):
+    Path("a.ang").write_text(ang_text(grain_rotations(), 0 * GRAINS))
+    uaf("label a.ang --config grains")
+    uaf("render uaf-out/a.run.json", *(f"--style {style}" for style in STYLES))
+    picture = iio.imread("uaf-out/a.overlay.png")
+    assert picture.shape[:2] == (18 * 30, 24 * 30)
+    # 5 µm are 3⅓ steps.
+    assert (picture == 0).all(axis=-1).sum(axis=1).max() == 100
+    assert iio.imread("uaf-out/a.color.png").shape[:2] == GRAINS.shape
+    uaf("render uaf-out/a.run.json --style overlay --plain")
+    np.testing.assert_array_equal(iio.imread("uaf-out/a.overlay.png")[:12], picture[:360:30, ::30])
+    Path("uaf-out/a.regions.csv").write_text("region\n1\n")
+    uaf.refuses("render uaf-out/a.run.json --style sizes", saying="--regions")

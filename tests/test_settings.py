@@ -109,5 +109,5 @@ def test_python_errors():
         label(cells()[0], lables=3)
     with pytest.raises(InputError, match="not a file name"):
         label("a.png")
-    with pytest.raises(InputError, match="real numbers"):
+    with pytest.raises(InputError, match="are complex"):
         label([[1j, 2j]])

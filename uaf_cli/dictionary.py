@@ -35,10 +35,13 @@ class Assignment:
     #: The temperature at which refining weighs a pixel's own data against its neighbours. None: `temperature`.
     refining_temperature: float | None = None
     join_cost: JoinCost = field(default_factory=JoinCost)
+    #: In a dictionary of grains, the options that they were found with.
+    misorientation: float | None = None
+    fill: bool = False
 
     @property
     def joins(self) -> bool:
-        return self.min_region > 1 or self.dissolve > 0
+        return (self.min_region > 1 or self.dissolve > 0) and self.misorientation is None
 
     @property
     def uses_edges(self) -> bool:

@@ -16,7 +16,7 @@ LARGEST_WINDOW = 1001
 FLOW_METHODS = ("uaf", "cfa", "cfb", "supervised")
 METHODS = (*FLOW_METHODS, "soft-kmeans", "em", "kmeans", "ward", "nearest")
 #: The groups of options that bear on the labels, and so on a run's record. The others are about files and machines.
-RECORDED_GROUPS = ("input", "features", "start", "learning", "flow", "regions", "tiles")
+RECORDED_GROUPS = ("input", "features", "start", "learning", "flow", "regions", "grains", "tiles")
 #: For raw fields: the forms that each manifold's values may come in.
 COMPONENTS = {
     "orientation": ("radians", "degrees"),
@@ -78,6 +78,12 @@ def _parse_sample(value: Any) -> float | None:
     if math.isnan(number) and str(value).strip().lower() not in ("nan", ".nan"):
         raise ValueError("a number, such as -9999")
     return number if math.isfinite(number) else None
+
+
+def _parse_degrees(value: Any) -> float:
+    if not 0.01 <= _as_float(value) <= 180:
+        raise ValueError("an angle in degrees from 0.01 to 180, such as 10")
+    return _as_float(value)
 
 
 def _whole(lowest: int, highest: int, odd: bool = False) -> Kind:
@@ -156,6 +162,12 @@ class Settings:
         "input",
         "Laue class for so3, such as m-3m or hexagonal; a,b for one per phase. Default: from an EBSD header.",
     )
+    basis: str | None = _option(
+        None,
+        _choice("pauli", "lexicographic"),
+        "input",
+        "For complex matrices from radar: pauli for T3, lexicographic for C3. Default: from a PolSARpro folder.",
+    )
     window: int | None = _option(
         None, _whole(1, LARGEST_WINDOW, odd=True), "features", "Side of the descriptor's or structure tensor's window."
     )
@@ -219,6 +231,14 @@ class Settings:
         0.0, _number(zero=True), "regions", "Join regions whose border is weaker than this; 1 suits photos."
     )
     probabilities: bool = _option(False, SWITCH, "regions", "Also give each pixel's confidence, from 0 to 1.")
+    regions: bool = _option(False, SWITCH, "regions", "Also give a map of the connected regions, and their table.")
+    misorientation: float | None = _option(
+        None,
+        Kind("DEGREES", _parse_degrees),
+        "grains",
+        "Label the grains of an orientation map, which this angle parts. --config grains sets 10; 2 finds subgrains.",
+    )
+    fill: bool = _option(False, SWITCH, "grains", "Give unindexed points to the grains around them. Default: off.")
     tile: int | None = _option(
         None,
         _whole(8, 10**6),
@@ -268,7 +288,19 @@ class Settings:
             raise SettingsError("--init and --dictionary exclude each other; keep one")
         if self.method == "supervised" and self.dictionary is None and self.init is None:
             raise SettingsError("--method supervised needs prototypes; add --dictionary FILE")
+        if self.misorientation is not None:
+            self._refuse_what_grains_lack()
+        elif self.fill and self.dictionary is None:
+            raise SettingsError("--fill is for grains; add --config grains")
         return self
+
+    def _refuse_what_grains_lack(self) -> None:
+        # A dictionary brings values for these.
+        of_flow = () if self.dictionary is not None else (*options_in("flow"), "dissolve", "edge_aware")
+        for name in ("labels", "method", "initial_labels", "init", "shared_dictionary", "probabilities", *of_flow):
+            value = getattr(self, name)
+            if value is not getattr(Settings, name) and (name == "init" or value != getattr(Settings, name)):
+                raise SettingsError(f"{flag(name)} does not apply to grains, which --misorientation parts; drop it")
 
     def as_record(self) -> dict[str, Any]:
         """The options that bear on the labels, as plain JSON values."""

@@ -130,6 +130,7 @@ class Console:
                 line |= {key: record[key] for key in ("steps", "stopped", "covering_radius")}
                 used = sum(pixels > 0 for pixels in record["labels"]["pixels"])
                 labels = "1 label" if count == 1 else f"{count} labels"
+                labels = labels.replace("label", "grain") if record["stopped"] == "grains" else labels
                 facts = [f"{used} of {labels}" if used < count else labels, f"{seconds:.2f} s"]
                 if record["covering_radius"] is not None:
                     facts.insert(1, f"covering radius {record['covering_radius']:.6g}")

@@ -14,6 +14,7 @@ _HEADINGS = {
     "learning": "Learning the labels",
     "flow": "The flow",
     "regions": "Borders and regions",
+    "grains": "Grains",
     "folders": "Folders",
     "shared": "Folders",
     "threads": "Large images and clusters",

@@ -39,6 +39,7 @@ def _pixel(context: click.Context, parameter: click.Parameter, text: str | None)
 @click.option("--pixel", metavar="ROW,COLUMN", callback=_pixel, help="A pixel as that reference instead.")
 @click.option("--slice", "z", type=click.IntRange(0), metavar="Z", help="Of a volume. Default: the middle one.")
 @click.option("--time", type=click.IntRange(0), metavar="T", help="Of a time series. Default: 0.")
+@click.option("--plain", is_flag=True, help="No scale bar, and no enlarging of small maps.")
 @options.reporting
 def command(
     runs: tuple[str, ...],
@@ -48,6 +49,7 @@ def command(
     pixel: tuple[int, int] | None,
     z: int | None,
     time: int | None,
+    plain: bool,
     as_json: bool,
     quiet: bool,
     verbose: bool,
@@ -64,7 +66,7 @@ def command(
         from uaf_cli.io.faults import one_input
         from uaf_cli.runs.drawing import Selection, draw_run, find_runs
 
-        selection = Selection(label, pixel, z, time)
+        selection = Selection(label, pixel, z, time, plain)
         for run, folder in find_runs(runs, output).items():
             faults = set()
             for style in styles or ("summary",):

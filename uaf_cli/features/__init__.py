@@ -5,12 +5,13 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from uaf_cli.errors import SettingsError
+from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features.base import DataKind, Field, Recipe
 from uaf_cli.features.circle import Circle
 from uaf_cli.features.color import Color
 from uaf_cli.features.directions import Directions
 from uaf_cli.features.orientation import LineAngles, StructureOrientation
+from uaf_cli.features.radar import Radar
 from uaf_cli.features.rotations import Rotations
 from uaf_cli.features.tensors import Tensors
 from uaf_cli.features.texture import Texture
@@ -36,10 +37,14 @@ class Kinds(NamedTuple):
 
     image: type[DataKind] | None
     raw: type[DataKind] | None
+    complex: type[DataKind] | None = None
 
-    def chosen(self, raw: bool) -> type[DataKind]:
-        kind = (self.raw if raw else self.image) or self.raw or self.image
-        assert kind is not None
+    def chosen(self, raw: bool, is_complex: bool = False) -> type[DataKind]:
+        kind = self.complex if is_complex else (self.raw if raw else self.image) or self.raw or self.image
+        if kind is None or (is_complex and not raw):
+            raise InputError(
+                "its samples are complex; for Hermitian matrices add --manifold spd --raw, or save its abs or its angle"
+            )
         return kind
 
 
@@ -48,14 +53,14 @@ KINDS = {
     "orientation": Kinds(StructureOrientation, LineAngles),
     "circle": Kinds(None, Circle),
     "so3": Kinds(None, Rotations),
-    "spd": Kinds(Texture, Tensors),
+    "spd": Kinds(Texture, Tensors, Radar),
     "sphere": Kinds(Directions, Directions),
 }
 
 
 @lru_cache(maxsize=16)
 def kind_of(recipe: Recipe) -> DataKind:
-    return KINDS[recipe.manifold].chosen(recipe.raw)(recipe)
+    return KINDS[recipe.manifold].chosen(recipe.raw, recipe.hermitian)(recipe)
 
 
 def kind_asked(settings: Settings) -> type[DataKind]:
@@ -69,7 +74,9 @@ def holds_points(settings: Settings) -> bool:
 
 def frames_for(raster: Raster, settings: Settings) -> list[Raster]:
     """Its time points, ready for features to be made from them."""
-    if settings.flatten and _is_raw(settings, raster.value_shape):
+    raw = _is_raw(settings, raster.value_shape)
+    KINDS[settings.manifold].chosen(raw, raster.is_complex)
+    if settings.flatten and raw:
         raise SettingsError(f"--flatten is for images, not raw {settings.manifold} fields; leave it out")
     return [evenly_lit(frame) if settings.flatten else frame for frame in raster.frames()]
 
@@ -88,16 +95,20 @@ def recipe_for(settings: Settings, rasters: Sequence[Raster]) -> Recipe:
     """How features are made from these rasters. Options that do not bear on the kind are left out."""
     kinds, shape = KINDS[settings.manifold], max(raster.value_shape for raster in rasters)
     raw = _is_raw(settings, shape)
-    _refuse_stray_options(settings, kinds.chosen(raw), raw)
+    kind = kinds.chosen(raw, rasters[0].is_complex)
+    _refuse_stray_options(settings, kind, raw)
     recipe = Recipe(settings.manifold, shape, raw=raw, components=settings.components, flatten=settings.flatten)
+    recipe = replace(recipe, hermitian=rasters[0].is_complex)
     if not raw:
         recipe = replace(recipe, depth=rasters[0].depth)
-    return kinds.chosen(raw).completed(recipe, settings, rasters)
+    return kind.completed(recipe, settings, rasters)
 
 
 def _refuse_stray_options(settings: Settings, kind: type[DataKind], raw: bool) -> None:
     """An option that would silently do nothing is most likely a forgotten --manifold."""
     name, form = settings.manifold, settings.components
+    if settings.basis is not None and "basis" not in kind.own_options:
+        raise InputError("--basis is for complex matrices, but its samples are real; leave it out")
     # A preset's divergence is no mistake of the user's.
     present = {"divergence": "divergence" in settings.given, "symmetry": settings.symmetry is not None}
     for option, is_set in present.items():

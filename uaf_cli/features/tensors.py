@@ -12,7 +12,7 @@ from uaf_cli.features.matrices import Matrices
 from uaf_cli.grid.arrays import Array, Box, Points
 from uaf_cli.manifolds import positive_definite
 from uaf_cli.manifolds.cholesky import SMALLEST_PIVOT
-from uaf_cli.manifolds.spd import require_symmetric
+from uaf_cli.manifolds.spd import SPD, require_symmetric
 
 #: A repaired tensor's eigenvalues are at least this share of its largest.
 EIGENVALUE_FLOOR = 0.01
@@ -41,24 +41,10 @@ class Tensors(Matrices):
     def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
         size, valid = self.manifold.size, valid & samples.any(axis=0)
         matrices = np.moveaxis(samples.reshape(len(samples), -1)[self._entries], -1, 0)
-        usable, mended = valid.reshape(-1), np.zeros(valid.size, bool)
+        usable = valid.reshape(-1)
         require_symmetric(matrices)
         matrices[~usable] = np.eye(size)
-        points = self.manifold.pack_trusted(matrices)
-        # A failed factorisation leaves one pivot at its floor, which bounds the log-determinant.
-        largest = np.abs(np.diagonal(matrices, axis1=1, axis2=2)).max(axis=1) + 1e-300
-        suspects = np.flatnonzero(~(points[-1] > math.log(SMALLEST_PIVOT) + (size - 1) * np.log(largest) + 1))
-        if len(suspects):
-            eigenvalues, vectors = np.linalg.eigh(matrices[suspects])
-            broken = eigenvalues[:, 0] <= 1e-14 * eigenvalues[:, -1]
-            suspects, eigenvalues, vectors = suspects[broken], eigenvalues[broken], vectors[broken]
-            hopeless = eigenvalues[:, -1] <= 0
-            eigenvalues = np.where(
-                hopeless[:, None], 1, np.maximum(eigenvalues, EIGENVALUE_FLOOR * eigenvalues[:, -1:])
-            )
-            points[:, suspects] = self.manifold.pack_trusted((vectors * eigenvalues[:, None]) @ vectors.mT)
-            mended[suspects], usable[suspects[hopeless]] = True, False
-        return Field(points, usable.reshape(valid.shape), mended.reshape(valid.shape))
+        return mended_field(self.manifold, self.manifold.pack_trusted(matrices), usable.reshape(valid.shape))
 
     def colors(self, points: Points, reference: Points) -> Array:
         """Of 3×3 tensors: the main direction as red, green and blue, bright by fractional anisotropy, on dark grey."""
@@ -78,6 +64,23 @@ class Tensors(Matrices):
         eigenvalues, vectors = np.linalg.eigh(plane / np.linalg.eigvalsh(self.manifold.unpack(prototypes)).max())
         minor, major = 0.72 * np.sqrt(eigenvalues)
         return [Oval(major, minor, np.degrees(np.arctan2(vectors[1, 1], vectors[0, 1])), color)]
+
+
+def mended_field(manifold: SPD, points: Points, valid: Array) -> Field:
+    """Raise the eigenvalues of the matrices that are not positive definite, and mask those without a positive one."""
+    size, usable, mended = manifold.size, valid.flatten(), np.zeros(valid.size, bool)
+    # A failed factorisation leaves one pivot at its floor, which bounds the log-determinant.
+    largest = np.abs(points[np.cumsum(np.arange(1, size + 1)) - 1]).max(axis=0) + 1e-300
+    suspects = np.flatnonzero(~(points[-1] > math.log(SMALLEST_PIVOT) + (size - 1) * np.log(largest) + 1))
+    if len(suspects):
+        eigenvalues, vectors = np.linalg.eigh(manifold.unpack(points[:, suspects]))
+        broken = eigenvalues[:, 0] <= 1e-14 * eigenvalues[:, -1]
+        suspects, eigenvalues, vectors = suspects[broken], eigenvalues[broken], vectors[broken]
+        hopeless = eigenvalues[:, -1] <= 0
+        eigenvalues = np.where(hopeless[:, None], 1, np.maximum(eigenvalues, EIGENVALUE_FLOOR * eigenvalues[:, -1:]))
+        points[:, suspects] = manifold.pack_trusted((vectors * eigenvalues[:, None]) @ vectors.mT)
+        mended[suspects], usable[suspects[hopeless]] = True, False
+    return Field(points, usable.reshape(valid.shape), mended.reshape(valid.shape))
 
 
 def _tensor_layout(shape: tuple[int, ...], order: str | None) -> Array:

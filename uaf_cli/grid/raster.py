@@ -43,8 +43,8 @@ class Raster:
     gain: Gain | None = None
 
     def __post_init__(self) -> None:
-        if np.dtype(self.data.dtype).kind not in "buif":
-            raise InputError(f"the samples have type {self.data.dtype}; save real numbers")
+        if np.dtype(self.data.dtype).kind not in "buifc":
+            raise InputError(f"the samples have type {self.data.dtype}; save numbers")
         if 0 in self.data.shape:
             raise InputError(f"the array of shape {tuple(self.data.shape)} is empty; give at least one pixel")
 
@@ -62,6 +62,10 @@ class Raster:
     @property
     def is_volume(self) -> bool:
         return self.grid[0] > 1
+
+    @property
+    def is_complex(self) -> bool:
+        return np.dtype(self.data.dtype).kind == "c"
 
     @property
     def dimensions(self) -> int:
@@ -171,11 +175,29 @@ class Raster:
         lengths = [block.shape[self.axes.index(axis)] if axis in self.axes else 1 for axis in "zyx"]
         return block.transpose(order).reshape(-1, *lengths)
 
+    def unmasked(self, box: Box, step: Triple = (1, 1, 1)) -> Array:
+        """(z, y, x): where no mask is 0."""
+        shown = np.ones([len(range(span.start, span.stop, skip)) for span, skip in zip(box, step, strict=True)], bool)
+        for mask, part in self._masks_at(box):
+            marks, known = mask.read(part, step)
+            shown &= known & marks.any(axis=0)
+        return shown
+
+    def as_values(self, samples: Array) -> Array:
+        """What `read` gave, with complex channels whole again."""
+        if not self.is_complex:
+            return samples
+        real, imaginary = np.split(samples, 2)
+        return real + 1j * imaginary
+
     def read(self, box: Box, step: Triple = (1, 1, 1), scaled: bool = True) -> tuple[Array, Array]:
-        """Float64 samples (channels, z, y, x), 0 where there is no data, and where there is."""
+        """Float64 samples (channels, z, y, x), 0 where there is no data, and where there is.
+
+        The imaginary parts of complex channels follow all their real parts.
+        """
         block = self.stored(box, step)
         valid = np.ones(block.shape[1:], bool)
-        if block.dtype.kind == "f":
+        if block.dtype.kind in "fc":
             # NaN fails the comparison too.
             valid &= (np.abs(block) <= min(LARGEST_SAMPLE, float(np.finfo(block.dtype).max))).all(axis=0)
         if self.alpha is not None:
@@ -190,9 +212,9 @@ class Raster:
                 valid &= (np.any if is_picture else np.all)(block != value, axis=0)
         if self.valid_range is not None:
             valid &= ((block >= self.valid_range[0]) & (block <= self.valid_range[1])).all(axis=0)
-        for mask, part in self._masks_at(box):
-            marks, known = mask.read(part, step)
-            valid &= known & marks.any(axis=0)
+        if self.masks:
+            valid &= self.unmasked(box, step)
+        block = np.concatenate([block.real, block.imag]) if self.is_complex else block
         samples = np.array(self.decode(block) if self.decode else block, dtype=np.float64, order="C")
         if not valid.all():
             samples[:, ~valid] = 0

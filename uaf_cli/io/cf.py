@@ -46,7 +46,7 @@ def plausible_variables(arrays: Mapping[str, Any]) -> list[str]:
     """Of arrays with `attrs`, by their paths: those that may be images, and are no other's coordinates."""
     coordinates = {word for one in arrays.values() for word in as_text(one.attrs.get("coordinates", "")).split()}
     shapes = {name: one.shape for name, one in arrays.items() if name.rpartition("/")[2] not in coordinates}
-    return plausible(shapes, [name for name, one in arrays.items() if one.dtype == bool])
+    return plausible(shapes, [name for name, one in arrays.items() if np.dtype(one.dtype).kind in "bc"])
 
 
 def calibrated(raster: Raster, scale: Any, offset: Any, period: float | None = None) -> Raster:

@@ -26,14 +26,14 @@ from uaf_cli.io.prototypes import recipe_from
 from uaf_cli.io.text import check_version
 from uaf_cli.settings import Settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, image: Image, input_checksum: str) -> None:
     """`values` and `valid` have the grid axes of the image's label map."""
     raster = image.raster
     frames = [frame.read(frame.whole, scaled=False) for frame in raster.frames()]
-    samples = raster.arranged(np.stack([np.moveaxis(frame, 0, -1) for frame, _ in frames]))
+    samples = raster.arranged(np.stack([np.moveaxis(raster.as_values(frame), 0, -1) for frame, _ in frames]))
     if raster.decode is None:
         samples = samples.astype(raster.data.dtype)
     about = {

@@ -15,7 +15,7 @@ from uaf_cli.grid.arrays import Array
 from uaf_cli.io import limits
 from uaf_cli.io.image import Image
 from uaf_cli.io.members import Entry, split_member
-from uaf_cli.io.sidecars import envi_header_of, is_zarr
+from uaf_cli.io.sidecars import envi_header_of, first_matrix_file, is_zarr
 from uaf_cli.io.unread import advice_on
 from uaf_cli.settings import Settings
 
@@ -57,6 +57,7 @@ class MapFormat:
 
 
 _ZARR = Format("Zarr", "zarr_store.read_zarr", "zarr", lister="zarr_store.list_zarr", yields=False)
+_POLSARPRO = Format("PolSARpro", "polsarpro.read_polsarpro", "", lister="polsarpro.list_polsarpro")
 _GDAL = Format(
     "GDAL raster",
     "gdal.read_gdal",
@@ -152,6 +153,8 @@ def write_map(path: Path, values: Array, image: Image) -> None:
 
 def format_in_folder(path: Path) -> Format | None:
     """By its ending. DICOM and MRC files often have none of their own, nor has the data beside an ENVI header."""
+    if path.is_dir() and first_matrix_file(path):
+        return _POLSARPRO
     if (named := _by_ending(path)) or advice_on(path) or not path.is_file():
         return named
     try:
@@ -164,6 +167,8 @@ def format_in_folder(path: Path) -> Format | None:
 def format_of(path: Path) -> Format:
     """By its content, where that tells."""
     if path.is_dir():
+        if first_matrix_file(path):
+            return _POLSARPRO
         if not is_zarr(path):
             raise InputError("it is a folder without Zarr metadata; name an image, or finish writing the store")
         return _ZARR

@@ -32,7 +32,7 @@ def datasets_in(file: Any) -> dict[str, Any]:
     found: dict[Any, str] = {}
     for name in dict.fromkeys(names):
         node = file.get(name)
-        if len(getattr(node, "shape", None) or ()) >= 2 and node.dtype.kind in "buif":
+        if len(getattr(node, "shape", None) or ()) >= 2 and node.dtype.kind in "buifc":
             found.setdefault(node, name)
     return {name: node for node, name in found.items()}
 

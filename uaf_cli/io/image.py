@@ -23,6 +23,11 @@ _METRES = {
     )
     for name in names.split()
 }
+_SYMBOLS = {"um": "µm", "micron": "µm", "micrometer": "µm", "nanometer": "nm", "millimeter": "mm", "meter": "m"}
+
+
+def unit_symbol(unit: str) -> str:
+    return _SYMBOLS.get(unit, unit)
 
 
 def in_micrometres(size: float, unit: str) -> float:

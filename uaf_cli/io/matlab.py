@@ -27,8 +27,8 @@ class _Variable:
     shape: tuple[int, ...]
     is_logical: bool
     load: Callable[[], Any]
-    #: Whether it lies in a cell array or an array of structs.
-    is_element: bool = False
+    #: Whether it counts as an image only where no other does: in a cell or an array of structs, or complex in 7.3.
+    yields: bool = False
 
 
 def list_matlab(path: Path, settings: Settings) -> list[Entry]:
@@ -42,10 +42,7 @@ def open_matlab(path: Path) -> Any:
 def _samples(path: Path, variables: dict[str, _Variable]) -> Any:
     name = chosen(path, {name: variable.shape for name, variable in variables.items()}, _candidates(variables))
     with decoding("MATLAB"):
-        samples = variables[name].load()
-    if samples.dtype.kind == "c":
-        raise InputError(f"{name} is complex; save its abs or its angle")
-    return samples
+        return variables[name].load()
 
 
 def read_matlab(path: Path, settings: Settings) -> Image:
@@ -54,8 +51,8 @@ def read_matlab(path: Path, settings: Settings) -> Image:
     samples = _samples(path, variables)
     shape = tuple(samples.shape)
     usual, warnings = (None, []) if settings.axes or holds_points(settings) else _usual_axes(shape)
-    if not member and (others := [name for name in _elements(variables) if name not in _candidates(variables)]):
-        warnings.append(f"its cells hold other images; to label one, name it, as in {file / others[0]}")
+    if not member and (others := [name for name in _yielding(variables) if name not in _candidates(variables)]):
+        warnings.append(f"it holds other images; to label one, name it, as in {file / others[0]}")
     axes = axes_for(shape, settings, usual)
     with decoding("MATLAB"):
         return Image(Raster(lazy.held(samples, axes, settings), axes), "tiff", warnings=warnings)
@@ -90,12 +87,12 @@ def bsds_maps(path: Path) -> list[Array]:
 
 def _candidates(variables: dict[str, _Variable]) -> list[str]:
     masks = [name for name, variable in variables.items() if variable.is_logical]
-    shapes = {name: variable.shape for name, variable in variables.items() if not variable.is_element}
-    return plausible(shapes, masks) or _elements(variables)
+    shapes = {name: variable.shape for name, variable in variables.items() if not variable.yields}
+    return plausible(shapes, masks) or _yielding(variables)
 
 
-def _elements(variables: dict[str, _Variable]) -> list[str]:
-    return plausible({name: variable.shape for name, variable in variables.items() if variable.is_element})
+def _yielding(variables: dict[str, _Variable]) -> list[str]:
+    return plausible({name: variable.shape for name, variable in variables.items() if variable.yields})
 
 
 def _is_hdf5(path: Path) -> bool:
@@ -115,22 +112,29 @@ def _of_hdf5(path: Path) -> Iterator[tuple[str, _Variable]]:
 
     for name, node in open_file(path).items():
         if not name.startswith("#"):
-            yield from _datasets_in(name, node, is_element=False)
+            yield from _datasets_in(name, node, yields=False)
 
 
-def _datasets_in(name: str, node: Any, is_element: bool) -> Iterator[tuple[str, _Variable]]:
+def _datasets_in(name: str, node: Any, yields: bool) -> Iterator[tuple[str, _Variable]]:
     kind = np.bytes_(node.attrs.get("MATLAB_class", b"double")).decode()
     if not hasattr(node, "shape"):
         for field, inner in node.items():
-            yield from _datasets_in(f"{name}/{field}", inner, is_element)
+            yield from _datasets_in(f"{name}/{field}", inner, yields)
     elif node.dtype.kind == "O":
         # An array of structs keeps references for each of its fields.
         owner, _, field = name.rpartition("/")
         for number, reference in enumerate(node[...].ravel(), start=1):
             inner_name = f"{name}/{number}" if kind == "cell" else f"{owner}/{number}/{field}"
-            yield from _datasets_in(inner_name, node.file[reference], is_element=True)
+            yield from _datasets_in(inner_name, node.file[reference], yields=True)
     elif kind in _NUMERIC and node.ndim >= 2 and node.dtype.kind in "buif":
-        yield name, _Variable(node.shape[::-1], kind == "logical", partial(lazy.Transposed, node), is_element)
+        yield name, _Variable(node.shape[::-1], kind == "logical", partial(lazy.Transposed, node), yields)
+    elif node.dtype.names == ("real", "imag"):
+        yield name, _Variable(node.shape[::-1], False, partial(_joined_parts, node), yields=True)
+
+
+def _joined_parts(dataset: Any) -> Array:
+    limits.require_room(dataset.shape, 32, "save it as .npy, which is read piece by piece")
+    return (dataset["real"] + 1j * dataset["imag"]).T
 
 
 def _of_version_5(path: Path) -> Iterator[tuple[str, _Variable]]:
@@ -141,7 +145,7 @@ def _of_version_5(path: Path) -> Iterator[tuple[str, _Variable]]:
             yield name, _Variable(shape, kind == "logical", partial(_loaded, path, name, shape))
         elif kind in ("struct", "cell"):
             stored, typed = _loaded_both_ways(path, name)
-            yield from _arrays_in(name, stored, typed, is_element=False)
+            yield from _arrays_in(name, stored, typed, yields=False)
 
 
 def _loaded(path: Path, name: str, shape: tuple[int, ...]) -> Array:
@@ -158,16 +162,16 @@ def _loaded_both_ways(path: Path, name: str) -> list[Array]:
     return [stored, stored if stored.dtype.kind in "fc" else loadmat(path, variable_names=[name], mat_dtype=True)[name]]
 
 
-def _arrays_in(name: str, stored: Any, typed: Any, is_element: bool) -> Iterator[tuple[str, _Variable]]:
+def _arrays_in(name: str, stored: Any, typed: Any, yields: bool) -> Iterator[tuple[str, _Variable]]:
     if not isinstance(stored, np.ndarray):
         return
     if stored.dtype.kind in "buifc":
         samples = stored if stored.dtype.kind == "c" else typed
-        yield name, _Variable(stored.shape, typed.dtype == bool, lambda: samples, is_element)
+        yield name, _Variable(stored.shape, typed.dtype == bool, lambda: samples, yields)
     elif stored.dtype.names and stored.size == 1:
         for field in stored.dtype.names:
-            yield from _arrays_in(f"{name}/{field}", stored.flat[0][field], typed.flat[0][field], is_element)
+            yield from _arrays_in(f"{name}/{field}", stored.flat[0][field], typed.flat[0][field], yields)
     elif stored.dtype.names or stored.dtype.kind == "O":
         # MATLAB counts from 1, down the columns.
         for number, (one, other) in enumerate(zip(stored.T.flat, typed.T.flat, strict=True), start=1):
-            yield from _arrays_in(f"{name}/{number}", np.asarray(one), np.asarray(other), is_element=True)
+            yield from _arrays_in(f"{name}/{number}", np.asarray(one), np.asarray(other), yields=True)

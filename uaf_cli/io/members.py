@@ -36,7 +36,7 @@ def split_member(path: Path) -> tuple[Path, str]:
 
 
 def plausible(shapes: Mapping[str, Sequence[int]], masks: Sequence[str] = ()) -> list[str]:
-    """The names of the arrays that may be images. `masks` hold true and false, and count only if no other does."""
+    """The names of the arrays that may be images. `masks`, and complex arrays, count only if no other does."""
     grids = [name for name, shape in shapes.items() if sum(length >= _LEAST_SIDE for length in shape) >= 2]
     return [name for name in grids if name not in masks] or grids
 

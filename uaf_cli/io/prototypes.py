@@ -19,9 +19,10 @@ from uaf_cli.io.faults import naming
 from uaf_cli.io.text import check_version, format_json, parse_json, read_text
 from uaf_cli.settings import MOST_LABELS, OPTIONS, Settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MOST_BYTES = 2**28
 LARGEST_ID = 65535
+MOST_GRAINS = 2**24
 _LARGEST_EXPONENT = 20
 
 
@@ -76,8 +77,8 @@ def read_dictionary(path: Path) -> Dictionary:
 
 
 def _checked_stack(values: Any) -> Array:
-    if values.dtype.kind not in "uif" or not values.shape or not 1 <= values.shape[0] <= MOST_LABELS:
-        raise InputError(f"prototypes are 1 to {MOST_LABELS} real values along the first axis, not {values.shape}")
+    if values.dtype.kind not in "uifc" or not values.shape or not 1 <= values.shape[0] <= MOST_LABELS:
+        raise InputError(f"prototypes are 1 to {MOST_LABELS} values along the first axis, not {values.shape}")
     # Bytes are colours as an image holds them.
     return values[...] / (np.iinfo(values.dtype).max if values.dtype in (np.uint8, np.uint16) else 1.0)
 
@@ -94,6 +95,7 @@ def recipe_from(record: dict[str, Any]) -> Recipe:
         raise KeyError("epsilon")
     bands = _band_weights(record["bands"], shape) if recipe.color_space == "bands" else None
     depth = str(record["depth"])[:100] if record.get("depth") else None
+    recipe = replace(recipe, hermitian=bool(record.get("hermitian")))
     return replace(recipe, offset=float(record["offset"]), scale=_positive(record["scale"]), bands=bands, depth=depth)
 
 
@@ -132,11 +134,12 @@ def _dictionary_from(record: Any) -> Dictionary:
         manifold = kind_of(recipe).manifold
     with _reading("assignment must map the names of options to their values, with positive numbers"):
         how = _assignment_from(record["assignment"], record["format_version"])
-    with _reading(f"labels must be a list of 1 to {MOST_LABELS} entries, with distinct ids from 1 to {LARGEST_ID}"):
+    most, largest = (MOST_LABELS, LARGEST_ID) if how.misorientation is None else (MOST_GRAINS, MOST_GRAINS)
+    with _reading(f"labels must be a list of 1 to {most} entries, with distinct ids from 1 to {largest}"):
         labels = record["labels"]
         ids = [label["id"] for label in labels]
-        _require(1 <= len(set(ids)) == len(ids) <= MOST_LABELS)
-        _require(all(isinstance(number, int) and 1 <= number <= LARGEST_ID for number in ids))
+        _require(1 <= len(set(ids)) == len(ids) <= most)
+        _require(all(isinstance(number, int) and 1 <= number <= largest for number in ids))
     with _reading('a color must be three numbers from 0 to 255, or "#rrggbb"'):
         colors = np.array([_color(label["color"]) for label in labels], np.uint8).reshape(len(ids), 3)
     with _reading("a share or penalty must be one finite number"):
@@ -153,6 +156,7 @@ def _dictionary_from(record: Any) -> Dictionary:
 def _assignment_from(stored: dict[str, Any], version: int) -> Assignment:
     checked = Settings().updated({name: stored[name] for name in ASSIGNMENT_OPTIONS}, source="assignment")
     _require(checked.rho is not None and checked.neighborhood is not None)
+    grains = Settings().updated({name: stored.get(name) for name in ("misorientation", "fill")}, source="assignment")
     refining = stored.get("refining_temperature")
     return Assignment(
         **{name: getattr(checked, name) for name in ASSIGNMENT_OPTIONS},
@@ -162,6 +166,8 @@ def _assignment_from(stored: dict[str, Any], version: int) -> Assignment:
         duration=min(_positive(stored["duration"]), 1e4),
         refining_temperature=None if refining is None else _positive(refining),
         join_cost=FIRST_JOIN_COST if version == 1 else _join_cost(stored["join_cost"]),
+        misorientation=grains.misorientation,
+        fill=grains.fill,
     )
 
 

@@ -23,10 +23,12 @@ from uaf_cli.io.prototypes import prototypes_text
 from uaf_cli.io.source import Source, checksum_of, digest_of
 from uaf_cli.io.text import check_version, format_json, parse_json, read_text
 from uaf_cli.io.writing import Drafts
+from uaf_cli.kernels.sets import connected_pieces
 from uaf_cli.palette import paint
 from uaf_cli.pipeline import Summary
 from uaf_cli.settings import Settings
 
+MAP_KINDS = ("labels", "probabilities", "regions")
 COMPANION_ENDINGS = ("png.aux.xml", "ome.zarr")
 #: A longer history is thinned out to this many values.
 _HISTORY_VALUES = 2000
@@ -44,10 +46,10 @@ class Report:
     warnings: list[str] = field(default_factory=list)
 
 
-def map_name(stem: str, kind: str, image: Image, large: bool = False) -> str:
-    """`kind` is "labels" or "probabilities". PNG holds neither floats nor volumes, and cannot be written in tiles."""
-    needs_tiff = kind == "probabilities" or image.raster.map_axes != "yx" or large
-    family = "tiff" if image.family == "png" and needs_tiff else image.family
+def map_name(stem: str, kind: str, image: Image, dtype: np.dtype, large: bool = False) -> str:
+    """`kind` is one of `MAP_KINDS`. PNG holds neither 32 bits nor volumes, and cannot be written in tiles."""
+    needs_tiff = dtype.itemsize > 2 or image.raster.map_axes != "yx" or large
+    family = "tiff" if kind == "regions" or (image.family == "png" and needs_tiff) else image.family
     return f"{stem}.{kind}.{MAP_FORMATS[family].ending}"
 
 
@@ -62,7 +64,7 @@ def finish_outputs(
 ) -> dict[str, Any]:
     """Draft what goes beside the maps that are already drafted, the run record last, and return that record."""
     dictionary = summary.dictionary
-    outputs = {name.removeprefix(source.stem).split(".")[1]: name for name in drafts.names}
+    outputs = {_role_of(name, source.stem): name for name in drafts.names}
     outputs |= _draft_companions(drafts, outputs["labels"], image, dictionary)
     outputs |= {"color": f"{source.stem}.color.png", "prototypes": f"{source.stem}.prototypes.json"}
     drafts.write(outputs["color"], png_bytes(paint(preview, dictionary.ids, dictionary.colors)))
@@ -110,6 +112,10 @@ def finish_outputs(
         record["warnings"].append(f"its outputs replace those of {other}; use another -o to keep both")
     drafts.write(f"{source.stem}.run.json", format_json(record) + "\n")
     return record
+
+
+def _role_of(name: str, stem: str) -> str:
+    return "region_table" if name.endswith(".csv") else name.removeprefix(stem).split(".")[1]
 
 
 def _draft_companions(drafts: Drafts, name: str, image: Image, dictionary: Dictionary) -> dict[str, str]:
@@ -163,16 +169,15 @@ def finished_run(source: Source) -> dict[str, Any] | None:
 
 def _listed_maps(source: Source, earlier: dict[str, Any]) -> list[str]:
     """The maps that an earlier run of this stem wrote, whatever else its record may say."""
-    endings = (*MAP_ENDINGS, *COMPANION_ENDINGS)
-    possible = {f"{source.stem}.{kind}.{suffix}" for kind in ("labels", "probabilities") for suffix in endings}
+    endings = (*MAP_ENDINGS, *COMPANION_ENDINGS, "csv")
+    possible = {f"{source.stem}.{kind}.{suffix}" for kind in MAP_KINDS for suffix in endings}
     return [name for name in earlier.get("outputs", {}).values() if name in possible]
 
 
 def count_regions(labels: Array, ids: Array) -> Array:
     """How many connected regions each id has in an image or volume."""
-    from skimage.measure import label as connected_pieces
-
-    pieces, count = connected_pieces(labels, background=0, connectivity=1, return_num=True)
-    owners = np.zeros(count + 1, labels.dtype)
+    labels = labels.reshape(-1, *labels.shape[-2:])
+    pieces = connected_pieces(labels, labels > 0) + 1
+    owners = np.zeros(pieces.max() + 1, labels.dtype)
     owners[pieces] = labels
     return np.bincount(owners[1:], minlength=int(ids.max()) + 1)[ids]

@@ -15,8 +15,14 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ZARR_METADATA)
 
 
+def first_matrix_file(folder: Path) -> Path | None:
+    """T11 or C11, if this is a PolSARpro folder."""
+    firsts = (folder / f"{letter}11{ending}" for letter in "TC" for ending in (".bin", ".img", ".tif"))
+    return next((file for file in firsts if file.with_stem(f"{file.name[0]}12_real").is_file()), None)
+
+
 def is_plain_folder(path: Path) -> bool:
-    return path.is_dir() and not is_zarr(path)
+    return path.is_dir() and not is_zarr(path) and not first_matrix_file(path)
 
 
 def is_sidecar(path: Path) -> bool:

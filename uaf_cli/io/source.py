@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from uaf_cli.io.members import split_member
-from uaf_cli.io.sidecars import ZARR_METADATA, gdal_sidecars
+from uaf_cli.io.sidecars import ZARR_METADATA, first_matrix_file, gdal_sidecars, is_plain_folder
 from uaf_cli.kernels.threads import each
 
 _BLOCK = 2**18
@@ -31,7 +31,7 @@ class Source:
     @property
     def name(self) -> str:
         """For people. Several stacks may come from one folder."""
-        is_picked = self.files and self.path.is_dir() and self.path.resolve().name != self.stem
+        is_picked = self.files and is_plain_folder(self.path) and self.path.resolve().name != self.stem
         return str(self.path / f"{self.stem}*" if is_picked else self.path)
 
     def files_read(self, *others: object) -> list[Path]:
@@ -74,7 +74,7 @@ def digest_of(path: Path, files: Sequence[Path] = ()) -> str:
     """A quick glance: the size and 64 spread samples of the first file. Of a Zarr store, only the metadata counts."""
     path = split_member(files[0] if files else path)[0]
     if path.is_dir():
-        path = min(entry for entry in path.iterdir() if entry.name in ZARR_METADATA)
+        path = first_matrix_file(path) or min(entry for entry in path.iterdir() if entry.name in ZARR_METADATA)
     size, checksum = path.stat().st_size, 0
     with path.open("rb") as file:
         for start in range(0, size, max(size // 64, _BLOCK)):

@@ -49,7 +49,7 @@ class _Stack:
             for frame, time in zip(target, inner["t"], strict=True):
                 samples, valid = replace(part, time=time).read(box, steps, scaled=False)
                 samples *= self.parts[0].full_scale / part.full_scale
-                frame[...] = np.moveaxis(np.where(valid, samples, np.nan), 0, -1)
+                frame[...] = np.moveaxis(np.where(valid, part.as_values(samples), np.nan), 0, -1)
         grid = self.axes.replace("c", "")
         block = block[tuple(slice(None) if axis in grid else 0 for axis in "tzyx")]
         block = block.transpose(*map([axis for axis in "tzyx" if axis in grid].index, grid), len(grid))
@@ -84,7 +84,8 @@ def stacked(
         family = family if family == "nifti" and "".join(lengths) in ("xyz", "xyzt") else "tiff"
     axes, shape = "".join(lengths) + "c" * len(values), (*lengths.values(), *values)
     is_exact = all(np.can_cast(part.data.dtype, np.float32) and part.decode is None for part in parts)
-    stack = _Stack(parts, along, axes, shape, np.dtype(np.float32 if is_exact else np.float64))
+    dtype = np.complex128 if any(part.is_complex for part in parts) else np.float32 if is_exact else np.float64
+    stack = _Stack(parts, along, axes, shape, np.dtype(dtype))
     raster = Raster(lazy.held(stack, axes, settings), axes, white=parts[0].full_scale, calibration=parts[0].calibration)
     # No slice says how far the next one is.
     sizes = {axis: size for axis, size in first.pixel_size.items() if axis != along}

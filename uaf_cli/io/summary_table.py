@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
+from uaf_cli.io.image import unit_symbol
 from uaf_cli.io.results import Report
 from uaf_cli.io.writing import write_file
 
 COLUMNS = ("file", "label", "pixels", "share", "area", "area_unit", "regions", "time", "error")
-_SYMBOLS = {"um": "µm", "micron": "µm", "micrometer": "µm", "nanometer": "nm", "millimeter": "mm", "meter": "m"}
 
 
 def write_summary(path: Path, reports: Iterable[Report]) -> None:
@@ -18,22 +18,22 @@ def write_summary(path: Path, reports: Iterable[Report]) -> None:
     table = csv.writer(buffer)
     table.writerow(COLUMNS)
     for report in reports:
-        name = _as_text(report.source.name)
+        name = as_text(report.source.name)
         if report.status == "failed":
-            table.writerow([name, *[""] * 7, _as_text(report.error)])
+            table.writerow([name, *[""] * 7, as_text(report.error)])
             continue
         labels, size = report.record["labels"], report.record["pixel_size"] or {"sizes": [], "unit": "pixel"}
-        unit = _SYMBOLS.get(size["unit"], size["unit"]) + {0: "", 2: "^2", 3: "^3"}[len(size["sizes"])]
+        unit = unit_symbol(size["unit"]) + {0: "", 2: "^2", 3: "^3"}[len(size["sizes"])]
         for frame in report.record.get("frames") or [{"time": "", **labels}]:
             total, regions = max(sum(frame["pixels"]), 1), frame["regions"] or [""] * len(labels["id"])
             for number, pixels, pieces in zip(labels["id"], frame["pixels"], regions, strict=True):
                 share, area = f"{pixels / total:.6f}", f"{pixels * math.prod(size['sizes']):.12g}"
-                table.writerow([name, number, pixels, share, area, _as_text(unit), pieces, frame["time"], ""])
+                table.writerow([name, number, pixels, share, area, as_text(unit), pieces, frame["time"], ""])
     text = buffer.getvalue()
     # Excel needs the byte-order mark to read UTF-8.
     write_file(path, text if text.isascii() else "\ufeff" + text)
 
 
-def _as_text(cell: str) -> str:
+def as_text(cell: str) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
     return "'" + cell if cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -50,7 +50,10 @@ def with_prototype_options(settings: Settings) -> Settings:
     options |= {name: getattr(stored.assignment, name) for name in ASSIGNMENT_OPTIONS}
     if not settings.uses_flow:
         options |= {"neighborhood": 1, "refine": False}
-    return adopting(settings, options, "the dictionary", free=("raw", "divergence", "flatten", *ASSIGNMENT_OPTIONS))
+    if stored.assignment.misorientation is not None:
+        options |= {"misorientation": stored.assignment.misorientation, "fill": stored.assignment.fill}
+    free = ("raw", "divergence", "flatten", "misorientation", "fill", *ASSIGNMENT_OPTIONS)
+    return adopting(settings, options, "the dictionary", free).checked()
 
 
 def applied_to(dictionary: Dictionary, settings: Settings, rasters: Sequence[Raster]) -> Dictionary:
@@ -61,6 +64,7 @@ def applied_to(dictionary: Dictionary, settings: Settings, rasters: Sequence[Ras
         same_form = stored.components if stored.value_shape == rasters[0].value_shape else None
         recipe = recipe_for(replace(settings, raw=True, components=settings.components or same_form), rasters)
     how = replace(dictionary.assignment, **{name: getattr(settings, name) for name in ASSIGNMENT_OPTIONS})
+    how = replace(how, misorientation=settings.misorientation, fill=settings.fill)
     points, unjoined = dictionary.points, dictionary.unjoined if how.joins else None
     if recipe != stored:
         manifold = kind_of(recipe).manifold

@@ -25,6 +25,10 @@ from uaf_cli.pipeline.sample import Sample, draw_sample
 from uaf_cli.pipeline.windows import gather_windows
 from uaf_cli.settings import Settings
 
+OTHER_VERSION = (
+    "the run record is from uaf {}, so the labels may differ; "
+    "for the same ones, give its .prototypes.json with --dictionary"
+)
 #: The mean edge strength is measured on this many adjacent pixels.
 _EDGE_PIXELS = 60_000
 #: The share of the steps between adjacent pixels that is noise; the rest is fine structure, which refining keeps.
@@ -79,10 +83,7 @@ def learned_from(
         warnings.insert(0, f"--method {asked.method} sets sigma to {parameters.sigma:g}; use --method uaf to choose it")
     is_published = not (asked.staged or asked.merges or how.joins)
     if asked.recorded_by not in (None, __version__) and not is_published:
-        warnings.append(
-            f"the run record is from uaf {asked.recorded_by}, so the labels may differ; "
-            "for the same ones, give its .prototypes.json with --dictionary"
-        )
+        warnings.append(OTHER_VERSION.format(asked.recorded_by))
     return Learned(
         _with_edge_scale(dictionary, rasters) if how.uses_edges else dictionary,
         settings,

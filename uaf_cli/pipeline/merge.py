@@ -69,7 +69,7 @@ class _Merger:
 
     def wanted(self, first: Partition, count: int) -> Points:
         """The grouping of least energy, of whole things if there are enough of them."""
-        is_texture = first.sample.noise is None
+        is_texture = first.sample.noise is None and not first.sample.kind.is_patchwork
         things = self.things(first, fewest=count) if is_texture or count <= _FEW_LABELS else first
         if is_texture and things.count > count:
             # Among textures, a seam between two unlike ones would have more energy than two similar ones.

@@ -1,7 +1,7 @@
 """What a run returns: labels numbered by their size, and how it went."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,9 +12,13 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import in_pieces
 from uaf_cli.pipeline.learned import Learned
 from uaf_cli.pipeline.tile import Labeled
+from uaf_cli.regions import Regions
 from uaf_cli.settings import Settings
 
-MENDED = "{} tensors are not positive definite; they were repaired, or masked if they have no positive eigenvalue"
+
+def mended_warning(count: int) -> str:
+    subject = "1 tensor is" if count == 1 else f"{count} tensors are"
+    return f"{subject} not positive definite; such are repaired, or masked if they have no positive eigenvalue"
 
 
 @dataclass
@@ -24,13 +28,13 @@ class Summary:
     dictionary: Dictionary
     #: Every option, with the choices that were made from the data.
     settings: Settings
-    #: Why the learning ended: "entropy", "duration", "converged", "covered", "step limit" or "given".
+    #: Why the learning ended: "entropy", "duration", "converged", "covered", "grains", "step limit" or "given".
     stopped: str
     #: One value per step: the mean entropy of a flow, or the objective of k-means, soft k-means or EM.
     history: list[float] = field(repr=False)
     #: Pixels of each label of the dictionary.
     pixels: Array = field(repr=False)
-    #: Seconds for "learn" and "label".
+    #: Seconds for "learn", "label" and "regions".
     timings: dict[str, float]
     warnings: list[str]
     #: For method "nearest": the largest √(2 D) from a pixel to its prototype.
@@ -47,6 +51,14 @@ class Result(Summary):
     labels: Array = field(repr=False)
     #: With `probabilities`: each pixel's confidence in its label, from 0 to 1.
     probabilities: Array | None = field(repr=False)
+    #: With `regions`: the connected regions, with ids from 1, and the columns of their table, in pixels.
+    regions: Array | None = field(default=None, repr=False)
+    region_table: dict[str, Array] | None = field(default=None, repr=False)
+    #: What that table is made from.
+    measured: Regions | None = field(default=None, repr=False)
+
+    def with_regions(self, raster: Raster, region_map: Array, regions: Regions) -> "Result":
+        return replace(self, regions=raster.arranged(region_map), region_table=regions.table(raster), measured=regions)
 
 
 def result_of(raster: Raster, frames: Sequence[Labeled], learned: Learned, timings: dict[str, float]) -> Result:
@@ -78,7 +90,7 @@ def summarise(learned: Learned, counts: Array, mended: int, timings: dict[str, f
     if not counts.any():
         warnings.append("no pixel holds data, so all are labelled 0")
     if mended:
-        warnings.append(MENDED.format(mended))
+        warnings.append(mended_warning(mended))
     if learned.stopped == "step limit":
         warnings.append(f"stopped at the step limit of {settings.max_steps}; raise --max-steps to go on")
     if not learned.fixed and settings.merge and settings.labels not in (None, len(dictionary)):

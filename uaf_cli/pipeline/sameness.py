@@ -64,7 +64,8 @@ def _stray(partition: Partition, noise: Noise) -> Array:
 def _seams(partition: Partition) -> Array:
     """A label thinner than what one feature sees is made of windows that straddle a border, or the image's edge."""
     sample, borders = partition.sample, partition.borders
-    seam = (borders.widths * sample.step < 2 * sample.kind.reach + 1)[:, None] & (borders.lengths > 0)
+    width = 0 if sample.kind.is_patchwork else 2 * sample.kind.reach + 1
+    seam = (borders.widths * sample.step < width)[:, None] & (borders.lengths > 0)
     return seam | seam.T
 
 

@@ -37,6 +37,8 @@ _WIDEST_STEP = 32
 _FEWEST_WINDOWED, _WINDOWED_RADIUS = 2000, 3
 #: They overlap, so this many times as many tell as much.
 _MORE_WINDOWED = 1.5
+#: A class of a patchwork may lie in one parcel, so its sample is this many times as large and spread more thinly.
+_MORE_PATCHWORK = 2.5
 #: A window of the sample is so many neighbourhoods and at least that many points wide, or its rim would be most of it.
 _WINDOW_NEIGHBORHOODS, _LEAST_WINDOW = 5, 32
 #: The published flow runs longer, and so looks further.
@@ -210,7 +212,11 @@ def _plan(rasters: Sequence[Raster], kind: DataKind, asked: Settings, neighborho
     for_labels = min(_FEATURES_PER_LABEL * labels, _MOST_FOR_LABELS)
     least = SMALLEST_SAMPLE if asked.uses_flow else BASELINE_SAMPLE
     budget = min(max(least, for_size, for_labels), LARGEST_SAMPLE)
-    if window is not None:
+    if kind.reach and kind.is_patchwork:
+        budget *= _MORE_PATCHWORK
+        step = max(1, min(step_for(budget), radius or _WIDEST_STEP))
+        return _Plan(step, math.ceil(radius / step), budget, side_for(math.ceil(radius / step)))
+    if window is not None and not kind.is_patchwork:
         # Overlapping windows give nearly the same feature.
         spacing = max(window // 2, min(radius // _WINDOWED_RADIUS, step_for(budget)))
         step = max(1, min(spacing, step_for(_FEWEST_WINDOWED)))

@@ -20,6 +20,7 @@ from uaf_cli.pipeline.fit import fit, parameters_for
 from uaf_cli.pipeline.inherited import given_prototypes, with_prototype_options
 from uaf_cli.pipeline.join import join
 from uaf_cli.pipeline.learned import Learned, adopted, learned_from
+from uaf_cli.pipeline.measure import measure
 from uaf_cli.pipeline.merge import merge, started_too_small
 from uaf_cli.pipeline.progress import Progress, silent, timed
 from uaf_cli.pipeline.refine import refine
@@ -33,13 +34,22 @@ from uaf_cli.settings import Settings
 
 def run(raster: Raster, asked: Settings, progress: Progress = silent) -> Result:
     """Label a raster in memory. Its time points share one dictionary."""
+    if asked.misorientation is not None:
+        from uaf_cli.pipeline.grains import label_grains
+
+        with _guarded(asked):
+            return label_grains(raster, frames_for(raster, asked), asked)
     timings: dict[str, float] = {}
     with timed(timings, "learn"):
         frames = frames_for(raster, asked)
         learned = learn(frames, asked, progress, at_once=len(frames) == 1 and asked.tile is None)
     with timed(timings, "label"), _guarded(asked):
         parts = [_label_frame(frame, learned, progress) for frame in frames]
-        return result_of(raster, parts, learned, timings)
+        result = result_of(raster, parts, learned, timings)
+    if not asked.regions:
+        return result
+    with timed(timings, "regions"), _guarded(asked):
+        return _with_regions(result, raster, frames)
 
 
 def learn(rasters: Sequence[Raster], asked: Settings, progress: Progress = silent, at_once: bool = False) -> Learned:
@@ -88,6 +98,14 @@ def _label_frame(frame: Raster, learned: Learned, progress: Progress) -> Labeled
     # As published, the flow that learned the prototypes has assigned every pixel already.
     field, rows = learned.whole
     return join(refine(tile_of_field(field, dictionary.before_joining), rows, settings.probabilities), dictionary)
+
+
+def _with_regions(result: Result, raster: Raster, frames: list[Raster]) -> Result:
+    labels = [frame.stored(frame.whole)[0] for frame in Raster(result.labels, raster.map_axes).frames()]
+    region_map = np.zeros((len(frames), *raster.grid), np.uint32)
+    parts = [(time, raster.whole) for time in range(len(frames))]
+    regions = measure(frames, result.dictionary, labels, parts, region_map)
+    return result.with_regions(raster, region_map.astype(np.min_scalar_type(len(regions.labels))), regions)
 
 
 @contextmanager

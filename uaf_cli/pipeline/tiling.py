@@ -19,6 +19,7 @@ from uaf_cli.pipeline.progress import Progress
 from uaf_cli.pipeline.tile import Labeled, Tile
 from uaf_cli.settings import Settings
 
+NO_LABEL_FOR_PHASE = "the map has a phase that the dictionary has no label for; use one learned on all its phases"
 #: Features are made and dropped in blocks of about this many numbers, which the allocator still reuses...
 _BLOCK_NUMBERS = 3 * 2**20
 #: ...and at least this many times as wide as their margins, which would otherwise take most of the time.
@@ -114,7 +115,7 @@ def _read_tile(raster: Raster, box: Box, dictionary: Dictionary) -> Tile:
     if dictionary.penalties.any():
         flat += dictionary.penalties[:, None]
     if kind.has_phases and np.isinf(flat.min(axis=0)[valid.ravel()]).any():
-        raise InputError("the map has a phase that the dictionary has no label for; use one learned on all its phases")
+        raise InputError(NO_LABEL_FOR_PHASE)
     return Tile(flat, valid, mended, dictionary.assignment)
 
 

@@ -13,5 +13,15 @@ def field_colors(kind: DataKind, points: Array, valid: Array) -> Array:
     return picture
 
 
+def outlined(picture: Array, labels: Array, color: tuple[float, ...]) -> Array:
+    border = np.zeros(labels.shape, bool)
+    border[:-1] = labels[:-1] != labels[1:]
+    border[:, :-1] |= labels[:, :-1] != labels[:, 1:]
+    for _ in range(max(labels.shape) // 1200):
+        border[1:] |= border[:-1].copy()
+        border[:, 1:] |= border[:, :-1].copy()
+    return np.where(border[..., None], color, picture)
+
+
 def as_bytes(colors: Array) -> Array:
     return np.rint(255 * colors.clip(0, 1)).astype(np.uint8)

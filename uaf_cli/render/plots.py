@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
+from matplotlib.transforms import offset_copy
 
 from uaf_cli.features.looks.colors import cyclic_colors
 from uaf_cli.features.looks.pole_figure import color_key
-from uaf_cli.features.looks.shapes import Legend, PoleFigures, Wheel
+from uaf_cli.features.looks.shapes import Channels, Legend, PoleFigures, Wheel
 from uaf_cli.grid.arrays import Array
+from uaf_cli.render.scale_bar import Scale
 from uaf_cli.render.view import View
 
 CYCLIC = ListedColormap(cyclic_colors(np.linspace(0, 1, 256)), "cyclic")
@@ -41,6 +44,19 @@ def picture(axes: Any, colors: Array, **options: Any) -> Any:
     return axes.imshow(colors, interpolation="nearest" if max(colors.shape) < 700 else "antialiased", **options)
 
 
+def scale_bar(axes: Any, scale: Scale | None) -> None:
+    """Below the picture on these axes, whose pixels also get their true proportions."""
+    if scale is None:
+        return
+    axes.set_aspect(scale.aspect)
+    pixels, text = scale.bar(round(np.ptp(axes.get_xlim())))
+    start = 1 - pixels / np.ptp(axes.get_xlim())
+    below = offset_copy(axes.transAxes, axes.figure, y=-8, units="points")
+    axes.plot([start, 1], [0, 0], color="black", linewidth=3, solid_capstyle="butt", transform=below, clip_on=False)
+    place = {"xycoords": "axes fraction", "xytext": (-4, -8), "textcoords": "offset points"}
+    axes.annotate(text, (start, 0), ha="right", va="center", fontsize=FONT_SIZE - 1, parse_math=False, **place)
+
+
 def scalar_map(axes: Any, values: Array, label: str, period: float | None = None, top: float | None = None) -> None:
     """With a colour bar: cyclic over `period`, or from 0 to `top`, by default nearly the largest value."""
     known = values[np.isfinite(values)]
@@ -54,14 +70,21 @@ def scalar_map(axes: Any, values: Array, label: str, period: float | None = None
         bar.set_ticks(np.linspace(0, period, 5))
 
 
-def keyed_picture(axes: Any, colors: Array, legend: Legend | None) -> None:
+def keyed_picture(axes: Any, colors: Array, legend: Legend | None, **options: Any) -> None:
     """A picture in its kind's own colours, with their legend beside it if they have one."""
-    picture(axes, colors)
+    picture(axes, colors, **options)
     match legend:
+        case Channels(names):
+            _channels(axes, names)
         case Wheel(period):
             _wheel(axes, period)
         case PoleFigures(classes):
             _pole_figures(axes, classes)
+
+
+def _channels(axes: Any, names: tuple[str, ...]) -> None:
+    patches = [Patch(color=color, label=name) for color, name in zip(("red", "lime", "blue"), names, strict=True)]
+    axes.legend(handles=patches, loc="lower left", bbox_to_anchor=(1, 0), frameon=False, fontsize=FONT_SIZE - 1)
 
 
 def _wheel(axes: Any, period: int) -> None:
@@ -105,6 +128,27 @@ def histogram(axes: Any, ids: Array, shares: Array, colors: Array) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(12, integer=True))
     axes.set_xlim(ids.min() - 0.7, ids.max() + 0.7)
     _plain_frame(axes, "label", "share of pixels")
+
+
+def size_histogram(axes: Any, diameters: list[float], areas: list[float], unit: str, name: str) -> None:
+    """By number and by area, since many small ones may cover next to nothing."""
+    edges = np.geomspace(0.95 * min(diameters), 1.05 * max(diameters), int(np.clip(len(areas) ** 0.5, 8, 40)) + 1)
+    for weights, label, style in (
+        (np.ones(len(areas)), "by number", {"fill": True, "color": "#b9cde3"}),
+        (np.array(areas), "by area", {"color": "#22366b", "linewidth": 1.4}),
+    ):
+        mean = np.average(diameters, weights=weights)
+        shares = np.histogram(diameters, edges, weights=weights / weights.sum())[0]
+        axes.stairs(shares, edges, label=f"{label}: mean {float(f'{mean:.3g}'):g} {unit}", **style)
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if edges[-1] > 5 * edges[0] else MaxNLocator(5))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.set_ylim(0, 1.25 * axes.get_ylim()[1])
+    axes.legend(frameon=False, fontsize=FONT_SIZE - 2, loc="upper center", ncols=2)
+    _plain_frame(axes, f"equivalent diameter ({unit})", f"share of the {len(areas):,} {name}")
 
 
 def convergence(axes: Any, view: View) -> None:

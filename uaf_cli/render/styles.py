@@ -5,6 +5,8 @@ STYLES = {
     "prototype": "each label in the colour of its prototype",
     "overlay": "false colours over the input",
     "boundaries": "the labels' borders on the input",
+    "grains": "prototype colours with their key, and the borders",
+    "sizes": "the distribution of the sizes of grains or regions",
     "histogram": "each label's share of the pixels",
     "dictionary": "the prototypes themselves",
     "distance": "each pixel's divergence from --label or --pixel",

@@ -14,8 +14,10 @@ from uaf_cli.features.looks.colors import intensity_colors
 from uaf_cli.grid.arrays import Array, Box, Points, columns
 from uaf_cli.grid.boxes import centred, tiling
 from uaf_cli.grid.raster import Raster
+from uaf_cli.kernels.sets import connected_pieces
 from uaf_cli.palette import paint
-from uaf_cli.render.colors import field_colors
+from uaf_cli.render.colors import field_colors, outlined
+from uaf_cli.render.scale_bar import Scale
 
 LARGEST_SIDE = 4096
 
@@ -31,6 +33,10 @@ class View:
     steps: Sequence[int] = ()
     history: Sequence[float] = ()
     watched: str = "mean entropy"
+    #: The height and width of the input's pixels, if they are known.
+    pixel_size: Scale | None = None
+    #: Reads the table of regions, if the run has one.
+    read_sizes: Callable[[], tuple[list[float], list[float], str]] | None = None
 
     @cached_property
     def raster(self) -> Raster:
@@ -44,6 +50,26 @@ class View:
     @property
     def step(self) -> int:
         return math.ceil(max(self.label_map.grid[1:]) / LARGEST_SIDE)
+
+    @property
+    def scale(self) -> Scale | None:
+        size = self.pixel_size
+        return size and Scale(size.height * self.step, size.width * self.step, size.unit)
+
+    def region_sizes(self) -> tuple[list[float], list[float], str]:
+        """Each region's equivalent diameter and area, and their unit: from the run's table, or else of this slice."""
+        if self.read_sizes is not None:
+            return self.read_sizes()
+        scale = self.scale or Scale(self.step, self.step, "pixel")
+        pieces = connected_pieces(self.labels[None], self.labels[None] > 0)
+        areas = np.bincount(pieces.ravel() + 1)[1:] * scale.height * scale.width
+        if len(areas) == 0:
+            raise InputError("this slice holds no data; choose another with --slice")
+        return np.sqrt(4 * areas / np.pi).tolist(), areas.tolist(), scale.unit
+
+    @property
+    def has_grains(self) -> bool:
+        return self.dictionary.assignment.misorientation is not None
 
     @property
     def place(self) -> str:
@@ -110,14 +136,9 @@ class View:
     def overlay(self) -> Array:
         return 0.55 * self.backdrop.mean(axis=-1, keepdims=True) + 0.45 * self.false_colors()
 
-    def boundaries(self) -> Array:
-        border = np.zeros(self.labels.shape, bool)
-        border[:-1] = self.labels[:-1] != self.labels[1:]
-        border[:, :-1] |= self.labels[:, :-1] != self.labels[:, 1:]
-        for _ in range(max(self.labels.shape) // 1200):
-            border[1:] |= border[:-1].copy()
-            border[:, 1:] |= border[:, :-1].copy()
-        return np.where(border[..., None], self.dictionary.kind.border_color, self.backdrop)
+    def boundaries(self, enlarge: Callable[[Array], Array] = np.asarray) -> Array:
+        """Borders are drawn after enlarging, so that they stay thin."""
+        return outlined(enlarge(self.backdrop), enlarge(self.labels), self.dictionary.kind.border_color)
 
     def reference(self, label: int | None, pixel: tuple[int, int] | None) -> tuple[Points, str]:
         """The point that distances and angles are measured to, and its name. By default, the largest label's."""

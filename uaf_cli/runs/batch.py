@@ -40,7 +40,9 @@ def label_all(
 ) -> None:
     """Every input gets one report, in the order in which they end."""
     # A bad dictionary is one fault, not one for each input.
-    with_prototype_options(with_prototypes_loaded(settings))
+    if with_prototype_options(with_prototypes_loaded(settings)).misorientation is not None:
+        # Grains are found on the whole map.
+        settings = replace(settings, tile=None)
     require_writable(output)
     reports: dict[Source, Report] = {}
 

@@ -4,7 +4,9 @@ import glob
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,25 +14,28 @@ from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import DataKind
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
+from uaf_cli.io.image import unit_symbol
 from uaf_cli.io.members import split_member
 from uaf_cli.io.pictures import png_bytes
 from uaf_cli.io.prototypes import read_dictionary
 from uaf_cli.io.readers import open_image
+from uaf_cli.io.region_table import read_region_sizes
 from uaf_cli.io.results import is_same_file, read_run
 from uaf_cli.io.source import digest_of
 from uaf_cli.io.writing import write_file
 from uaf_cli.render.colors import as_bytes
+from uaf_cli.render.scale_bar import Scale, enlarged, with_scale_bar
 from uaf_cli.render.view import View
 from uaf_cli.settings import Settings
 
 
-def picture_in_own_colors(colors: Array, kind: DataKind) -> bytes:
+def picture_in_own_colors(colors: Array, kind: DataKind, scale: Scale | None = None) -> bytes:
     """Pixel for pixel, unless the colours need a legend."""
     if kind.legend is None:
         return png_bytes(as_bytes(colors))
     from uaf_cli.render.sheets import keyed_sheet
 
-    return keyed_sheet(colors, kind.legend)
+    return keyed_sheet(colors, kind.legend, scale)
 
 
 def run_stem(path: Path) -> str:
@@ -62,14 +67,20 @@ class Selection:
     pixel: tuple[int, int] | None = None
     z: int | None = None
     time: int | None = None
+    #: Whether to leave out scale bars, and keep the input's pixels.
+    is_plain: bool = False
 
 
 def draw_run(path: Path, style: str, folder: Path, selection: Selection) -> Path:
     view, source = _view_of(path, selection.z, selection.time or 0)
-    if style == "prototype":
-        picture = picture_in_own_colors(view.prototypes(), view.dictionary.kind)
-    elif style in ("color", "overlay", "boundaries"):
-        picture = png_bytes(as_bytes(getattr(view, "false_colors" if style == "color" else style)()))
+    if selection.is_plain:
+        view = replace(view, pixel_size=None)
+    if style == "color":
+        picture = png_bytes(as_bytes(view.false_colors()))
+    elif style == "prototype" and view.dictionary.kind.legend and not selection.is_plain:
+        picture = picture_in_own_colors(view.prototypes(), view.dictionary.kind, view.scale)
+    elif style in ("prototype", "overlay", "boundaries"):
+        picture = png_bytes(_on_the_pixels(view, style, selection.is_plain))
     else:
         from uaf_cli.render.sheets import sheet
 
@@ -80,6 +91,26 @@ def draw_run(path: Path, style: str, folder: Path, selection: Selection) -> Path
         raise InputError(f"the picture would replace the input {target}; choose another folder with -o")
     write_file(target, picture)
     return target
+
+
+def _on_the_pixels(view: View, style: str, is_plain: bool) -> Array:
+    """Pixel for pixel, unless it is a small map that is measured or has a scale."""
+    is_map = not is_plain and (view.scale or view.read_sizes)
+    enlarge = partial(enlarged, scale=view.scale) if is_map else np.asarray
+    if style == "boundaries":
+        picture = as_bytes(view.boundaries(enlarge))
+    else:
+        picture = as_bytes(enlarge(view.overlay() if style == "overlay" else view.prototypes()))
+    return with_scale_bar(picture, view.scale, view.labels.shape[1]) if view.scale else picture
+
+
+def _scale_in(record: dict[str, Any]) -> Scale | None:
+    stated = record.get("pixel_size")
+    if not isinstance(stated, dict) or not stated.get("unit"):
+        return None
+    sizes = dict(zip(record["axes"].replace("t", ""), stated.get("sizes", ()), strict=False))
+    is_usable = all(isinstance(sizes.get(axis), int | float) and 1e-30 < sizes[axis] < 1e30 for axis in "yx")
+    return Scale(sizes["y"], sizes["x"], unit_symbol(str(stated["unit"]))) if is_usable else None
 
 
 def _view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
@@ -118,4 +149,7 @@ def _view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
     values, every = record["history"].get("values", []), record["history"].get("every", 1)
     watched = "mean entropy" if settings.uses_flow else "objective"
     steps = range(1, every * len(values) + 1, every)
-    return View(replace(label_map, time=time), dictionary, open_input, z, steps, values, watched), source
+    view = View(replace(label_map, time=time), dictionary, open_input, z, steps, values, watched, _scale_in(record))
+    if table := record["outputs"].get("region_table"):
+        view.read_sizes = partial(read_region_sizes, path.parent / str(table))
+    return view, source

@@ -1,6 +1,7 @@
 """Which images a file, folder or pattern stands for."""
 
 import glob
+import os
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
@@ -23,8 +24,10 @@ from uaf_cli.settings import Settings
 _INPUTS, _MAPS = ("|".join(map(re.escape, ends)) for ends in (INPUT_ENDINGS, (*MAP_ENDINGS, *COMPANION_ENDINGS)))
 _INPUT_ENDING = re.compile(rf"(\.ome|\.(img|dat|raw|bil|bip|bsq)(?=\.hdr))?\.({_INPUTS})$", re.IGNORECASE)
 _PICTURES = "|".join([*STYLES, "features"])
-_OUTPUT_NAME = re.compile(rf"(.+)\.((labels|probabilities)\.({_MAPS})|({_PICTURES})(\.[zt]\d+)*\.png|features\.npz)")
-_RECORDS = (".run.json", ".prototypes.json", "summary.csv")
+_OUTPUT_NAME = re.compile(
+    rf"(.+)\.((labels|probabilities|regions)\.({_MAPS})|({_PICTURES})(\.[zt]\d+)*\.png|features\.npz)"
+)
+_RECORDS = (".run.json", ".prototypes.json", ".regions.csv", "summary.csv")
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Candidate:
 
 def stem_of(path: Path) -> str:
     file, member = split_member(path)
-    name = file.absolute().name
+    name = Path(os.path.abspath(file)).name  # noqa: PTH100
     return with_member(_INPUT_ENDING.sub("", name) or name, member)
 
 

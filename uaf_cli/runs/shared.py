@@ -46,7 +46,13 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
             continue
         shape = image.raster.value_shape
         # Grey pictures go along with colour ones.
-        kind = (settings.manifold, settings.symmetry, image.raster.is_volume, (3,) if shape == (1,) else shape)
+        kind: tuple[object, ...] = (
+            settings.manifold,
+            settings.symmetry,
+            image.raster.is_volume,
+            (3,) if shape == (1,) else shape,
+        )
+        kind += (settings.basis, image.raster.is_complex)
         kinds.setdefault(kind, (settings, []))[1].extend(parts)
         peaks.setdefault(kind, []).append(max(_peak(part) for part in parts))
         progress("reading", done, len(chosen))

@@ -17,12 +17,13 @@ from uaf_cli.io.formats import write_map
 from uaf_cli.io.image import Image
 from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.readers import open_image
+from uaf_cli.io.region_table import write_region_table
 from uaf_cli.io.results import Report
 from uaf_cli.io.source import Source, checksum_of
 from uaf_cli.io.writing import drafting
 from uaf_cli.pipeline import Progress
 from uaf_cli.pipeline.inherited import with_file_options, with_prototype_options
-from uaf_cli.pipeline.result import MENDED
+from uaf_cli.pipeline.result import mended_warning
 from uaf_cli.scale.tile_store import TileStore
 from uaf_cli.settings import Settings
 
@@ -61,7 +62,7 @@ def label_in_memory(
     timings: dict[str, float] = {}
     with pipeline.timed(timings, "read"):
         image, settings = open_source(source, requested)
-    if is_large(image):
+    if is_large(image) and settings.misorientation is None:
         return Report(source, "large")
     result = pipeline.run(image.raster, settings, progress)
     result.timings = timings | result.timings
@@ -70,9 +71,11 @@ def label_in_memory(
     written = Raster(result.labels, axes)
     preview = written.stored(written.middle_slice)[0, 0]
     with drafting(source.folder, source.stem) as drafts:
-        for kind, values in (("labels", result.labels), ("probabilities", result.probabilities)):
-            if values is not None:
-                write_map(drafts.path(results.map_name(source.stem, kind, image)), values, image)
+        for kind in results.MAP_KINDS:
+            if (values := getattr(result, kind)) is not None:
+                write_map(drafts.path(results.map_name(source.stem, kind, image, values.dtype)), values, image)
+        if result.measured is not None:
+            write_region_table(drafts.path(f"{source.stem}.regions.csv"), result.measured, image)
         record = results.finish_outputs(drafts, source, image, result, requested, preview, regions)
     TileStore(source.output("unfinished"), fingerprint="").discard()
     return Report(source, "done", record, warnings=record["warnings"])
@@ -117,5 +120,5 @@ def extract_features(source: Source, requested: Settings) -> Report:
         )
     mended = sum(int(field.mended.sum()) for field in fields if field.mended is not None)
     record = {"outputs": {name: path.name for name, path in outputs.items()}, "shape": [*raster.shape, *shape]}
-    warnings = [*image.warnings, MENDED.format(mended)] if mended else image.warnings
+    warnings = [*image.warnings, mended_warning(mended)] if mended else image.warnings
     return Report(source, "done", record, warnings=warnings)

@@ -4,6 +4,8 @@ import hashlib
 import logging
 import threading
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from uaf_cli import __version__, pipeline
 from uaf_cli.clustering.statistics import sizes
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.features import frames_for
-from uaf_cli.grid.arrays import Array, Box, Triple
+from uaf_cli.grid.arrays import Array, Triple
 from uaf_cli.grid.boxes import per_axis, tiling
 from uaf_cli.grid.gain import Gain
 from uaf_cli.grid.raster import Raster
@@ -20,11 +22,14 @@ from uaf_cli.io.members import split_member
 from uaf_cli.io.results import Report
 from uaf_cli.io.source import Source
 from uaf_cli.io.writing import drafting
+from uaf_cli.kernels.threads import limited_to
 from uaf_cli.pipeline import Progress
 from uaf_cli.pipeline.learned import Learned
+from uaf_cli.pipeline.measure import measure
 from uaf_cli.pipeline.result import summarise
+from uaf_cli.regions import Regions
 from uaf_cli.runs.single import is_large, open_source
-from uaf_cli.scale.assembly import assemble
+from uaf_cli.scale.assembly import Tile, assemble, assemble_regions
 from uaf_cli.scale.executors import run_tasks
 from uaf_cli.scale.tile_store import TileStore
 from uaf_cli.scale.tiles import label_tile
@@ -52,7 +57,7 @@ class TileJob:
     #: For each time point, its gain from --flatten.
     gains: list[Gain | None]
 
-    def __call__(self, tile: tuple[int, int, Box]) -> Array:
+    def __call__(self, tile: Tile) -> Array:
         """Label and store a tile; returns each row's pixel count, and last the count of mended values."""
         number, time, box = tile
         labeled = label_tile(
@@ -91,7 +96,7 @@ def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> R
     if finished:
         log.info("%s: going on from %d of %d finished tiles", source.path, len(finished), len(tiles))
 
-    def note(tile: tuple[int, int, Box], counts: Array) -> None:
+    def note(tile: Tile, counts: Array) -> None:
         finished[tile[0]] = counts
         progress("tiles", len(finished), len(tiles))
 
@@ -111,9 +116,20 @@ def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> R
     with drafting(source.folder, source.stem) as drafts:
         with pipeline.timed(timings, "assemble"):
             preview = assemble(drafts, source.stem, image, store, tiles, ids, is_large(image), settings.probabilities)
+        if settings.regions:
+            with pipeline.timed(timings, "regions"), limited_to(settings.threads):
+                measuring = partial(_regions_of, frames, summary.dictionary, store, tiles, ids)
+                assemble_regions(drafts, source.stem, image, tiles, measuring)
         record = results.finish_outputs(drafts, source, image, summary, requested, preview, None)
     store.discard()
     return Report(source, "done", record, warnings=record["warnings"])
+
+
+def _regions_of(
+    frames: list[Raster], dictionary: Dictionary, store: TileStore, tiles: list[Tile], ids: Array, region_map: Any
+) -> Regions:
+    labels = (ids[store.finished(number, "rows")] for number, _, _ in tiles)
+    return measure(frames, dictionary, labels, [(time, box) for _, time, box in tiles], region_map)
 
 
 def _begun(store: TileStore, frames: list[Raster], settings: Settings, progress: Progress) -> Learned:

@@ -63,6 +63,13 @@ class TileStore:
             self._path(number).unlink(missing_ok=True)
             return None
 
+    def finished(self, number: int, name: str) -> Array:
+        if (values := self.load(number, name)) is None:
+            raise InputError(
+                f"a tile is missing from {self.folder}; rerun, with the output folder shared by all workers"
+            )
+        return values
+
     def discard(self) -> None:
         if (self.folder / "plan.json").exists() or (self.folder / "prototypes.json").exists():
             shutil.rmtree(self.folder, ignore_errors=True)

@@ -13,9 +13,9 @@ def cyclic_colors(turns: Array) -> Array:
     return 0.56 + 0.4 * np.cos(2 * np.pi * (turns[..., None] - np.array([0, 1 / 3, 2 / 3])))
 
 
-def stretched(values: Array, reference: Array) -> Array:
+def stretched(values: Array, reference: Array, outliers: float = _OUTLIERS) -> Array:
     """To 0..1, by the range of `reference` less its outliers."""
-    low, high = np.quantile(reference, [_OUTLIERS, 1 - _OUTLIERS]) if reference.size else (0, 1)
+    low, high = np.quantile(reference, [outliers, 1 - outliers]) if reference.size else (0, 1)
     return ((values - low) / (high - low)).clip(0, 1) if high > low else np.full(values.shape, 0.5)
 
 

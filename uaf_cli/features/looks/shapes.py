@@ -83,4 +83,11 @@ class PoleFigures:
     laue_classes: tuple[str, ...]
 
 
-Legend = Wheel | PoleFigures
+@dataclass(frozen=True)
+class Channels:
+    """What red, green and blue stand for."""
+
+    names: tuple[str, ...]
+
+
+Legend = Wheel | PoleFigures | Channels

@@ -1,0 +1,28 @@
+"""After the stages, with --regions: each connected region's shape, and its own mean."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from uaf_cli.dictionary import Dictionary
+from uaf_cli.grid.arrays import Array, columns
+from uaf_cli.grid.raster import Raster
+from uaf_cli.pipeline.inherited import as_points
+from uaf_cli.regions import Part, Regions, connect, means_of, shapes_of
+
+
+def measure(
+    frames: Sequence[Raster],
+    dictionary: Dictionary,
+    labels_of_parts: Iterable[Array],
+    parts: Sequence[Part],
+    region_map: Any,
+) -> Regions:
+    """Fills `region_map`, which is (t, z, y, x), part by part."""
+    labels = connect(labels_of_parts, parts, region_map)
+    kind, frames = dictionary.kind.for_measuring(frames)
+    order = np.argsort(dictionary.ids)
+    start = columns(as_points(dictionary, kind.manifold), order[np.searchsorted(dictionary.ids[order], labels)])
+    means, scatters = means_of(kind, frames, region_map, parts, start)
+    return Regions(labels, shapes_of(region_map, parts, len(labels)), kind.described(means, scatters))
