@@ -71,10 +71,11 @@ class Rotations(DataKind):
         points = np.ones((5, values.shape[1]))
         if form in ("wxyz", "xyzw"):
             values[0, ~valid.ravel()] = 1
-            lengths = np.linalg.norm(values, axis=0)
+            lengths = np.sqrt(sum(row * row for row in values))
             if (np.abs(lengths - 1) > 0.01).any():
                 raise InputError("a quaternion's length is not 1, so it is no rotation; normalise or mask it")
-            points[:4] = np.roll(values / lengths, form == "xyzw", axis=0)
+            for row, name in enumerate("wxyz"):
+                np.divide(values[form.index(name)], lengths, out=points[row])
         else:
             if form == "euler" and np.abs(values).max() > 4 * np.pi:
                 raise InputError("the Euler angles look like degrees; add --components euler-degrees")

@@ -46,6 +46,10 @@ def reassigned(field: OrientationMap, pieces: Array, means: Points, costs: Costs
     prices = np.full(candidates.shape, np.inf, np.float32)
     data = field.points, own, means, field.symmetries, *costs
     in_pieces(_list_candidates, len(places), 3 * PAIR_COST, flat, places, offsets, *data, candidates, prices)
+    # Where the data leads by more than all neighbours can give, it has decided.
+    is_decided = prices[:, 1] >= prices[:, 0] + PRIOR_STRENGTH
+    flat[places[is_decided]] = candidates[is_decided, 0]
+    places, candidates, prices = places[~is_decided], candidates[~is_decided], prices[~is_decided]
     rows = np.full(flat.size, -1, flat.dtype)
     rows[places] = np.arange(len(places))
     state = (candidates == flat[places, None]).astype(np.float32)
@@ -113,17 +117,16 @@ def _list_candidates(
     start: int,
     stop: int,
 ) -> None:
-    """The cheapest pieces in each point's window."""
+    """The cheapest pieces in each point's window, the cheapest first."""
     for row in range(start, stop):
         for offset in offsets:
             piece = pieces[places[row] + offset]
             if piece >= 0 and not _is_listed(candidates, row, piece):
                 cost = cost_of(points, own[row], means, piece, symmetries, temperature, trusts_phases)
-                dearest = 0
                 for slot in range(_CANDIDATES):
-                    dearest = slot if costs[row, slot] > costs[row, dearest] else dearest
-                if cost < costs[row, dearest]:
-                    candidates[row, dearest], costs[row, dearest] = piece, cost
+                    if cost < costs[row, slot]:
+                        piece, candidates[row, slot] = candidates[row, slot], piece
+                        cost, costs[row, slot] = costs[row, slot], cost
 
 
 @kernel
@@ -156,5 +159,5 @@ def _step(
                         support += weights[k] * state[other, theirs] * (candidates[other, theirs] == piece)
             out[row, slot] = math.exp(PRIOR_STRENGTH * support - costs[row, slot])
             total += out[row, slot]
-        for slot in range(_CANDIDATES if total else 0):
+        for slot in range(_CANDIDATES):
             out[row, slot] /= total

@@ -10,7 +10,7 @@ from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import kernel
 from uaf_cli.kernels.sets import strides_of
 from uaf_cli.kernels.threads import in_pieces
-from uaf_cli.manifolds.misorientation import Symmetries, add_aligned, misorientation
+from uaf_cli.manifolds.misorientation import Symmetries, add_aligned, aligned, misorientation, quaternion
 from uaf_cli.manifolds.so3 import SO3
 
 #: Nanoseconds for one misorientation.
@@ -27,9 +27,14 @@ _MOST_NOISE = math.radians(10)
 @dataclass(frozen=True)
 class OrientationMap:
     manifold: SO3
+    #: They are replaced by equivalent ones.
     points: Points
     #: (z, y, x)
     valid: Array
+
+    def __post_init__(self) -> None:
+        # In the fundamental zone most neighbours are each other's nearest equivalents, which spares the search.
+        in_pieces(_reduce, self.valid.size, PAIR_COST, self.points, self.symmetries)
 
     @property
     def symmetries(self) -> Symmetries:
@@ -77,6 +82,13 @@ class OrientationMap:
         out = np.full(pieces.size, np.inf, np.float32)
         in_pieces(_deviations, pieces.size, PAIR_COST, self.points, pieces.ravel(), means, self.symmetries, out)
         return np.where(self.valid, out.reshape(pieces.shape), np.inf)
+
+
+@kernel
+def _reduce(points: Points, symmetries: Symmetries, start: int, stop: int) -> None:
+    for i in range(start, stop):
+        nearest = aligned(quaternion(points, i), (1.0, 0.0, 0.0, 0.0), points[4, i], symmetries)
+        points[0, i], points[1, i], points[2, i], points[3, i] = nearest
 
 
 @kernel

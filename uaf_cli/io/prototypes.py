@@ -28,12 +28,11 @@ _LARGEST_EXPONENT = 20
 
 def prototypes_text(dictionary: Dictionary) -> str:
     entries = dictionary.manifold.to_entries(dictionary.points)
+    has_penalties = dictionary.penalties.any()
+    rows = (values.tolist() for values in (dictionary.ids, dictionary.shares, dictionary.colors, dictionary.penalties))
     labels = [
-        {"id": int(number), "share": float(share), "color": color.tolist(), **entry}
-        | ({"penalty": float(penalty)} if dictionary.penalties.any() else {})
-        for number, share, color, penalty, entry in zip(
-            dictionary.ids, dictionary.shares, dictionary.colors, dictionary.penalties, entries, strict=True
-        )
+        {"id": number, "share": share, "color": color, **entry} | ({"penalty": penalty} if has_penalties else {})
+        for number, share, color, penalty, entry in zip(*rows, entries, strict=True)
     ]
     features = asdict(dictionary.recipe)
     record = {

@@ -96,15 +96,20 @@ def _plain_value(word: str) -> Any:
     return word
 
 
+_LONG_LIST = 500
+_on_one_line = json.JSONEncoder(allow_nan=False).encode
+
+
 def format_json(record: Any, indent: int = 0) -> str:
-    """Indented JSON in which a list of numbers stays on one line."""
+    """Indented JSON in which a list of numbers stays on one line, and so does each entry of a very long list."""
     inner = " " * (indent + 2)
     if isinstance(record, dict) and record:
         lines = [f"{inner}{json.dumps(str(key))}: {format_json(value, indent + 2)}" for key, value in record.items()]
         return "{\n" + ",\n".join(lines) + "\n" + " " * indent + "}"
     if isinstance(record, list | tuple) and any(isinstance(item, dict | list | tuple) for item in record):
-        return "[\n" + ",\n".join(inner + format_json(item, indent + 2) for item in record) + "\n" + " " * indent + "]"
-    return json.dumps(record, allow_nan=False)
+        items = map(_on_one_line, record) if len(record) > _LONG_LIST else (format_json(i, indent + 2) for i in record)
+        return "[\n" + ",\n".join(inner + item for item in items) + "\n" + " " * indent + "]"
+    return _on_one_line(record)
 
 
 def check_version(record: Any, kind: str, newest: int) -> None:

@@ -14,11 +14,13 @@ _SURELY_NEAREST = math.cos(math.radians(30) / 2)
 
 
 @helper
-def unit(points: Points, i: int) -> Quaternion:
-    """That of point i, which may be a sum of aligned quaternions."""
-    w, x, y, z = points[0, i], points[1, i], points[2, i], points[3, i]
-    scale = 1 / math.sqrt(w * w + x * x + y * y + z * z)
-    return w * scale, x * scale, y * scale, z * scale
+def quaternion(points: Points, i: int) -> Quaternion:
+    return points[0, i], points[1, i], points[2, i], points[3, i]
+
+
+@helper
+def _dot(left: Quaternion, right: Quaternion) -> float:
+    return left[0] * right[0] + left[1] * right[1] + left[2] * right[2] + left[3] * right[3]
 
 
 @helper
@@ -34,35 +36,35 @@ def _product(left: Quaternion, right: Quaternion) -> Quaternion:
 
 
 @helper
-def aligned(q: Quaternion, target: Quaternion, phase: float, symmetries: Symmetries) -> tuple[Quaternion, float]:
-    """The equivalent ±q s that is nearest to the target, and the cosine of half the angle between them."""
-    groups, orders = symmetries
-    row = int(phase) - 1
-    w, x, y, z = _product((q[0], -q[1], -q[2], -q[3]), target)
-    best, overlap = 0, w
-    for s in range(1, orders[row] if abs(w) < _SURELY_NEAREST else 1):
-        other = w * groups[row, s, 0] + x * groups[row, s, 1] + y * groups[row, s, 2] + z * groups[row, s, 3]
-        if abs(other) > abs(overlap):
-            best, overlap = s, other
+def aligned(q: Quaternion, target: Quaternion, phase: float, symmetries: Symmetries) -> Quaternion:
+    """The equivalent ±q s that is nearest to the target. Neither need have length 1."""
+    overlap = _dot(q, target)
+    if overlap**2 < _SURELY_NEAREST**2 * _dot(q, q) * _dot(target, target):
+        groups, orders = symmetries
+        row, best = int(phase) - 1, 0
+        w, x, y, z = _product((q[0], -q[1], -q[2], -q[3]), target)
+        for s in range(1, orders[row]):
+            other = w * groups[row, s, 0] + x * groups[row, s, 1] + y * groups[row, s, 2] + z * groups[row, s, 3]
+            if abs(other) > abs(overlap):
+                best, overlap = s, other
+        q = _product(q, (groups[row, best, 0], groups[row, best, 1], groups[row, best, 2], groups[row, best, 3]))
     sign = math.copysign(1.0, overlap)
-    turn = groups[row, best, 0], groups[row, best, 1], groups[row, best, 2], groups[row, best, 3]
-    w, x, y, z = _product(q, turn)
-    return (sign * w, sign * x, sign * y, sign * z), min(abs(overlap), 1.0)
+    return sign * q[0], sign * q[1], sign * q[2], sign * q[3]
 
 
 @helper
 def misorientation(first: Points, i: int, second: Points, j: int, symmetries: Symmetries) -> float:
-    """In radians; infinite across phases."""
+    """In radians; infinite across phases. Points may be sums of aligned quaternions."""
     if first[4, i] != second[4, j]:
         return math.inf
-    return 2 * math.acos(aligned(unit(first, i), unit(second, j), first[4, i], symmetries)[1])
+    target = quaternion(second, j)
+    q = aligned(quaternion(first, i), target, first[4, i], symmetries)
+    return 2 * math.acos(min(_dot(q, target) / math.sqrt(_dot(q, q) * _dot(target, target)), 1.0))
 
 
 @helper
 def add_aligned(sums: Points, j: int, points: Points, i: int, symmetries: Symmetries) -> None:
-    """Add point i, at its length, to sum j. A sum of nearby quaternions points at their mean."""
-    q = points[0, i], points[1, i], points[2, i], points[3, i]
-    turned = aligned(unit(points, i), unit(sums, j), points[4, i], symmetries)[0]
-    length = math.sqrt(q[0] ** 2 + q[1] ** 2 + q[2] ** 2 + q[3] ** 2)
+    """Add point i to sum j. A sum of nearby quaternions points at their mean."""
+    turned = aligned(quaternion(points, i), quaternion(sums, j), points[4, i], symmetries)
     for axis in range(4):
-        sums[axis, j] += length * turned[axis]
+        sums[axis, j] += turned[axis]
