@@ -1,6 +1,7 @@
-"""Write docs/pictures/: the README's examples and the gallery. Run as: python -m scripts.make_doc_pictures"""
+"""Write docs/pictures/: the README's examples, a recipe's and the gallery. Run as: python -m scripts.make_doc_pictures"""
 
 import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from PIL import Image
 
 import uaf_cli
+from benchmarks.measuring import UAF
 from uaf_cli.figures.config import load_figures
 from uaf_cli.figures.sheet import reproduce
 from uaf_cli.grid.raster import Raster
@@ -47,11 +49,18 @@ def examples(folder):
     save_small(folder / "examples.png", "examples", 1700)
 
 
+def grains(folder):
+    subprocess.run([*UAF, "label", ROOT / "sample_data" / "grains.ctf", "--config", "grains", "-o", folder], check=True)
+    subprocess.run([*UAF, "render", folder / "grains.run.json", "-o", folder], check=True)
+    save_small(folder / "grains.summary.png", "grains", 1100)
+
+
 def main():
     shutil.rmtree(PICTURES, ignore_errors=True)
     PICTURES.mkdir()
     with tempfile.TemporaryDirectory() as folder:
         examples(Path(folder))
+        grains(Path(folder))
         for figure in load_figures(["all"]):
             save_small(reproduce(figure, Path(folder)), figure.path.stem, 1100)
 

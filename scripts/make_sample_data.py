@@ -6,13 +6,31 @@ import imageio.v3 as iio
 import numpy as np
 from skimage import data
 
+from benchmarks import crystals
 from uaf_cli.figures.scenes import noisy_cells, noisy_rotations, voronoi_classes
+from uaf_cli.manifolds import quaternions
 
 FOLDER = Path(__file__).parent.parent / "sample_data"
 
 
 def save(name, samples):
     iio.imwrite(FOLDER / f"{name}.png", samples.astype(np.uint8), optimize=True)
+
+
+def save_grains(rows=64, columns=84, step=0.5):
+    rng = np.random.default_rng(4)
+    field = crystals.with_noise(crystals.polycrystal((rows, columns), 70, rng), 2, 0.04, rng)
+    angles = np.degrees(quaternions.to_euler(field)).reshape(3, -1)
+    y, x = step * np.indices((rows, columns)).reshape(2, -1)
+    header = [
+        "Channel Text File",
+        "Prj\tgenerated",
+        *(f"XCells\t{columns}", f"YCells\t{rows}", f"XStep\t{step}", f"YStep\t{step}", "Phases\t1"),
+        "3.52;3.52;3.52\t90;90;90\tNickel\t11\t225",
+        "Phase\tX\tY\tBands\tError\tEuler1\tEuler2\tEuler3\tMAD\tBC\tBS",
+    ]
+    form = "1\t%g\t%g\t8\t0\t%.1f\t%.1f\t%.1f\t0\t0\t0"
+    np.savetxt(FOLDER / "grains.ctf", np.transpose([x, y, *angles]), form, header="\n".join(header), comments="")
 
 
 def main():
@@ -31,6 +49,7 @@ def main():
     scene = noisy_rotations(size=80, seed=1)
     np.save(FOLDER / "so3.npy", scene.samples.astype(np.float32))
     save("so3_truth", scene.truth)
+    save_grains()
 
 
 if __name__ == "__main__":

@@ -59,6 +59,13 @@ def test_subgrains_under_noise(rng):
     assert agreement_on_grains(grains_of(field).labels, flood_fill(clean, 10)) > 0.99
 
 
+def test_like_subgrains_that_meet_at_a_corner_stay_apart(rng):
+    squares = (np.indices((120, 120)) // 20).sum(axis=0) % 2
+    clean = crystals.turned(np.eye(4)[0, :, None, None] + 0 * squares, np.radians([0 * squares] * 2 + [3 * squares]))
+    found = grains_of(crystals.with_noise(clean, 1, 0, rng), misorientation=2)
+    assert agreement_on_grains(found.labels, flood_fill(clean, 2)) > 0.95
+
+
 @pytest.mark.parametrize("degrees", [0.2, 3])
 def test_a_bent_grain_and_a_thin_twin_stay_whole(rng, degrees):
     rows, columns = np.indices((60, 100))
@@ -69,7 +76,9 @@ def test_a_bent_grain_and_a_thin_twin_stay_whole(rng, degrees):
 
 def test_grains_of_one_pixel_are_not_wild(rng):
     field = crystals.random_rotations(400, rng).reshape(4, 20, 20)
-    assert agreement(grains_of(field).labels, flood_fill(field, 10)) > 0.98
+    result = grains_of(field)
+    assert agreement(result.labels, flood_fill(field, 10)) > 0.98
+    assert "grains of their own" in result.warnings[0]
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2)])

@@ -13,6 +13,7 @@ from uaf_cli.io.config import load_settings
 STORED = ROOT / "tests" / "stored" / "v1"
 INPUTS = ["cells.png", "grains.ang", "tiny.png"]
 WITH_PROTOTYPES = [*(f"v1/{name}" for name in INPUTS), "v1/photo.png", "v2/photo.png", "v2/cube.npy", "v2/page.png"]
+WITH_PROTOTYPES += ["v3/grains.npy", "v3/radar.npy"]
 
 
 @pytest.mark.parametrize("name", WITH_PROTOTYPES)
@@ -52,6 +53,17 @@ def test_features_of_format_2_bring_their_flattening(uaf):
     labels = uaf.labels(folder / "tiny.features.npz", "-k 2")
     assert record("uaf-out/tiny.run.json")["settings"]["flatten"]
     np.testing.assert_array_equal(labels, uaf.labels(folder / "tiny.png", "--flatten -k 2"))
+
+
+def test_features_of_format_3_are_complex(uaf):
+    folder = STORED.parent / "v3"
+    labels = uaf.labels(folder / "tiny.features.npz", "-k 2")
+    assert record("uaf-out/tiny.run.json")["settings"]["basis"] == "pauli"
+    np.testing.assert_array_equal(labels, uaf.labels(folder / "tiny.npy", "--manifold spd --raw --basis pauli -k 2"))
+
+
+def test_a_run_with_regions_renders(uaf):
+    assert uaf("render", STORED.parent / "v3" / "grains.run.json").out.strip().endswith(".summary.png")
 
 
 @pytest.mark.parametrize(

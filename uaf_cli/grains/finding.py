@@ -19,7 +19,6 @@ _CLEAN_NOISE, _CLEAN_SHARE = math.radians(0.6), 1 / 6
 _MANY_WILD = 0.02
 #: While the pieces still move, they join only below this share of the threshold.
 _TOLERANCE = 0.2
-_ROUNDS = 3
 #: Under noise, fewer points than this may agree by chance.
 _LEAST_PIECE = 3
 #: A point may miss its grain's mean by the noise, and by this share of the threshold where the grain is bent.
@@ -63,13 +62,20 @@ def find_grains(field: OrientationMap, threshold: float, least_size: int = 0, ho
 def _through_noise(field: OrientationMap, threshold: float, costs: Costs) -> tuple[Array, Array]:
     """The pieces, and the points that fit them."""
     pieces, fitting = grown_pieces(field, _TOLERANCE * threshold), field.valid
-    for done in range(1, _ROUNDS + 1):
-        means, sizes = field.means(pieces, fitting)
-        pieces = reassigned(field, _of_at_least(_LEAST_PIECE, pieces, sizes), means, costs)
-        fitting = field.deviations(pieces, means) < costs.reach
-        pieces = connected_pieces(pieces, pieces >= 0)
-        pieces = joined_pieces(field, pieces, fitting, threshold * (1 if done == _ROUNDS else _TOLERANCE))
-    return pieces, fitting
+    for limit in (_TOLERANCE * threshold, threshold):
+        pieces, fitting, _ = _flowed(field, pieces, fitting, costs)
+        pieces = joined_pieces(field, connected_pieces(pieces, pieces >= 0), fitting, limit)
+    pieces, fitting, doubts = _flowed(field, pieces, fitting, costs)
+    # A point that might as well lie in another grain holds no two parts of its own together.
+    pieces[doubts & fitting] = -1
+    return connected_pieces(pieces, pieces >= 0), fitting
+
+
+def _flowed(field: OrientationMap, pieces: Array, fitting: Array, costs: Costs) -> tuple[Array, Array, Array]:
+    """The pieces with their borders moved, the points that fit them, and those that are in doubt."""
+    means, sizes = field.means(pieces, fitting)
+    pieces, doubts = reassigned(field, _of_at_least(_LEAST_PIECE, pieces, sizes), means, costs)
+    return pieces, field.deviations(pieces, means) < costs.reach, doubts
 
 
 def _of_at_least(size: int, pieces: Array, sizes: Array) -> Array:

@@ -18,6 +18,8 @@ from uaf_cli.manifolds.misorientation import Symmetries, misorientation
 
 _CANDIDATES = 4
 _STEPS = 4
+#: An assignment below this is in doubt.
+_SURE = 0.99
 #: β: the prior's log-odds where all neighbours agree.
 PRIOR_STRENGTH = 8.0
 #: A point that fits no piece better than this is wild, and goes where its neighbours are. Its phase is still a hint.
@@ -36,8 +38,8 @@ class Costs(NamedTuple):
         return math.sqrt(_COST_CAP * self.temperature)
 
 
-def reassigned(field: OrientationMap, pieces: Array, means: Points, costs: Costs) -> Array:
-    """Points without a piece get one too, if one is next to them."""
+def reassigned(field: OrientationMap, pieces: Array, means: Points, costs: Costs) -> tuple[Array, Array]:
+    """The new pieces, and where they are in doubt. Points without one get one too, if one is next to them."""
     (padded, inner), is_open = framed(pieces, -1), framed(field.valid, False)[0]
     flat, (offsets, weights) = padded.ravel(), window(padded.shape)
     in_pieces(_keep_contested, flat.size, 10, flat, offsets, is_open.ravel())
@@ -57,7 +59,9 @@ def reassigned(field: OrientationMap, pieces: Array, means: Points, costs: Costs
         previous, state = state, np.zeros_like(state)
         in_pieces(_step, len(places), 200, flat, places, rows, offsets, weights, candidates, prices, previous, state)
     flat[places] = np.take_along_axis(candidates, state.argmax(axis=1)[:, None], axis=1)[:, 0]
-    return np.ascontiguousarray(padded[inner])
+    doubts = np.zeros(padded.shape, bool)
+    doubts.ravel()[places[state.max(axis=1) < _SURE]] = True
+    return np.ascontiguousarray(padded[inner]), doubts[inner]
 
 
 def framed(grid: Array, value: int) -> tuple[Array, Box]:

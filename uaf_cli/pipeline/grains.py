@@ -51,6 +51,8 @@ def label_grains(raster: Raster, frames: Sequence[Raster], asked: Settings) -> R
         learned = _learned(given or _dictionary_of(kind, means, asked), asked)
         counts = np.bincount(rows, sizes, len(learned.dictionary)).astype(np.int64)
         summary, ids = summarise(learned, counts, 0, timings)
+        if 2 * np.count_nonzero(sizes == 1) > max(sizes.sum(), 2):
+            summary.warnings.append("most points are grains of their own; if that is noise, label without grains")
         result = Result(**vars(summary), labels=raster.arranged(ids[np.append(-1, rows)][numbers]), probabilities=None)
     if not asked.regions:
         return result
