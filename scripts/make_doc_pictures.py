@@ -1,4 +1,4 @@
-"""Write docs/pictures/: the README's examples, a recipe's and the gallery. Run as: python -m scripts.make_doc_pictures"""
+"""Write docs/pictures/: the examples and the gallery. Run as: python -m scripts.make_doc_pictures"""
 
 import shutil
 import subprocess

@@ -103,7 +103,9 @@ def test_an_ebsd_map_with_phases_holes_and_a_mask(uaf):
     np.testing.assert_array_equal(table["area"], 2.25 * np.bincount(labels.ravel())[1:])
     row = labels[0, 0] - 1
     ours = Rotation.from_euler("ZXZ", [table[name][row] for name in ("phi1", "Phi", "phi2")], degrees=True)
-    assert np.degrees((ours.inv() * grain_rotations()[0]).magnitude()) < 1
+    assert (
+        crystals.misorientations(*(one.as_quat(scalar_first=True) for one in (ours, grain_rotations()[0])), "m-3m") < 1
+    )
     np.save("mask.npy", COLUMNS < 23)
     filled = uaf.labels("a.ang", "--config grains --fill --mask mask.npy --tile 8")
     np.testing.assert_array_equal(filled == 0, COLUMNS == 23)

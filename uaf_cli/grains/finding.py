@@ -67,7 +67,7 @@ def _through_noise(field: OrientationMap, threshold: float, costs: Costs) -> tup
         pieces = joined_pieces(field, connected_pieces(pieces, pieces >= 0), fitting, limit)
     pieces, fitting, doubts = _flowed(field, pieces, fitting, costs)
     # A point that might as well lie in another grain holds no two parts of its own together.
-    pieces[doubts & fitting] = -1
+    pieces[doubts] = -1
     return connected_pieces(pieces, pieces >= 0), fitting
 
 

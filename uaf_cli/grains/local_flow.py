@@ -18,7 +18,7 @@ from uaf_cli.manifolds.misorientation import Symmetries, misorientation
 
 _CANDIDATES = 4
 _STEPS = 4
-#: An assignment below this is in doubt.
+#: A point that fits two pieces is in doubt if its assignment stays below this.
 _SURE = 0.99
 #: β: the prior's log-odds where all neighbours agree.
 PRIOR_STRENGTH = 8.0
@@ -60,7 +60,7 @@ def reassigned(field: OrientationMap, pieces: Array, means: Points, costs: Costs
         in_pieces(_step, len(places), 200, flat, places, rows, offsets, weights, candidates, prices, previous, state)
     flat[places] = np.take_along_axis(candidates, state.argmax(axis=1)[:, None], axis=1)[:, 0]
     doubts = np.zeros(padded.shape, bool)
-    doubts.ravel()[places[state.max(axis=1) < _SURE]] = True
+    doubts.ravel()[places[(state.max(axis=1) < _SURE) & (prices[:, 1] < _COST_CAP)]] = True
     return np.ascontiguousarray(padded[inner]), doubts[inner]
 
 

@@ -141,7 +141,7 @@ def size_histogram(axes: Any, diameters: list[float], areas: list[float], unit: 
         shares = np.histogram(diameters, edges, weights=weights / weights.sum())[0]
         axes.stairs(shares, edges, label=f"{label}: mean {float(f'{mean:.3g}'):g} {unit}", **style)
     axes.set_xscale("log")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if edges[-1] > 5 * edges[0] else MaxNLocator(5))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if edges[-1] > 10 * edges[0] else MaxNLocator(8))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
