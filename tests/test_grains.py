@@ -128,6 +128,27 @@ def test_a_hexagonal_grid_keeps_its_areas_and_shapes(uaf, is_short):
     assert (table["area"][1], table["elongation"][1]) == pytest.approx((9 * np.pi, 1), rel=0.02)
 
 
+@pytest.mark.parametrize("first_shifted", [0, 1])
+def test_a_line_along_a_hexagonal_grid_is_one_grain(uaf, first_shifted):
+    rows, columns = np.indices((20, 30)).reshape(2, -1)
+    x, one = columns + (rows + first_shifted) % 2 / 2, np.ones(600)
+    on_line = (x - rows / 2 - first_shifted / 2 == 8) & (rows > 1) & (rows < 18)
+    angles = np.column_stack([0.6 * on_line, one, one])
+    np.savetxt("a.ang", np.column_stack([angles, x, 0.866 * rows, one, one, 0 * x]), "%.5f", header="Symmetry 43")
+    labels = uaf.labels("a.ang", "--config grains")
+    np.testing.assert_array_equal(labels.ravel(), 1 + on_line)
+
+
+@pytest.mark.parametrize("degrees", [0.2, 3])
+def test_filling_joins_what_the_holes_have_parted(rng, degrees):
+    clean = crystals.polycrystal((50, 60), 8, rng)
+    field = crystals.with_noise(clean, degrees, 0, rng)
+    field[:, rng.random((50, 60)) < 0.4], field[:, :, 30] = np.nan, np.nan
+    result = grains_of(field, fill=True)
+    assert np.count_nonzero(result.pixels > 2) == 8
+    assert agreement(result.labels, flood_fill(clean, 10)) > 0.96
+
+
 def test_more_grains_than_a_dictionary_or_a_png_holds(uaf, rng):
     np.save("a.npy", crystals.random_rotations(270**2, rng).T.reshape(270, 270, 4))
     labels = uaf.labels("a.npy", "--config grains --symmetry m-3m")

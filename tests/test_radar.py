@@ -92,6 +92,12 @@ def test_any_number_of_looks(looks, count):
     assert result.dictionary.values[result.labels[45, 10] - 1, 0, 1].imag == pytest.approx(0.006, rel=0.25)
 
 
+def test_single_looks_without_averaging_and_the_mean_of_a_dark_channel():
+    assert len(label(speckled(1), manifold="spd", raw=True, labels=4, window=1).pixels) == 4
+    table = label(speckled(), manifold="spd", raw=True, labels=4, regions=True).region_table
+    assert table["mean_3_3"][0] == pytest.approx(CLASSES[0, 2, 2].real, rel=0.1)
+
+
 def test_matrices_without_speckle_are_taken_as_they_are():
     matrices = complex_covariances(3)(np.random.default_rng(0), 4)
     result = label(matrices[TRUTH], manifold="spd", raw=True)
@@ -154,6 +160,7 @@ def test_both_bases_show_pauli_colours_and_do_not_mix(uaf):
         uaf(f"render uaf-out/{name}.run.json --style prototype --plain")
         picture = iio.imread(f"uaf-out/{name}.prototype.png")
         assert [picture[10, 10].argmax(), picture[10, 60, 0], picture[50, 10].argmax()] == [2, picture.max(), 1]
+    assert agreement(*(tifffile.imread(f"uaf-out/{name}.labels.tif") for name in ("T3", "C3"))) > 0.999
     uaf.refuses("label C3 --dictionary uaf-out/T3.prototypes.json", saying="basis pauli, not lexicographic")
     np.save("real.npy", speckled().real)
     uaf.refuses("label real.npy --dictionary uaf-out/T3.prototypes.json", saying="real")

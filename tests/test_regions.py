@@ -4,6 +4,7 @@ import csv
 from pathlib import Path
 
 import imageio.v3 as iio
+import nibabel
 import numpy as np
 import pytest
 import rasterio
@@ -17,6 +18,7 @@ from tests.support import record, save_cells, stripes
 from tests.test_science_formats import UTM, write_raster
 from uaf_cli import label
 from uaf_cli.grid.arrays import columns
+from uaf_cli.io.region_table import read_region_sizes
 from uaf_cli.manifolds import quaternions
 from uaf_cli.regions import means
 
@@ -122,8 +124,27 @@ def test_folders_reruns_and_placement(uaf):
     assert record("in/a.run.json")["outputs"]["region_table"] == "a.regions.csv"
     with rasterio.open("in/b.regions.tif") as written:
         assert (written.transform, written.nodata) == (UTM["transform"], 0)
+    assert set(table_in("in/b.regions.csv")["unit"]) == {"m"}
     uaf("label in -o in")
     assert not list(Path("in").glob("*.regions.*"))
+
+
+@pytest.mark.parametrize("tiles", ["", "--tile 16"])
+def test_the_regions_of_a_nifti_volume_lie_on_it(uaf, tiles):
+    nibabel.save(nibabel.Nifti1Image(blobs((20, 24, 12)), np.diag([2, -1, 3, 1])), "a.nii")
+    uaf("label a.nii -k 2 --regions", tiles)
+    written = nibabel.load("uaf-out/a.regions.nii.gz")
+    np.testing.assert_array_equal(written.affine, np.diag([2, -1, 3, 1]))
+    np.testing.assert_array_equal(written.dataobj, tifffile.imread("uaf-out/a.regions.tif"))
+
+
+def test_sizes_are_drawn_for_one_label_and_time_point(uaf):
+    np.save("a.npy", np.stack([blobs((40, 48), seed) for seed in range(2)]))
+    uaf("label a.npy --axes tyx -k 2 --regions")
+    table = table_in("uaf-out/a.regions.csv")
+    areas = read_region_sizes(Path("uaf-out/a.regions.csv"), time=1, label=2)[1]
+    assert areas == table["area"][(table["time"] == 1) & (table["label"] == 2)].tolist()
+    uaf.refuses("render uaf-out/a.run.json --style sizes --label 3", saying="no such region")
 
 
 def test_more_regions_than_16_bits_hold(uaf):

@@ -34,7 +34,10 @@ def _pixel(context: click.Context, parameter: click.Parameter, text: str | None)
     help="May be repeated. Default: summary.",
 )
 @click.option(
-    "--label", type=int, metavar="ID", help="The reference of distance and angle. Default: the largest label."
+    "--label",
+    type=int,
+    metavar="ID",
+    help="The reference of distance and angle, by default the largest label; for sizes, the only one.",
 )
 @click.option("--pixel", metavar="ROW,COLUMN", callback=_pixel, help="A pixel as that reference instead.")
 @click.option("--slice", "z", type=click.IntRange(0), metavar="Z", help="Of a volume. Default: the middle one.")

@@ -31,8 +31,11 @@ _EVEN, _SHARPNESS = 0.02, 4
 _MOST_UNEVEN = 4.0
 #: Epsilon over the median power of a channel. Below it lie the sensor's noise and the file's rounding.
 _RELATIVE_EPSILON = 0.05
+#: Regions are measured with this share of it.
+_MEASURING_EPSILON = 1e-3
 #: Speckle shows as matrices whose eigenvalues lie this far apart, in that share of the pixels.
 _NEARLY_SINGULAR, _SPECKLED_SHARE = 0.02, 0.1
+_SINGULAR, _SINGULAR_SHARE = 1e-6, 0.01
 _PIXELS_SURVEYED = 20_000
 #: The window has this side, or else holds that many times as many pixels as a matrix has rows.
 _WINDOW, _PIXELS_PER_ROW = 3, 2
@@ -41,7 +44,7 @@ _RADIUS, _RADIUS_IN_VOLUMES = 6, 2
 #: From the lexicographic basis (HH, √2 HV, VV), or (HH, HV, VH, VV), to Pauli's.
 _TO_PAULI = {
     3: np.array([[1, 0, 1], [1, 0, -1], [0, np.sqrt(2), 0]]) / np.sqrt(2),
-    4: np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0]]) / np.sqrt(2),
+    4: np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]]) / np.sqrt(2),
 }
 #: This share of the pixels may be bright targets or shadows, which would leave the rest of a picture grey.
 _TARGETS = 0.02
@@ -69,6 +72,9 @@ class Radar(DataKind):
         self.reach, self.redundancy = window - 1, window
         if recipe.basis and size in _TO_PAULI:
             self.legend = Channels(("double bounce", "volume", "surface"))
+        turn = _TO_PAULI.get(size, np.eye(size)) if recipe.basis == "lexicographic" else np.eye(size)
+        #: From the real parts of a matrix to its powers in Pauli's basis.
+        self._to_powers = (turn[:, :, None] * turn[:, None]).reshape(size, -1)
         numbers = np.arange(1.0, size**2 + 1).reshape(size, size)
         #: For each component of a point, its channel counted from 1, and with its sign.
         self._layout = real_form(numbers + 1j * (numbers + size**2))[np.tril_indices(2 * size)].astype(int)
@@ -78,6 +84,7 @@ class Radar(DataKind):
         """Matrices without speckle are taken as they are."""
         eigenvalues = _some_eigenvalues(rasters)
         is_speckled = np.mean(eigenvalues[:, 0] < _NEARLY_SINGULAR * eigenvalues[:, -1]) > _SPECKLED_SHARE
+        is_singular = np.mean(eigenvalues[:, 0] < _SINGULAR * eigenvalues[:, -1]) > _SINGULAR_SHARE
         is_radar = is_speckled or settings.basis is not None
         for_rank = math.ceil(math.sqrt(_PIXELS_PER_ROW * eigenvalues.shape[1])) | 1
         window = settings.window or (max(_WINDOW, for_rank) if is_radar else 1)
@@ -93,7 +100,7 @@ class Radar(DataKind):
             divergence=settings.divergence or "stein",
             basis=settings.basis,
             window=window,
-            epsilon=settings.epsilon or (noise if window > 1 and noise > 0 else None),
+            epsilon=settings.epsilon or (noise if (window > 1 or is_singular) and noise > 0 else None),
             color_space=settings.color_space or ("sqrt" if is_radar and not is_stated else "plain"),
         )
 
@@ -105,7 +112,7 @@ class Radar(DataKind):
         planes = _matrix_planes(samples, self.recipe.value_shape)
         if self.reach:
             window = BoxWindow(valid, per_axis(self.reach // 2, self.recipe.volume), np.float64)
-            planes = _multilooked(planes, planes[: size**2 : size + 1].clip(0) + epsilon, window)
+            planes = _multilooked(planes, np.tensordot(self._to_powers, planes[: size**2], 1).clip(0) + epsilon, window)
         valid, planes = valid[wanted], planes[(slice(None), *wanted)].reshape(len(planes), -1)
         points = np.empty((len(self._layout) + 1, planes.shape[1]))
         points[:-1] = planes[np.abs(self._layout) - 1] * np.sign(self._layout)[:, None] * valid.ravel()
@@ -113,18 +120,23 @@ class Radar(DataKind):
         field = mended_field(self.manifold.real, self.manifold.real.complete(points), valid)
         return replace(field, points=self.manifold.from_real(field.points))
 
+    def for_measuring(self, frames: Sequence[Raster]) -> tuple[DataKind, Sequence[Raster]]:
+        """Without what only serves to tell the labels apart, and would make dark regions brighter."""
+        epsilon = self.recipe.epsilon and _MEASURING_EPSILON * self.recipe.epsilon
+        return Radar(replace(self.recipe, color_space="plain", epsilon=epsilon)), frames
+
     def distinct_entries(self) -> Iterable[tuple[int, ...]]:
         return itertools.combinations_with_replacement(range(self.manifold.size), 2)
 
     def colors(self, points: Points, reference: Points) -> Array:
-        """Pauli's: red for double bounce, green for volume, blue for surface, each stretched in decibels."""
+        """Pauli's: red for double bounce, green for volume, blue for surface, in decibels about their medians."""
         own, others = self._log_powers(points), self._log_powers(reference)
-        return np.column_stack([0.05 + 0.9 * stretched(a, b, _TARGETS) for a, b in zip(own, others, strict=True)])
+        middle = np.median(others, axis=1, keepdims=True) if others.size else 0
+        return 0.05 + 0.9 * stretched(own - middle, others - middle, _TARGETS).T
 
     def _log_powers(self, points: Points) -> Array:
         size = self.manifold.size
-        turn = _TO_PAULI.get(size, np.eye(size)) if self.recipe.basis == "lexicographic" else np.eye(size)
-        powers = np.log(np.einsum("ai,nij,aj->an", turn, self.manifold.unpack(points).real, turn))
+        powers = np.log(self._to_powers @ self.manifold.unpack(points).real.reshape(-1, size**2).T)
         if size < 3:
             # As is usual for two polarisations: each one, and their ratio.
             return np.array([powers[0], powers[-1], powers[0] - powers[-1]])

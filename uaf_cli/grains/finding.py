@@ -10,8 +10,7 @@ from uaf_cli.grains.joining import grown_pieces, joined_pieces
 from uaf_cli.grains.local_flow import Costs, reassigned
 from uaf_cli.grains.orientation_map import OrientationMap
 from uaf_cli.grains.wild_points import wild_points
-from uaf_cli.grid.arrays import Array, Points
-from uaf_cli.kernels.sets import connected_pieces, linked_pieces
+from uaf_cli.grid.arrays import Array, Points, columns
 
 #: A flood fill serves up to the noise of a good instrument, if that is also a small share of the threshold.
 _CLEAN_NOISE, _CLEAN_SHARE = math.radians(0.6), 1 / 6
@@ -29,7 +28,7 @@ _TEMPERATURE = 2.6
 
 @dataclass(frozen=True)
 class Grains:
-    #: (z, y, x): each grain is connected, and they are numbered by their first points.
+    #: (z, y, x): each grain is connected.
     pieces: Array
     means: Points
     #: The mean squared misorientation to them. Points that were absorbed or filled count for neither.
@@ -38,25 +37,37 @@ class Grains:
 
 def find_grains(field: OrientationMap, threshold: float, least_size: int = 0, holes: Array | None = None) -> Grains:
     """Neighbours less than `threshold` radians apart are one grain. Smaller grains are absorbed, and `holes` filled."""
-    flood = linked_pieces(field.steps < threshold, field.valid)
+    flood = field.flood_fill(threshold)
     wild = wild_points(flood)
     is_speckled = np.count_nonzero(wild) > _MANY_WILD * np.count_nonzero(field.valid)
     costs = Costs(_TEMPERATURE * (field.noise**2 + (_BENDING * threshold) ** 2), trusts_phases=not is_speckled)
     if is_speckled or field.noise > min(_CLEAN_NOISE, _CLEAN_SHARE * threshold):
-        pieces, counted = _through_noise(field, threshold, costs)
-        least_size = max(least_size, _LEAST_PIECE)
+        (pieces, counted), least_real = _through_noise(field, threshold, costs), _LEAST_PIECE
     else:
-        pieces, counted = flood, field.valid & ~wild
-    means, sizes = field.means(pieces, counted)
-    kept = _of_at_least(max(least_size, 1), pieces, sizes)
-    counted = counted & (kept >= 0)
-    pieces = filled(field, kept, field.valid, means, costs)
-    if (left := field.valid & (pieces < 0)).any():
-        # What no grain of its phase can reach stays as the flood fill has it.
-        pieces, counted = np.where(left, flood + means.shape[1], pieces), counted | left
+        pieces, counted, least_real = flood, field.valid & ~wild, 1
+    pieces, counted = _absorbed(field, pieces, counted, least_real, flood, costs)
     if holes is not None:
         pieces = filled(field, pieces, holes, field.means(pieces, counted)[0], costs)
-    return _measured(field, connected_pieces(pieces, pieces >= 0), counted)
+        # The holes may have cut grains apart.
+        pieces = joined_pieces(field, pieces, counted, threshold)
+        if least_real > 1:
+            moved, counted, _ = _flowed(field, pieces, counted, costs)
+            pieces = field.connected(np.where(moved < 0, pieces, moved))
+        pieces, counted = _absorbed(field, pieces, counted, least_real, pieces, costs)
+    if least_size > 1:
+        pieces, counted = _absorbed(field, pieces, counted, least_size, pieces, costs._replace(trusts_phases=False))
+    return _measured(field, field.connected(pieces), counted)
+
+
+def _absorbed(
+    field: OrientationMap, pieces: Array, counted: Array, least: int, fallback: Array, costs: Costs
+) -> tuple[Array, Array]:
+    """Pieces of fewer counted points go to their neighbours. What none can reach gets its piece of `fallback`."""
+    means, sizes = field.means(pieces, counted)
+    kept = _of_at_least(least, pieces, sizes)
+    grown = filled(field, kept, fallback >= 0, means, costs)
+    left = (fallback >= 0) & (grown < 0)
+    return np.where(left, fallback + len(sizes), grown), (counted & (kept >= 0)) | (left & field.valid)
 
 
 def _through_noise(field: OrientationMap, threshold: float, costs: Costs) -> tuple[Array, Array]:
@@ -64,11 +75,11 @@ def _through_noise(field: OrientationMap, threshold: float, costs: Costs) -> tup
     pieces, fitting = grown_pieces(field, _TOLERANCE * threshold), field.valid
     for limit in (_TOLERANCE * threshold, threshold):
         pieces, fitting, _ = _flowed(field, pieces, fitting, costs)
-        pieces = joined_pieces(field, connected_pieces(pieces, pieces >= 0), fitting, limit)
+        pieces = joined_pieces(field, field.connected(pieces), fitting, limit)
     pieces, fitting, doubts = _flowed(field, pieces, fitting, costs)
     # A point that might as well lie in another grain holds no two parts of its own together.
     pieces[doubts] = -1
-    return connected_pieces(pieces, pieces >= 0), fitting
+    return field.connected(pieces), fitting
 
 
 def _flowed(field: OrientationMap, pieces: Array, fitting: Array, costs: Costs) -> tuple[Array, Array, Array]:
@@ -85,4 +96,6 @@ def _of_at_least(size: int, pieces: Array, sizes: Array) -> Array:
 def _measured(field: OrientationMap, pieces: Array, counted: Array) -> Grains:
     means, sizes = field.means(pieces, counted)
     squares = np.bincount(pieces[counted], field.deviations(pieces, means)[counted] ** 2, len(sizes))
-    return Grains(pieces, means, squares / sizes)
+    used = sizes > 0
+    numbers = np.append(np.where(used, np.cumsum(used) - 1, -1), -1).astype(pieces.dtype)
+    return Grains(numbers[pieces], columns(means, used), squares[used] / sizes[used])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uaf_cli.grains.orientation_map import OrientationMap
+from uaf_cli.grains.orientation_map import OrientationMap, add_misorientations
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.sets import number_sets, root_of, singletons
@@ -31,10 +31,10 @@ def joined_pieces(field: OrientationMap, pieces: Array, counted: Array, threshol
     The others are judged by the means of all that each has joined, so that no speck bridges two grains.
     """
     sums, sizes = field.means(pieces, counted)
-    pairs = _neighbours(pieces, len(sizes))
+    pairs = _neighbours(pieces, len(sizes), field.diagonals)
     pairs = pairs[(sizes[pairs] > 0).all(axis=1)]
     bounds = _MARGIN * field.noise * np.sqrt((1 / sizes[pairs]).sum(axis=1))
-    _add_misorientations(sums, pairs, field.symmetries, bounds)
+    add_misorientations(sums, pairs, field.symmetries, bounds)
     order, parents = np.argsort(bounds, kind="stable"), singletons(len(sizes))
     sums[:4] *= sizes
     sure = np.count_nonzero(bounds < threshold)
@@ -43,13 +43,13 @@ def joined_pieces(field: OrientationMap, pieces: Array, counted: Array, threshol
     return np.append(parents, -1).astype(parents.dtype)[pieces]
 
 
-def _neighbours(pieces: Array, count: int) -> Array:
-    """(pairs, 2): the pieces that share a side."""
+def _neighbours(pieces: Array, count: int, diagonals: Array) -> Array:
+    """(pairs, 2): the pieces that touch."""
+    lined = [np.moveaxis(pieces, axis, 0) for axis in range(3)]
     keys = []
-    for axis in range(3):
-        lined = np.moveaxis(pieces, axis, 0)
-        differ = lined[:-1] != lined[1:]
-        a, b = lined[:-1][differ].astype(np.int64), lined[1:][differ]
+    for one, other in [*((line[:-1], line[1:]) for line in lined), tuple(pieces.ravel()[diagonals])]:
+        differ = one != other
+        a, b = one[differ].astype(np.int64), other[differ]
         keys.append(np.minimum(a, b) * count + np.maximum(a, b))
     known = np.unique(np.concatenate(keys))
     return np.column_stack(np.divmod(known[known >= 0], count))
@@ -89,12 +89,6 @@ def _grow(
                     allowed = _by_chance(a, b, noise, sizes) + tolerance**2
                     if a != b and misorientation(sums, a, sums, b, symmetries) ** 2 < allowed:
                         _absorb(a, b, symmetries, parents, sums, sizes)
-
-
-@kernel
-def _add_misorientations(means: Points, pairs: Array, symmetries: Symmetries, out: Array) -> None:
-    for row in range(len(pairs)):
-        out[row] += misorientation(means, pairs[row, 0], means, pairs[row, 1], symmetries)
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import kernel
-from uaf_cli.kernels.sets import strides_of
+from uaf_cli.kernels.sets import connected_pieces, joined, linked_pieces, strides_of
 from uaf_cli.kernels.threads import in_pieces
 from uaf_cli.manifolds.misorientation import Symmetries, add_aligned, aligned, misorientation, quaternion
 from uaf_cli.manifolds.so3 import SO3
@@ -31,6 +31,8 @@ class OrientationMap:
     points: Points
     #: (z, y, x)
     valid: Array
+    #: See `Raster.shifted_rows`.
+    shifted_rows: int | None = None
 
     def __post_init__(self) -> None:
         # In the fundamental zone most neighbours are each other's nearest equivalents, which spares the search.
@@ -54,6 +56,34 @@ class OrientationMap:
         steps = steps.reshape(3, -1)
         in_pieces(_steps, self.valid.size, 2 * PAIR_COST, self.points, self.strides, self.symmetries, steps)
         return steps
+
+    @cached_property
+    def diagonals(self) -> Array:
+        """(2, pairs): on a hexagonal grid, the neighbours that share no side of their pixels."""
+        if self.shifted_rows is None:
+            return np.zeros((2, 0), int)
+        z, y, x = np.nonzero(self.valid[:, :-1])
+        beside = x + np.where(y % 2 == self.shifted_rows, 1, -1)
+        exists = (beside >= 0) & (beside < self.valid.shape[2])
+        pairs = np.array([self.strides @ [z, y, x], self.strides @ [z, y + 1, beside]])[:, exists]
+        return pairs[:, self.valid.ravel()[pairs[1]]]
+
+    def _with_diagonals(self, pieces: Array, linked: Array) -> Array:
+        """The pieces, joined across those diagonals that are linked."""
+        pairs = pieces.ravel()[self.diagonals[:, linked]]
+        if pairs.size == 0:
+            return pieces
+        merged = joined(pieces.max() + 1, *pairs[:, (pairs >= 0).all(axis=0)])
+        return np.append(merged, -1).astype(pieces.dtype)[pieces]
+
+    def connected(self, pieces: Array) -> Array:
+        """With a number for each connected part."""
+        return self._with_diagonals(connected_pieces(pieces, pieces >= 0), np.equal(*pieces.ravel()[self.diagonals]))
+
+    def flood_fill(self, threshold: float) -> Array:
+        steps = np.zeros(self.diagonals.shape[1])
+        add_misorientations(self.points, np.ascontiguousarray(self.diagonals.T), self.symmetries, steps)
+        return self._with_diagonals(linked_pieces(self.steps < threshold, self.valid), steps < threshold)
 
     @cached_property
     def noise(self) -> float:
@@ -97,6 +127,12 @@ def _steps(points: Points, strides: Array, symmetries: Symmetries, steps: Array,
         for axis in range(3):
             if steps[axis, i] == 0:
                 steps[axis, i] = misorientation(points, i, points, i + strides[axis], symmetries)
+
+
+@kernel
+def add_misorientations(points: Points, pairs: Array, symmetries: Symmetries, out: Array) -> None:
+    for row in range(len(pairs)):
+        out[row] += misorientation(points, pairs[row, 0], points, pairs[row, 1], symmetries)
 
 
 @kernel

@@ -41,6 +41,8 @@ class Raster:
     masks: tuple["Raster", ...] = ()
     #: The samples of this time point are divided by it.
     gain: Gain | None = None
+    #: On a hexagonal grid: 0 if the even rows, and 1 if the odd ones, truly lie half a pixel further right.
+    shifted_rows: int | None = None
 
     def __post_init__(self) -> None:
         if np.dtype(self.data.dtype).kind not in "buifc":

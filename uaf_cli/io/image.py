@@ -10,6 +10,8 @@ from uaf_cli.grid.raster import Raster
 
 #: GeoTIFF's pixel scale, tie points and transformation.
 _GRID_TAGS = (33550, 33922, 34264)
+#: The tag of the GeoKeys, and two of those with a value each.
+_GEO_KEYS, _MODEL, _PROJECTED, _LENGTHS, _METRE = 34735, 1024, 1, 3076, 9001
 _METRES = {
     name: metres
     for names, metres in (
@@ -50,6 +52,14 @@ class Image:
     warnings: list[str] = field(default_factory=list)
     #: What the file holds that only GDAL reads, in words.
     needs_gdal: str = ""
+
+    @property
+    def length_unit(self) -> str:
+        """The symbol of `unit`; for a map, what its GeoKeys say."""
+        keys = next((values for code, *_, values in self.placement.get("tags", []) if code == _GEO_KEYS), ())
+        stated = dict(zip(keys[4::4], keys[7::4], strict=False))
+        is_metric = self.unit == "map unit" and stated.get(_MODEL) == _PROJECTED and stated.get(_LENGTHS) == _METRE
+        return "m" if is_metric else unit_symbol(self.unit)
 
     def set_affine(self, vectors: Any) -> None:
         """From the steps along x, y and z and the first voxel's place, all as right, anterior, superior."""

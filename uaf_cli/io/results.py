@@ -46,11 +46,14 @@ class Report:
     warnings: list[str] = field(default_factory=list)
 
 
-def map_name(stem: str, kind: str, image: Image, dtype: np.dtype, large: bool = False) -> str:
+def map_names(stem: str, kind: str, image: Image, dtype: np.dtype, large: bool = False) -> list[str]:
     """`kind` is one of `MAP_KINDS`. PNG holds neither 32 bits nor volumes, and cannot be written in tiles."""
     needs_tiff = dtype.itemsize > 2 or image.raster.map_axes != "yx" or large
-    family = "tiff" if kind == "regions" or (image.family == "png" and needs_tiff) else image.family
-    return f"{stem}.{kind}.{MAP_FORMATS[family].ending}"
+    families = ["tiff" if image.family == "png" and needs_tiff else image.family]
+    if kind == "regions":
+        # A TIFF has no affine.
+        families = ["tiff", image.family] if image.family in ("nifti", "nrrd") else ["tiff"]
+    return [f"{stem}.{kind}.{MAP_FORMATS[family].ending}" for family in families]
 
 
 def finish_outputs(
@@ -85,6 +88,7 @@ def finish_outputs(
         "axes": image.raster.map_axes,
         "shape": image.raster.shape,
         "pixel_size": {"sizes": sizes, "unit": image.unit} if len(sizes) == len(grid_axes) else None,
+        "length_unit": image.length_unit,
         "outputs": outputs,
         "settings": settings.as_record(),
         "stopped": summary.stopped,
@@ -115,7 +119,8 @@ def finish_outputs(
 
 
 def _role_of(name: str, stem: str) -> str:
-    return "region_table" if name.endswith(".csv") else name.removeprefix(stem).split(".")[1]
+    _, kind, ending = name.removeprefix(stem).split(".", 2)
+    return kind if kind != "regions" else {"tif": kind, "csv": "region_table"}.get(ending, "placed_regions")
 
 
 def _draft_companions(drafts: Drafts, name: str, image: Image, dictionary: Dictionary) -> dict[str, str]:

@@ -74,7 +74,7 @@ def _grains_in(frame: Raster, kind: DataKind, asked: Settings) -> Grains:
         raise InputError("grains are found on the whole map, which does not fit in the free memory; label a part")
     field = kind.extract(frame, frame.whole)
     holes = frame.unmasked(frame.whole) & ~field.valid if asked.fill else None
-    orientations = OrientationMap(kind.manifold, field.points, field.valid)
+    orientations = OrientationMap(kind.manifold, field.points, field.valid, frame.shifted_rows)
     return find_grains(orientations, math.radians(asked.misorientation), asked.min_region, holes)
 
 

@@ -13,10 +13,10 @@ def field_colors(kind: DataKind, points: Array, valid: Array) -> Array:
     return picture
 
 
-def outlined(picture: Array, labels: Array, color: tuple[float, ...]) -> Array:
+def outlined(picture: Array, labels: Array, color: tuple[float, ...], around_no_data: bool = True) -> Array:
     border = np.zeros(labels.shape, bool)
-    border[:-1] = labels[:-1] != labels[1:]
-    border[:, :-1] |= labels[:, :-1] != labels[:, 1:]
+    for marks, lined in ((border, labels), (border.T, labels.T)):
+        marks[:-1] |= (lined[:-1] != lined[1:]) & (around_no_data | (np.minimum(lined[:-1], lined[1:]) > 0))
     for _ in range(max(labels.shape) // 1200):
         border[1:] |= border[:-1].copy()
         border[:, 1:] |= border[:, :-1].copy()

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
-from matplotlib.transforms import offset_copy
+from matplotlib.ticker import LogLocator, MaxNLocator, PercentFormatter
+from matplotlib.transforms import ScaledTranslation, offset_copy
 
 from uaf_cli.features.looks.colors import cyclic_colors
 from uaf_cli.features.looks.pole_figure import color_key
@@ -36,7 +36,7 @@ def figure_bytes(figure: Any) -> bytes:
 
 def title(axes: Any, text: str) -> None:
     """Plain text: a dollar sign in a file name starts no formula."""
-    axes.set_title(text.encode(errors="replace").decode(), fontsize=FONT_SIZE, parse_math=False)
+    axes.set_title(text.encode(errors="replace").decode(), fontsize=FONT_SIZE, parse_math=False, y=1)
 
 
 def picture(axes: Any, colors: Array, **options: Any) -> Any:
@@ -105,13 +105,17 @@ def _wheel(axes: Any, period: int) -> None:
 
 def _pole_figures(axes: Any, classes: tuple[str, ...]) -> None:
     for number, laue_class in enumerate(classes):
-        height = min(0.3, 0.7 / len(classes))
-        key = axes.inset_axes((1.1, 0.1 + number / len(classes), 0.24, height))
+        # In inches from the middle of the map's right edge, two to a column, whatever the map's shape.
+        column, row = divmod(number, 2)
+        bottom = -0.4 if len(classes) == 1 else 0.2 - 1.35 * row
+        inches = axes.figure.dpi_scale_trans + ScaledTranslation(1, 0.5, axes.transAxes)
+        key = axes.inset_axes((0.35 + 1.25 * column, bottom, 0.85, 0.75), transform=inches)
         picture(key, color_key(laue_class))
         key.set_title(f"IPF-Z, {laue_class}", fontsize=FONT_SIZE - 1, pad=12)
         corners = {"m-3m": ("001", "101", "111"), "6/mmm": ("0001", "x", "x + 30°")}.get(laue_class, ())
-        for text, (x_at, y_at) in zip(corners, ((0, -0.16), (1, -0.16), (0.9, 1.03)), strict=False):
-            key.text(x_at, y_at, text, ha="center", fontsize=FONT_SIZE - 2, transform=key.transAxes)
+        for text, (x_at, y_at) in zip(corners, ((0, 0), (1, 0), (0.9, 1)), strict=False):
+            place = {"xycoords": "axes fraction", "xytext": (0, 2 if y_at else -9), "textcoords": "offset points"}
+            key.annotate(text, (x_at, y_at), ha="center", fontsize=FONT_SIZE - 2, **place)
 
 
 def _plain_frame(axes: Any, x_label: str, y_label: str) -> None:
@@ -130,20 +134,22 @@ def histogram(axes: Any, ids: Array, shares: Array, colors: Array) -> None:
     _plain_frame(axes, "label", "share of pixels")
 
 
-def size_histogram(axes: Any, diameters: list[float], areas: list[float], unit: str, name: str) -> None:
+def size_histogram(axes: Any, diameters: list[float], areas: list[float], unit: str, name: str, extent: str) -> None:
     """By number and by area, since many small ones may cover next to nothing."""
     edges = np.geomspace(0.95 * min(diameters), 1.05 * max(diameters), int(np.clip(len(areas) ** 0.5, 8, 40)) + 1)
     for weights, label, style in (
         (np.ones(len(areas)), "by number", {"fill": True, "color": "#b9cde3"}),
-        (np.array(areas), "by area", {"color": "#22366b", "linewidth": 1.4}),
+        (np.array(areas), f"by {extent}", {"color": "#22366b", "linewidth": 1.4}),
     ):
         mean = np.average(diameters, weights=weights)
         shares = np.histogram(diameters, edges, weights=weights / weights.sum())[0]
         axes.stairs(shares, edges, label=f"{label}: mean {float(f'{mean:.3g}'):g} {unit}", **style)
     axes.set_xscale("log")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if edges[-1] > 10 * edges[0] else MaxNLocator(8))
+    axes.xaxis.set_major_locator(
+        LogLocator(subs=(1, 2, 5)) if edges[-1] > 10 * edges[0] else MaxNLocator(8, steps=[1, 2, 5, 10])
+    )
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.minorticks_off()
     axes.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.set_ylim(0, 1.25 * axes.get_ylim()[1])

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from uaf_cli.errors import InputError
 from uaf_cli.features.looks.shapes import Legend
 from uaf_cli.grid.arrays import Array
 from uaf_cli.render import glyphs, plots
@@ -35,8 +36,8 @@ def sheet(view: View, style: str, name: str, label: int | None, pixel: tuple[int
         plots.histogram(axes, dictionary.ids, dictionary.shares, dictionary.colors / 255)
     elif style == "sizes":
         axes = plots.new_figure(4.5, 3).subplots()
-        _sizes(axes, view)
-        name += "" if view.read_sizes else view.place
+        _sizes(axes, view, label)
+        name += ("" if view.read_sizes else view.place) + ("" if label is None else f", label {label}")
     elif style == "grains":
         axes = _for_picture(view.labels.shape)
         axes.figure.set_dpi(_GRAINS_DPI)
@@ -66,12 +67,18 @@ def sheet(view: View, style: str, name: str, label: int | None, pixel: tuple[int
 def _grains(axes: Any, view: View, legend: Legend | None) -> None:
     rows, columns = view.labels.shape
     colors, labels = (enlarged(picture, None, _OUTLINED_SIDE) for picture in (view.prototypes(), view.labels))
-    plots.keyed_picture(axes, outlined(colors, labels, _INK), legend, extent=(0, columns, rows, 0))
+    plots.keyed_picture(
+        axes, outlined(colors, labels, _INK, around_no_data=False), legend, extent=(0, columns, rows, 0)
+    )
     plots.scale_bar(axes, view.scale)
 
 
-def _sizes(axes: Any, view: View) -> None:
-    plots.size_histogram(axes, *view.region_sizes(), "grains" if view.has_grains else "regions")
+def _sizes(axes: Any, view: View, label: int | None = None) -> None:
+    diameters, areas, unit = view.region_sizes(label)
+    if not areas:
+        raise InputError("it has no such region; choose another --label, --slice or --time")
+    extent = "volume" if view.read_sizes and view.label_map.is_volume else "area"
+    plots.size_histogram(axes, diameters, areas, unit, "grains" if view.has_grains else "regions", extent)
 
 
 def _shown(count: int) -> str:

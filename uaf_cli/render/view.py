@@ -36,7 +36,7 @@ class View:
     #: The height and width of the input's pixels, if they are known.
     pixel_size: Scale | None = None
     #: Reads the table of regions, if the run has one.
-    read_sizes: Callable[[], tuple[list[float], list[float], str]] | None = None
+    read_sizes: Callable[[int | None], tuple[list[float], list[float], str]] | None = None
 
     @cached_property
     def raster(self) -> Raster:
@@ -56,15 +56,15 @@ class View:
         size = self.pixel_size
         return size and Scale(size.height * self.step, size.width * self.step, size.unit)
 
-    def region_sizes(self) -> tuple[list[float], list[float], str]:
+    def region_sizes(self, label: int | None) -> tuple[list[float], list[float], str]:
         """Each region's equivalent diameter and area, and their unit: from the run's table, or else of this slice."""
         if self.read_sizes is not None:
-            return self.read_sizes()
+            return self.read_sizes(label)
         scale = self.scale or Scale(self.step, self.step, "pixel")
-        pieces = connected_pieces(self.labels[None], self.labels[None] > 0)
+        pieces = connected_pieces(
+            self.labels[None], self.labels[None] > 0 if label is None else self.labels[None] == label
+        )
         areas = np.bincount(pieces.ravel() + 1)[1:] * scale.height * scale.width
-        if len(areas) == 0:
-            raise InputError("this slice holds no data; choose another with --slice")
         return np.sqrt(4 * areas / np.pi).tolist(), areas.tolist(), scale.unit
 
     @property

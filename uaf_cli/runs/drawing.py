@@ -110,7 +110,11 @@ def _scale_in(record: dict[str, Any]) -> Scale | None:
         return None
     sizes = dict(zip(record["axes"].replace("t", ""), stated.get("sizes", ()), strict=False))
     is_usable = all(isinstance(sizes.get(axis), int | float) and 1e-30 < sizes[axis] < 1e30 for axis in "yx")
-    return Scale(sizes["y"], sizes["x"], unit_symbol(str(stated["unit"]))) if is_usable else None
+    return (
+        Scale(sizes["y"], sizes["x"], unit_symbol(str(record.get("length_unit") or stated["unit"])))
+        if is_usable
+        else None
+    )
 
 
 def _view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
@@ -151,5 +155,5 @@ def _view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
     steps = range(1, every * len(values) + 1, every)
     view = View(replace(label_map, time=time), dictionary, open_input, z, steps, values, watched, _scale_in(record))
     if table := record["outputs"].get("region_table"):
-        view.read_sizes = partial(read_region_sizes, path.parent / str(table))
+        view.read_sizes = partial(read_region_sizes, path.parent / str(table), time)
     return view, source

@@ -73,7 +73,8 @@ def label_in_memory(
     with drafting(source.folder, source.stem) as drafts:
         for kind in results.MAP_KINDS:
             if (values := getattr(result, kind)) is not None:
-                write_map(drafts.path(results.map_name(source.stem, kind, image, values.dtype)), values, image)
+                for name in results.map_names(source.stem, kind, image, values.dtype):
+                    write_map(drafts.path(name), values, image)
         if result.measured is not None:
             write_region_table(drafts.path(f"{source.stem}.regions.csv"), result.measured, image)
         record = results.finish_outputs(drafts, source, image, result, requested, preview, regions)

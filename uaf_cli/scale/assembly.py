@@ -56,7 +56,7 @@ def assemble(
 
     maps = {"labels": ids.dtype, "probabilities": np.dtype(np.float32)} if probabilities else {"labels": ids.dtype}
     for kind, dtype in maps.items():
-        path = drafts.path(results.map_name(stem, kind, image, dtype, large))
+        path = drafts.path(results.map_names(stem, kind, image, dtype, large)[0])
         if path.suffix == ".zarr":
             sides = dict(zip("tzyx", (1, *size_of(tiles[0][2])), strict=True))
             target = create_zarr(path, dtype, image, tuple(sides[axis] for axis in raster.map_axes))
@@ -81,6 +81,8 @@ def assemble_regions(
     for tile in tiles:
         _put(target, raster, tile, region_map[(tile[1], *tile[2])])
     _write_tiff(path, target, image)
+    for name in results.map_names(stem, "regions", image, target.dtype)[1:]:
+        write_map(drafts.path(name), target[...], image)
     write_region_table(drafts.path(f"{stem}.regions.csv"), regions, image)
 
 

@@ -36,6 +36,7 @@ def image_of(scan: Scan, settings: Settings) -> Image:
     (row, step_y), (column, step_x) = _as_the_header_says(scan) or _by_coordinates(scan)
     # On a hexagonal grid, every other row lies half a step aside. Moving it back keeps one pixel for each point.
     is_hexagonal = row.max() > 0 and column.max() > 2 and len(np.unique((row + column) % 2)) == 1
+    shifted_rows = int(row[0] + column[0] + 1) % 2 if is_hexagonal else None
     if is_hexagonal:
         column, step_x = column // 2, 2 * step_x
     shape = (int(row.max()) + 1, int(column.max()) + 1)
@@ -55,7 +56,7 @@ def image_of(scan: Scan, settings: Settings) -> Image:
     samples[row[indexed], column[indexed]] = np.column_stack([scan.angles, scan.phases])[indexed]
     implied = {"manifold": "so3", "raw": True, "components": "euler-phase", "symmetry": symmetry}
     size = {"y": step_y or step_x or 1.0, "x": step_x or step_y or 1.0}
-    raster, is_scanned = Raster(samples, "yxc"), np.zeros(shape, bool)
+    raster, is_scanned = Raster(samples, "yxc", shifted_rows=shifted_rows), np.zeros(shape, bool)
     is_scanned[row, column] = True
     raster = raster if is_scanned.all() else raster.masked_by(is_scanned)
     return Image(raster, "png", size, scan.unit, implied=implied, warnings=scan.warnings + warnings)
