@@ -11,6 +11,7 @@ from uaf_cli.features.circle import Circle
 from uaf_cli.features.color import Color
 from uaf_cli.features.directions import Directions
 from uaf_cli.features.orientation import LineAngles, StructureOrientation
+from uaf_cli.features.pooled import Pooled
 from uaf_cli.features.radar import Radar
 from uaf_cli.features.rotations import Rotations
 from uaf_cli.features.tensors import Tensors
@@ -60,6 +61,8 @@ KINDS = {
 
 @lru_cache(maxsize=16)
 def kind_of(recipe: Recipe) -> DataKind:
+    if recipe.pool is not None:
+        return Pooled(recipe)
     return KINDS[recipe.manifold].chosen(recipe.raw, recipe.hermitian)(recipe)
 
 

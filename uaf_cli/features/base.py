@@ -9,6 +9,7 @@ import numpy as np
 
 from uaf_cli.errors import InputError
 from uaf_cli.features.bands import BandWeights
+from uaf_cli.features.descriptors.pool import Pool
 from uaf_cli.features.looks.colors import grouped_colors
 from uaf_cli.features.looks.shapes import Legend, Shape
 from uaf_cli.grid.arrays import Array, Box, Points, Triple
@@ -60,6 +61,8 @@ class Recipe:
     #: Whether the samples are complex.
     hermitian: bool = False
     basis: str | None = None
+    #: Where strokes have chosen the features.
+    pool: Pool | None = None
 
     def with_divergence(self, divergence: str | None) -> "Recipe":
         """The same features under another divergence, if they have a choice of one."""
@@ -100,12 +103,16 @@ class DataKind(ABC):
     own_options: ClassVar[tuple[str, ...]] = ()
     #: Features depend on samples up to this many pixels away.
     reach = 0
+    #: How many numbers it holds for a pixel while it makes them, if those are far more than a point has.
+    numbers_per_pixel: int | None = None
     #: Whether integer samples are first scaled to [0, 1].
     scaled = True
     #: Whether its points grow with the samples, so that a dictionary suits only images of its own scale.
     follows_intensity = False
     #: Whether the samples' scale changes its points at all.
     minds_scale = False
+    #: Whether strokes may choose among more features than its own.
+    has_pool = False
     #: Whether some points are infinitely far apart, so that each such group needs labels of its own.
     has_phases = False
 

@@ -31,7 +31,7 @@ _STAIR = 1.5
 
 
 class Color(DataKind):
-    follows_intensity = minds_scale = True
+    follows_intensity = minds_scale = has_pool = True
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)

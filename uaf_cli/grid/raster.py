@@ -11,6 +11,7 @@ from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array, Box, Triple
 from uaf_cli.grid.boxes import grown
 from uaf_cli.grid.gain import Gain
+from uaf_cli.grid.marks import Marks
 
 #: Beyond this lie only the fill values that stand for no data, such as the 1e20 of netCDF.
 LARGEST_SAMPLE = 9e19
@@ -43,6 +44,7 @@ class Raster:
     gain: Gain | None = None
     #: On a hexagonal grid: 0 if the even rows, and 1 if the odd ones, truly lie half a pixel further right.
     shifted_rows: int | None = None
+    marks: Marks | None = None
 
     def __post_init__(self) -> None:
         if np.dtype(self.data.dtype).kind not in "buifc":
@@ -157,7 +159,8 @@ class Raster:
         data = np.array(block.reshape(*values, *block.shape[1:]))
         masks = tuple(mask.excerpt(part) for mask, part in self._masks_at(box))
         gain = None if self.gain is None else self.gain.excerpt(box)
-        return replace(self, data=data, axes="c" * len(values) + "zyx", time=0, masks=masks, gain=gain)
+        marks = self.marks and self.marks.within(self.time, box)
+        return replace(self, data=data, axes="c" * len(values) + "zyx", time=0, masks=masks, gain=gain, marks=marks)
 
     def _masks_at(self, box: Box) -> list[tuple["Raster", Box]]:
         frames = [replace(mask, time=min(self.time, mask.length("t") - 1)) for mask in self.masks]

@@ -6,6 +6,8 @@ from uaf_cli.grid.arrays import Array
 
 #: This share at either end of a range is outliers, which would leave the rest grey.
 _OUTLIERS = 0.002
+#: A picture that stays below this is stretched.
+DIM = 0.3
 
 
 def cyclic_colors(turns: Array) -> Array:
@@ -21,7 +23,7 @@ def stretched(values: Array, reference: Array, outliers: float = _OUTLIERS) -> A
 
 def intensity_colors(values: Array, reference: Array) -> Array:
     """From (count, channels). Samples that use the range 0..1 are shown as they are, and others stretched."""
-    if not (reference.size and reference.min() > -0.5 and 0.3 < reference.max() < 1.5):
+    if not (reference.size and reference.min() > -0.5 and DIM < reference.max() < 1.5):
         values = stretched(values, reference)
     channels = values.shape[1]
     if channels > 3:
