@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from uaf_cli.clustering.join_cost import JoinCost
+from uaf_cli.errors import InputError
 from uaf_cli.features import DataKind, Recipe, kind_of
 from uaf_cli.grid.arrays import Array, Points, columns
+from uaf_cli.grid.marks import SAME_COLOR, Marks, unpacked
 from uaf_cli.manifolds.base import Manifold
 
 
@@ -59,6 +61,14 @@ class Unjoined(NamedTuple):
     penalties: Array
 
 
+class Variants(NamedTuple):
+    """The prototypes of classes that have several. A class is as near as the nearest of them."""
+
+    points: Points
+    #: The row of each one's label. They rise, and leave out none.
+    rows: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Dictionary:
     """Row n of `values`, `ids`, `shares` and `colors` describes one label."""
@@ -75,6 +85,7 @@ class Dictionary:
     penalties: Array
     #: None where they are the dictionary's own.
     unjoined: Unjoined | None = None
+    variants: Variants | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -107,6 +118,25 @@ class Dictionary:
         blank = np.zeros(len(penalties))
         ids, colors = np.arange(1, len(blank) + 1), np.zeros((len(blank), 3), np.uint8)
         return Dictionary(self.recipe, self.assignment, points, ids, blank, colors, penalties)
+
+    def divergences(self, points: Points) -> Array:
+        """[label, point], without the penalties."""
+        if self.variants is None:
+            return self.manifold.divergences(points, self.points)
+        every, rows = self.manifold.divergences(points, self.variants.points), self.variants.rows
+        return np.array([every[slice(*np.searchsorted(rows, [row, row + 1]))].min(axis=0) for row in range(len(self))])
+
+    def rows_of(self, marks: Marks) -> Array:
+        """The label that each mark stands for: by its id, or by the nearest colour."""
+        keys, which = np.unique(marks.keys, return_inverse=True)
+        if marks.are_colors:
+            gaps = np.abs(unpacked(keys)[:, None] - self.colors).max(axis=2) - SAME_COLOR
+        else:
+            gaps = np.abs(keys[:, None] - self.ids)
+        if (unknown := keys[gaps.min(axis=1) > 0]).size:
+            name = f"colour #{unknown[0]:06x}" if marks.are_colors else f"id {unknown[0]}"
+            raise InputError(f"the strokes have the {name}, but the dictionary has not; leave out one of the two")
+        return gaps.argmin(axis=1)[which]
 
     def counted(self, counts: Array) -> "Dictionary":
         """With the shares that these pixel counts give."""

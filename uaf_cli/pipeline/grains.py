@@ -99,7 +99,7 @@ def _learned(dictionary: Dictionary, asked: Settings) -> Learned:
 def _nearest(dictionary: Dictionary, means: Points) -> Array:
     rows, step = [], max(_PAIRS_AT_ONCE // len(dictionary), 1)
     for start in range(0, means.shape[1], step):
-        divergences = dictionary.manifold.divergences(columns(means, slice(start, start + step)), dictionary.points)
+        divergences = dictionary.divergences(columns(means, slice(start, start + step)))
         if np.isinf(divergences.min(axis=0)).any():
             raise InputError(NO_LABEL_FOR_PHASE)
         rows.append(divergences.argmin(axis=0))

@@ -46,6 +46,8 @@ def with_prototype_options(settings: Settings) -> Settings:
         return settings
     options = {name: value for name, value in stored.recipe.options().items() if name != "components"}
     if settings.dictionary is None:
+        if stored.recipe.pool is not None:
+            raise InputError("--init has features that strokes chose; give it with --dictionary")
         return adopting(settings, options, "--init", free=RECIPE_OPTIONS[1:])
     options |= {name: getattr(stored.assignment, name) for name in ASSIGNMENT_OPTIONS}
     if not settings.uses_flow:
@@ -65,13 +67,16 @@ def applied_to(dictionary: Dictionary, settings: Settings, rasters: Sequence[Ras
         recipe = recipe_for(replace(settings, raw=True, components=settings.components or same_form), rasters)
     how = replace(dictionary.assignment, **{name: getattr(settings, name) for name in ASSIGNMENT_OPTIONS})
     how = replace(how, misorientation=settings.misorientation, fill=settings.fill)
-    points, unjoined = dictionary.points, dictionary.unjoined if how.joins else None
+    points, unjoined, variants = dictionary.points, dictionary.unjoined if how.joins else None, dictionary.variants
     if recipe != stored:
         manifold = kind_of(recipe).manifold
         points = as_points(dictionary, manifold)
         unjoined = unjoined and unjoined._replace(points=as_points(dictionary.before_joining, manifold))
+        variants = variants and variants._replace(
+            points=as_points(replace(dictionary, points=variants.points), manifold)
+        )
     recipe = replace(recipe, flatten=settings.flatten)
-    return replace(dictionary, recipe=recipe, assignment=how, points=points, unjoined=unjoined)
+    return replace(dictionary, recipe=recipe, assignment=how, points=points, unjoined=unjoined, variants=variants)
 
 
 def lies_far_from(dictionary: Dictionary, raster: Raster) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -59,8 +60,8 @@ def learned_from(
     temperature = sample.temperature(prototypes, sample.divergences(prototypes), fitted.labels) * kind.redundancy
     neighborhood, refining = _smoothing(rasters[0], sample, prototypes, temperature, asked)
     settings = replace(_with_choices(asked, sample, parameters), neighborhood=neighborhood)
-    how = Assignment(
-        **{name: getattr(settings, name) for name in ASSIGNMENT_OPTIONS},
+    how = assignment_for(
+        settings,
         temperature=temperature,
         refining_temperature=refining,
         keeps_labels=settings.merge and asked.labels is not None,
@@ -85,7 +86,7 @@ def learned_from(
     if asked.recorded_by not in (None, __version__) and not is_published:
         warnings.append(OTHER_VERSION.format(asked.recorded_by))
     return Learned(
-        _with_edge_scale(dictionary, rasters) if how.uses_edges else dictionary,
+        with_edge_scale(dictionary, rasters) if how.uses_edges else dictionary,
         settings,
         asked.keeps_prototypes,
         fitted.stopped,
@@ -96,11 +97,15 @@ def learned_from(
     )
 
 
+def assignment_for(settings: Settings, **settled: Any) -> Assignment:
+    return Assignment(**{name: getattr(settings, name) for name in ASSIGNMENT_OPTIONS}, **settled)
+
+
 def adopted(rasters: Sequence[Raster], asked: Settings, progress: Progress, at_once: bool) -> Learned:
     """A whole dictionary needs no learning, but as published its flow runs over all pixels until it stops."""
     dictionary = applied_to(asked.dictionary, asked, rasters)
     if dictionary.assignment.uses_edges and not asked.dictionary.assignment.uses_edges:
-        dictionary = _with_edge_scale(dictionary, rasters)
+        dictionary = with_edge_scale(dictionary, rasters)
     learned = Learned(dictionary, replace(asked, **dictionary.recipe.options()), fixed=True)
     if "labels" in asked.given and asked.labels != len(dictionary):
         note = f"-k is ignored: the dictionary has {len(dictionary)} labels; use --init to learn from it"
@@ -112,7 +117,7 @@ def adopted(rasters: Sequence[Raster], asked: Settings, progress: Progress, at_o
         )
     if lies_far_from(dictionary, rasters[0]):
         learned.warnings.append("its samples lie far from every prototype; check that they have the same scale")
-    if asked.staged or not at_once or asked.neighborhood == 1:
+    if asked.staged or not at_once or asked.neighborhood == 1 or dictionary.variants or rasters[0].marks:
         return learned
     points = dictionary.before_joining.points
     sample = draw_sample(rasters, dictionary.kind, asked, points, at_once)
@@ -151,9 +156,9 @@ def _with_choices(asked: Settings, sample: Sample, parameters: Parameters) -> Se
     )
 
 
-def _with_edge_scale(dictionary: Dictionary, rasters: Sequence[Raster]) -> Dictionary:
+def with_edge_scale(dictionary: Dictionary, rasters: Sequence[Raster]) -> Dictionary:
     how, side = dictionary.assignment, 16 if rasters[0].is_volume else 32
     dense = gather_windows(rasters, dictionary.kind, step=1, budget=_EDGE_PIXELS, side=side, gap=1)
-    divergences = dictionary.manifold.divergences(dense.points, dictionary.before_joining.points)
+    divergences = dictionary.before_joining.divergences(dense.points)
     scale = edges.mean_strength(edges.edge_strengths(divergences, dense.valid, how.temperature), dense.valid)
     return replace(dictionary, assignment=replace(how, edge_scale=scale))

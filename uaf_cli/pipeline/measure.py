@@ -23,6 +23,9 @@ def measure(
     labels = connect(labels_of_parts, parts, region_map)
     kind, frames = dictionary.kind.for_measuring(frames)
     order = np.argsort(dictionary.ids)
-    start = columns(as_points(dictionary, kind.manifold), order[np.searchsorted(dictionary.ids[order], labels)])
+    # Pooled features say nothing of a colour, but its mean is one step from anywhere.
+    blank = np.zeros((len(dictionary), *kind.manifold.point_shape))
+    known = kind.manifold.pack(blank) if dictionary.recipe.pool else as_points(dictionary, kind.manifold)
+    start = columns(known, order[np.searchsorted(dictionary.ids[order], labels)])
     means, scatters = means_of(kind, frames, region_map, parts, start)
     return Regions(labels, shapes_of(region_map, parts, len(labels)), kind.described(means, scatters))

@@ -20,13 +20,13 @@ _LEAST_ACROSS = 4
 def learning_neighborhood(kind: DataKind, raster: Raster, noise: Noise | None) -> int:
     """Wide enough to average the noise out, wider on large images, and never a large part of a small one."""
     if noise is None:
-        return _side(kind.smoothing_radius(raster.typical_side), raster)
-    return _side(_radius_holding(_PIXELS_PER_NOISE * noise.over_signal, raster), raster)
+        return side_for(kind.smoothing_radius(raster.typical_side), raster)
+    return side_for(_radius_holding(_PIXELS_PER_NOISE * noise.over_signal, raster), raster)
 
 
 def labeling_neighborhood(raster: Raster, confusion: float) -> int:
     """Once the labels are known, they tell better what the noise asks for: rare objects make little signal."""
-    return _side(_radius_holding(_PIXELS_PER_CONFUSION * confusion, raster), raster)
+    return side_for(_radius_holding(_PIXELS_PER_CONFUSION * confusion, raster), raster)
 
 
 def _radius_holding(pixels: float, raster: Raster) -> float:
@@ -35,5 +35,5 @@ def _radius_holding(pixels: float, raster: Raster) -> float:
     return max(for_noise, for_size, 1)
 
 
-def _side(radius: float, raster: Raster) -> int:
+def side_for(radius: float, raster: Raster) -> int:
     return 2 * min(round(radius), int(raster.typical_side - 1) // (2 * _LEAST_ACROSS)) + 1

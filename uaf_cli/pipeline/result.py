@@ -28,7 +28,7 @@ class Summary:
     dictionary: Dictionary
     #: Every option, with the choices that were made from the data.
     settings: Settings
-    #: Why the learning ended: "entropy", "duration", "converged", "covered", "grains", "step limit" or "given".
+    #: How it ended: "entropy", "duration", "converged", "covered", "grains", "strokes", "step limit" or "given".
     stopped: str
     #: One value per step: the mean entropy of a flow, or the objective of k-means, soft k-means or EM.
     history: list[float] = field(repr=False)

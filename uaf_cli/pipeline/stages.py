@@ -61,6 +61,10 @@ def learn(rasters: Sequence[Raster], asked: Settings, progress: Progress = silen
     with _guarded(asked):
         if isinstance(asked.dictionary, Dictionary):
             return adopted(rasters, asked, progress, at_once)
+        if any(raster.marks for raster in rasters):
+            from uaf_cli.pipeline.strokes import learn_from_strokes
+
+            return learn_from_strokes(rasters, asked, lambda unmarked, options: learn(unmarked, options, progress))
         kind = kind_of(recipe_for(asked, rasters))
         given = given_prototypes(asked, kind)
         sample = draw_sample(rasters, kind, asked, given, at_once)  # 1
@@ -88,7 +92,8 @@ def label(
         return refine(tile, rows, asked.probabilities)  # 6
 
     labeled = tile_by_tile(label_tile, raster, region, dictionary.before_joining, asked, progress)
-    return join(labeled, dictionary, open_faces)  # 7
+    labeled = join(labeled, dictionary, open_faces)  # 7
+    return labeled if raster.marks is None else labeled.with_marks(raster.marks.within(raster.time, region), dictionary)
 
 
 def _label_frame(frame: Raster, learned: Learned, progress: Progress) -> Labeled:

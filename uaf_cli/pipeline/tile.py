@@ -11,6 +11,7 @@ from uaf_cli.flow import edges
 from uaf_cli.flow.neighborhood import Neighborhood, neighborhood_on
 from uaf_cli.flow.solvers import Flow
 from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.marks import Marks
 
 
 @dataclass
@@ -50,6 +51,15 @@ class Labeled:
     #: Edge strengths, for joining regions.
     strengths: Array | None = None
 
+    def with_marks(self, marks: Marks, dictionary: Dictionary) -> "Labeled":
+        """Joining may have overruled them. Those without data stay so."""
+        at = tuple(marks.places[1:])
+        has_data = self.rows[at] >= 0
+        self.rows[at] = np.where(has_data, dictionary.rows_of(marks), -1)
+        if self.confidence is not None:
+            self.confidence[at] = has_data
+        return self
+
     def cropped(self, box: tuple[slice, ...]) -> "Labeled":
         return Labeled(
             self.rows[box],
@@ -60,6 +70,6 @@ class Labeled:
 
 
 def tile_of_field(features: Field, dictionary: Dictionary) -> Tile:
-    divergences = dictionary.manifold.divergences(features.points, dictionary.points) + dictionary.penalties[:, None]
+    divergences = dictionary.divergences(features.points) + dictionary.penalties[:, None]
     mended = np.zeros_like(features.valid) if features.mended is None else features.mended
     return Tile(divergences, features.valid, mended, dictionary.assignment)

@@ -11,6 +11,7 @@ from uaf_cli.errors import InputError
 from uaf_cli.flow import refinement
 from uaf_cli.grid.arrays import Array, Box, Triple
 from uaf_cli.grid.boxes import even_size, grown, per_axis, shifted, size_of, tiling, within
+from uaf_cli.grid.marks import Marks
 from uaf_cli.grid.memory import has_room_for
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import each, thread_count
@@ -94,7 +95,7 @@ def _tile_size(raster: Raster, dictionary: Dictionary) -> Triple:
 
 def _read_tile(raster: Raster, box: Box, dictionary: Dictionary) -> Tile:
     kind, size = dictionary.kind, size_of(box)
-    side = round((_BLOCK_NUMBERS / len(dictionary.points)) ** (1 / raster.dimensions))
+    side = round((_BLOCK_NUMBERS / (kind.numbers_per_pixel or len(dictionary.points))) ** (1 / raster.dimensions))
     blocks = tiling(size, even_size(size, (max(side, _LEAST_BLOCK_REACHES * kind.reach),) * 3))
     valid, mended = np.empty(size, bool), np.zeros(size, bool)
 
@@ -103,7 +104,7 @@ def _read_tile(raster: Raster, box: Box, dictionary: Dictionary) -> Tile:
         valid[block] = field.valid
         if field.mended is not None:
             mended[block] = field.mended
-        return kind.manifold.divergences(field.points, dictionary.points).reshape(-1, *field.valid.shape)
+        return dictionary.divergences(field.points).reshape(-1, *field.valid.shape)
 
     if len(blocks) == 1:
         divergences = of_block(blocks[0])
@@ -114,9 +115,18 @@ def _read_tile(raster: Raster, box: Box, dictionary: Dictionary) -> Tile:
     flat = divergences.reshape(len(dictionary), -1)
     if dictionary.penalties.any():
         flat += dictionary.penalties[:, None]
+    if raster.marks is not None:
+        _fix_marked(divergences, raster.marks.within(raster.time, box), dictionary)
     if kind.has_phases and np.isinf(flat.min(axis=0)[valid.ravel()]).any():
         raise InputError(NO_LABEL_FOR_PHASE)
     return Tile(flat, valid, mended, dictionary.assignment)
+
+
+def _fix_marked(divergences: Array, marks: Marks, dictionary: Dictionary) -> None:
+    """No other label can win at a marked pixel, which so speaks for its own in every window."""
+    at = tuple(marks.places[1:])
+    divergences[(slice(None), *at)] = np.inf
+    divergences[(dictionary.rows_of(marks), *at)] = 0
 
 
 def _contenders(tile: Tile) -> Array:

@@ -1,0 +1,150 @@
+"""The steps from strokes to a dictionary."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from uaf_cli.clustering import statistics
+from uaf_cli.dictionary import Assignment, Dictionary, Variants
+from uaf_cli.errors import InputError
+from uaf_cli.features import DataKind, Field, kind_of, recipe_for
+from uaf_cli.features.pooled import Pooled
+from uaf_cli.grid.arrays import Points, columns
+from uaf_cli.grid.marks import SAME_COLOR
+from uaf_cli.grid.raster import Raster
+from uaf_cli.palette import false_colors
+from uaf_cli.pipeline.assign import RELATIVE_RHO, STAGED_DURATION, assign
+from uaf_cli.pipeline.learned import Learned, assignment_for, with_edge_scale
+from uaf_cli.pipeline.neighborhood import side_for
+from uaf_cli.pipeline.strokes.examples import Classes, Examples, classes_in, examples_of
+from uaf_cli.pipeline.strokes.variants import variants_of
+from uaf_cli.pipeline.strokes.weighing import weigh
+from uaf_cli.pipeline.tile import tile_of_field
+from uaf_cli.pipeline.windows import gather_windows
+from uaf_cli.settings import Settings
+
+#: Learns from these rasters as if they had no marks.
+Learner = Callable[[Sequence[Raster], Settings], Learned]
+
+#: The unmarked pixels are about this many, in windows of that many points a side.
+_REST, _WINDOW = 16_000, 48
+_WIDEST_STEP, _MOST_RADIUS_IN_VOLUMES = 8, 4
+#: In whitened features, a class scatters with the variance 1. The strokes' classes are mostly much further apart.
+_TEMPERATURE = 1.0
+#: A prototype moves this share of the way to its unmarked pixels. More would drift from what the user meant.
+_PULL = 0.1
+#: A class's share of the image counts with this weight, and as no less than that.
+_PRIOR, _LEAST_SHARE = 0.3, 0.01
+#: A wider neighbourhood would count it too often.
+_PRIOR_SIDE = 7
+#: A class claims the found labels that take this share of its marks.
+_CLAIM = 0.15
+_MOST_TRIES = 3
+
+
+def learn_from_strokes(rasters: Sequence[Raster], asked: Settings, learn: Learner) -> Learned:
+    classes, unmarked = classes_in(rasters), [replace(raster, marks=None) for raster in rasters]
+    count = len(classes.ids)
+    if asked.labels is None and count == 1:
+        raise InputError("the strokes mark one class; mark the others too, or say with -k how many there are in all")
+    if (asked.labels or count) < count:
+        raise InputError(f"the strokes mark {count} classes, but -k is {asked.labels}; raise it, or leave it out")
+    kind = kind_of(recipe_for(asked, rasters))
+    if (asked.labels or count) > count:
+        learned = _with_other_classes(classes, examples_of(rasters, kind, classes), unmarked, asked, learn)
+    elif kind.has_pool:
+        learned = _from_the_pool(classes, rasters, kind, asked)
+    else:
+        means, variants = variants_of(kind.manifold, examples_of(rasters, kind, classes))
+        # Applying the means settles the neighbourhood and the temperatures.
+        given = _dictionary(kind, Assignment(1.0, 1), classes, means, variants)
+        learned = learn(unmarked, replace(asked, **kind.recipe.options(), init=given, method="supervised", labels=None))
+        dictionary = replace(given, assignment=learned.dictionary.assignment)
+        learned.dictionary = _with_the_rest(dictionary, _rest(rasters, kind))
+    kept = {name: getattr(asked, name) for name in ("init", "method", "labels", "initial_labels")}
+    return replace(learned, settings=replace(learned.settings, **kept), fixed=True, stopped="strokes")
+
+
+def _dictionary(kind: DataKind, how: Assignment, classes: Classes, means: Points, variants: Variants) -> Dictionary:
+    """Labels beyond the marked classes get the next ids, and the first colours that are unlike theirs."""
+    count, others = means.shape[1], means.shape[1] - len(classes.ids)
+    ids = np.append(classes.ids, classes.ids.max() + 1 + np.arange(others))
+    palette = false_colors(4 * count if others else 0)
+    taken = (np.abs(palette[:, None].astype(int) - classes.colors).max(axis=2) <= SAME_COLOR).any(axis=1)
+    colors = np.vstack([classes.colors, palette[np.argsort(taken, kind="stable")][:others]])
+    shares = np.full(count, 1 / count)
+    return Dictionary(kind.recipe, how, means, ids, shares, colors, np.zeros(count), variants=variants)
+
+
+def _from_the_pool(classes: Classes, rasters: Sequence[Raster], color: DataKind, asked: Settings) -> Learned:
+    pool = Pooled(Pooled.unweighed(color, rasters))
+    examples, rest = examples_of(rasters, pool, classes), _rest(rasters, pool)
+    weights, side = weigh(examples, columns(rest.points, rest.valid.ravel()), pool.groups)
+    side = side_for(min(side // 2, _MOST_RADIUS_IN_VOLUMES if rasters[0].is_volume else side), rasters[0])
+    whitened = pool.with_weights(weights)
+    means, variants = variants_of(whitened.manifold, replace(examples, points=whitened.weighed(examples.points)))
+    # Only the span of the prototypes bears on which is nearest.
+    axes = np.linalg.svd(variants.points - variants.points[:, :1], full_matrices=False)[0]
+    span = axes[:, : max(len(variants.rows) - 1, 1)].T
+    kind, rho = pool.with_weights(span @ weights), asked.rho or RELATIVE_RHO * _TEMPERATURE
+    settings = replace(asked, **kind.recipe.options(), rho=rho, neighborhood=asked.neighborhood or side)
+    how = assignment_for(settings, temperature=_TEMPERATURE, duration=STAGED_DURATION)
+    dictionary = _dictionary(kind, how, classes, span @ means, variants._replace(points=span @ variants.points))
+    if how.uses_edges:
+        dictionary = with_edge_scale(dictionary, rasters)
+    return Learned(_with_the_rest(dictionary, replace(rest, points=kind.weighed(rest.points))), settings, fixed=True)
+
+
+def _rest(rasters: Sequence[Raster], kind: DataKind) -> Field:
+    first, pixels = rasters[0], sum(raster.pixels for raster in rasters)
+    step = min(math.ceil((pixels / _REST) ** (1 / first.dimensions)), _WIDEST_STEP)
+    return gather_windows(rasters, kind, step, _REST, _WINDOW // (4 if first.is_volume else 1), gap=1)
+
+
+def _with_the_rest(dictionary: Dictionary, rest: Field) -> Dictionary:
+    """The flow assigns the unmarked pixels, which then draw the prototypes and tell how common each class is."""
+    assert dictionary.variants is not None
+    manifold, (variants, rows), how = dictionary.manifold, dictionary.variants, dictionary.assignment
+    radius = min(how.neighborhood // 2 // rest.step, 1)
+    tile = tile_of_field(rest, replace(dictionary, assignment=replace(how, neighborhood=2 * radius + 1)))
+    labels = assign(tile).ravel()
+    own = np.where(rows[:, None] == labels, manifold.divergences(rest.points, variants), np.inf)
+    members = statistics.members(np.where(labels < 0, -1, own.argmin(axis=0)), len(rows))
+    moved = Variants(manifold.mean_shift(rest.points, variants, members, _PULL), rows)
+    counted = dictionary.counted(statistics.sizes(labels, len(dictionary)))
+    rarities = -np.log(counted.shares + _LEAST_SHARE)
+    weight = _PRIOR * how.temperature * min(_PRIOR_SIDE / how.neighborhood, 1) ** 2
+    return replace(counted, variants=moved, penalties=weight * (rarities - rarities.min()))
+
+
+def _with_other_classes(
+    classes: Classes, examples: Examples, unmarked: Sequence[Raster], asked: Settings, learn: Learner
+) -> Learned:
+    """Labels are found as usual, and more of them while the marked classes claim several each."""
+    assert asked.labels is not None
+    count, wanted, labels = len(classes.ids), asked.labels - len(classes.ids), asked.labels
+    for _ in range(_MOST_TRIES):
+        learned = learn(unmarked, replace(asked, labels=labels))
+        found = learned.dictionary
+        claims = np.zeros((count, len(found)))
+        np.add.at(claims, (examples.rows, found.divergences(examples.points).argmin(axis=0)), 1)
+        claimed = claims >= _CLAIM * claims.sum(axis=1, keepdims=True)
+        free = np.flatnonzero(~claimed.any(axis=0))
+        if len(free) >= wanted or len(found) < labels:
+            break
+        labels += wanted - len(free)
+    free = free[np.argsort(-found.shares[free], kind="stable")][:wanted]
+    means, variants = variants_of(found.manifold, examples)
+    # A label that one class has to itself has learned from far more pixels than its strokes.
+    owners, owned = np.nonzero(claimed & (claimed.sum(axis=0) == 1))
+    points = np.hstack([variants.points, columns(found.points, [*owned, *free])])
+    rows = np.concatenate([variants.rows, owners, count + np.arange(len(free))])
+    order, means = np.argsort(rows, kind="stable"), np.hstack([means, columns(found.points, free)])
+    learned.dictionary = _dictionary(
+        found.kind, found.assignment, classes, means, Variants(columns(points, order), rows[order])
+    )
+    if len(free) < wanted:
+        learned.warnings.append(f"the result has {count + len(free)} labels, not {asked.labels}: no more were found")
+    return learned
