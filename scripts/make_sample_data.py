@@ -4,7 +4,11 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
+from PIL import Image, ImageDraw
+from scipy.ndimage import distance_transform_edt
 from skimage import data
+from skimage.measure import label as connected_pieces
+from skimage.measure import regionprops
 
 from benchmarks import crystals
 from uaf_cli.figures.scenes import noisy_cells, noisy_rotations, voronoi_classes
@@ -15,6 +19,18 @@ FOLDER = Path(__file__).parent.parent / "sample_data"
 
 def save(name, samples):
     iio.imwrite(FOLDER / f"{name}.png", samples.astype(np.uint8), optimize=True)
+
+
+def save_strokes(name, truth):
+    """A line through the widest part of each of a class's two largest cells, on a transparent layer."""
+    layer = Image.new("RGBA", truth.shape[::-1])
+    for number, color in enumerate(("red", "lime", "blue"), start=1):
+        for cell in sorted(regionprops(connected_pieces(truth == number)), key=lambda cell: -cell.area)[:2]:
+            depth = distance_transform_edt(np.pad(cell.image, 1))[1:-1, 1:-1]
+            y, x = np.add(np.unravel_index(depth.argmax(), depth.shape), cell.bbox[:2])
+            reach = 0.55 * depth.max()
+            ImageDraw.Draw(layer).line((x - reach, y + reach, x + reach, y - reach), color, width=5)
+    save(name, np.asarray(layer))
 
 
 def save_grains(rows=64, columns=84, step=0.5):
@@ -41,6 +57,7 @@ def main():
     textures = np.array([texture()[:384, :384] for texture in (data.brick, data.grass, data.gravel)])
     save("mosaic", np.take_along_axis(textures, truth[None] - 1, axis=0)[0])
     save("mosaic_truth", truth)
+    save_strokes("mosaic_strokes", truth)
 
     scene = noisy_cells(size=256, noise=0.2, seed=1)
     save("noisy", np.rint(255 * scene.samples))

@@ -2,19 +2,34 @@
 
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from uaf_cli import pipeline
+from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError, SettingsError
+from uaf_cli.io import config as config_files
 from uaf_cli.io.arrays import raster_of
 from uaf_cli.io.config import load_settings
-from uaf_cli.io.prototypes import with_prototypes_loaded
+from uaf_cli.io.prototypes import prototypes_text, with_prototypes_loaded
 from uaf_cli.io.readers import with_mask, within_limits
+from uaf_cli.io.strokes import with_strokes
+from uaf_cli.io.writing import write_file
 from uaf_cli.pipeline import Result
 from uaf_cli.pipeline.inherited import with_prototype_options
 from uaf_cli.settings import options_in
+
+
+def presets() -> list[str]:
+    """The names that `config` takes."""
+    return list(config_files.presets())
+
+
+def save_dictionary(dictionary: Dictionary, path: str | PathLike[str]) -> None:
+    """Write a result's `.dictionary` as a prototypes file, for `dictionary=` or `uaf label --dictionary`."""
+    write_file(Path(path), prototypes_text(dictionary))
 
 
 def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **options: Any) -> Result:
@@ -28,7 +43,7 @@ def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
     config : a preset's name, a YAML file or a run.json
     **options
         The options of `uaf label`, with underscores: `labels=8, manifold="spd", min_region=50`. They win over
-        `config`. `mask` may be an array; `init` and `dictionary` may be arrays of prototypes or a result's
+        `config`. `mask` and `strokes` may be arrays; `init` and `dictionary` may be arrays of prototypes or a result's
         `.dictionary`. Raise `neighborhood` if the labels are speckled, and lower it if details vanish.
 
     Returns
@@ -51,4 +66,5 @@ def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
     if isinstance(array, str | PathLike):
         raise InputError("label takes an array, not a file name; read the file first, or use the uaf command")
     raster = within_limits(raster_of(array, settings)).without(settings.nodata)
-    return pipeline.run(with_mask(raster, settings.mask), replace(settings, mask=None, stack=None))
+    raster = with_strokes(with_mask(raster, settings.mask), settings.strokes)
+    return pipeline.run(raster, replace(settings, mask=None, strokes=None, stack=None))

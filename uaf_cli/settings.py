@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -16,7 +16,7 @@ LARGEST_WINDOW = 1001
 FLOW_METHODS = ("uaf", "cfa", "cfb", "supervised")
 METHODS = (*FLOW_METHODS, "soft-kmeans", "em", "kmeans", "ward", "nearest")
 #: The groups of options that bear on the labels, and so on a run's record. The others are about files and machines.
-RECORDED_GROUPS = ("input", "features", "start", "learning", "flow", "regions", "grains", "tiles")
+RECORDED_GROUPS = ("input", "features", "start", "strokes", "learning", "flow", "regions", "grains", "tiles")
 #: For raw fields: the forms that each manifold's values may come in.
 COMPONENTS = {
     "orientation": ("radians", "degrees"),
@@ -198,6 +198,13 @@ class Settings:
     labels: int | None = _option(
         None, _whole(1, MOST_LABELS), "start", "Labels wanted in the result. Without it, 'label' finds their number."
     )
+    strokes: Any = _option(
+        None,
+        FILE,
+        "strokes",
+        "Marks of the classes that you mean: an image of ids, 0 where unmarked, or of coloured strokes. "
+        "For several inputs, a folder of such images with their names.",
+    )
     seed: int = _option(0, _whole(0, 2**32 - 1), "start", "Seed of the random start. Default: 0.")
 
     method: str = _option("uaf", _choice(*METHODS), "learning", "What learns the labels. Default: uaf.")
@@ -271,6 +278,10 @@ class Settings:
     def merges(self) -> bool:
         return self.merge and self.uses_flow and not self.keeps_prototypes
 
+    def shares_dictionary(self, inputs: Sized) -> bool:
+        """Strokes on some inputs label them all."""
+        return self.shared_dictionary or (self.strokes is not None and self.dictionary is None and len(inputs) > 1)
+
     def updated(self, options: Mapping[Any, Any], source: str = "", given: bool = True) -> "Settings":
         """A copy with these options, checked. `source` names their file in messages."""
         changes: dict[str, Any] = {}
@@ -288,6 +299,15 @@ class Settings:
             raise SettingsError("--init and --dictionary exclude each other; keep one")
         if self.method == "supervised" and self.dictionary is None and self.init is None:
             raise SettingsError("--method supervised needs prototypes; add --dictionary FILE")
+        if self.strokes is not None:
+            clashes = {
+                "--init": self.init is not None,
+                f"--method {self.method}": self.method != "uaf",
+                "--no-staged or --config paper": not self.staged,
+                "--config grains": self.misorientation is not None,
+            }
+            for name in (name for name, is_set in clashes.items() if is_set):
+                raise SettingsError(f"--strokes and {name} exclude each other; keep one")
         if self.misorientation is not None:
             self._refuse_what_grains_lack()
         elif self.fill and self.dictionary is None:

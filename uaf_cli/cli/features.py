@@ -27,7 +27,7 @@ def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, v
       uaf features odd.tif --config paper     (the samples as decoded)
     """
     settings = replace(
-        options.settings_from(given), init=None, dictionary=None, shared_dictionary=False, scheduler=None
+        options.settings_from(given), init=None, dictionary=None, strokes=None, shared_dictionary=False, scheduler=None
     )
     with Console(quiet, verbose, as_json) as console:
         from uaf_cli.runs.batch import extract_all

@@ -31,6 +31,7 @@ def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, v
       uaf label photo.jpg --config photo
       uaf label fabric.png --manifold spd
       uaf label nuclei.tif -k 2 --regions
+      uaf label steel.png --strokes marks.png
       uaf label steel.ctf --config grains
       uaf label scans/ --shared-dictionary -k 4
       uaf label image.png --config paper --sigma inf
@@ -47,7 +48,7 @@ def label_inputs(inputs: tuple[str, ...], output: Path, settings: Settings, cons
             # Workers have other working directories.
             inputs, output = tuple(str(Path(name).absolute()) for name in inputs), output.absolute()
             settings = replace(
-                settings, **{name: settings.as_record()[name] for name in ("mask", "init", "dictionary")}
+                settings, **{name: settings.as_record()[name] for name in ("mask", "init", "dictionary", "strokes")}
             )
         sources = console.expect(*find_sources(inputs, output, settings))
         if sources:

@@ -1,5 +1,6 @@
 """STEM.prototypes.json, and plain stacks of prototypes."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from uaf_cli.clustering.join_cost import FIRST_JOIN_COST, JoinCost
-from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Assignment, Dictionary, Unjoined
+from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Assignment, Dictionary, Unjoined, Variants
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import Recipe, kind_of
 from uaf_cli.features.bands import BandWeights
-from uaf_cli.grid.arrays import Array
+from uaf_cli.features.descriptors.pool import DERIVED_AFTER, Pool
+from uaf_cli.grid.arrays import Array, columns
 from uaf_cli.io.faults import naming
 from uaf_cli.io.text import check_version, format_json, parse_json, read_text
 from uaf_cli.settings import MOST_LABELS, OPTIONS, Settings
@@ -34,6 +36,10 @@ def prototypes_text(dictionary: Dictionary) -> str:
         {"id": number, "share": share, "color": color, **entry} | ({"penalty": penalty} if has_penalties else {})
         for number, share, color, penalty, entry in zip(*rows, entries, strict=True)
     ]
+    if dictionary.variants is not None:
+        points, owners = dictionary.variants
+        for row, label in enumerate(labels):
+            label["variants"] = dictionary.manifold.to_entries(columns(points, owners == row))
     features = asdict(dictionary.recipe)
     record = {
         "format_version": FORMAT_VERSION,
@@ -94,7 +100,7 @@ def recipe_from(record: dict[str, Any]) -> Recipe:
         raise KeyError("epsilon")
     bands = _band_weights(record["bands"], shape) if recipe.color_space == "bands" else None
     depth = str(record["depth"])[:100] if record.get("depth") else None
-    recipe = replace(recipe, hermitian=bool(record.get("hermitian")))
+    recipe = replace(recipe, hermitian=bool(record.get("hermitian")), pool=_pool(record.get("pool")))
     return replace(recipe, offset=float(record["offset"]), scale=_positive(record["scale"]), bands=bands, depth=depth)
 
 
@@ -103,6 +109,15 @@ def _band_weights(stored: dict[str, Any], shape: tuple[int, ...]) -> BandWeights
     _require(centre.shape == shape and weights.shape[1:] == shape and patterns.shape == weights.shape)
     _require(np.isfinite([centre, *weights, *patterns]).all())
     return BandWeights.of(centre, weights, patterns)
+
+
+def _pool(stored: dict[str, Any] | None) -> Pool | None:
+    if stored is None:
+        return None
+    floors, weights = (np.array(stored[name], float) for name in ("floors", "weights"))
+    _require(floors.shape == (len(DERIVED_AFTER), 2) and (floors > 0).all() and (floors < 1e18).all())
+    _require(weights.ndim == 2 and weights.size and (np.abs(weights) < 1e100).all())
+    return Pool(*(tuple(map(tuple, values.tolist())) for values in (floors, weights)))
 
 
 def _join_cost(stored: dict[str, Any]) -> JoinCost:
@@ -149,7 +164,12 @@ def _dictionary_from(record: Any) -> Dictionary:
         finer = record.get("unjoined") or []
         _require(len(finer) <= MOST_LABELS)
         unjoined = Unjoined(manifold.from_entries(finer), _column(finer, "penalty")) if finer and how.joins else None
-    return Dictionary(recipe, how, points, np.array(ids), shares, colors, penalties, unjoined)
+    with _reading("variants must be lists of entries, with values like those of the labels"):
+        lists = [label.get("variants") or [label] for label in labels]
+        owners = np.repeat(np.arange(len(lists)), [len(entries) for entries in lists])
+        has_variants = any("variants" in label for label in labels)
+        variants = Variants(manifold.from_entries(list(itertools.chain(*lists))), owners) if has_variants else None
+    return Dictionary(recipe, how, points, np.array(ids), shares, colors, penalties, unjoined, variants)
 
 
 def _assignment_from(stored: dict[str, Any], version: int) -> Assignment:

@@ -75,6 +75,7 @@ def finish_outputs(
     if not is_same_file(requested.dictionary, source.output("prototypes.json")):
         drafts.write(outputs["prototypes"], prototypes_text(dictionary))
     settings = replace(summary.settings, init=requested.init, dictionary=requested.dictionary, mask=requested.mask)
+    settings = replace(settings, strokes=source.strokes and str(source.strokes))
     stride = math.ceil(summary.steps / _HISTORY_VALUES) or 1
     grid_axes = image.raster.map_axes.replace("t", "")
     sizes = [image.pixel_size[axis] for axis in grid_axes if axis in image.pixel_size]

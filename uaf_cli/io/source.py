@@ -24,6 +24,7 @@ class Source:
     stem: str
     #: Where it is spread over several: the parts of a stack in their order, or the files of one image.
     files: tuple[Path, ...] = ()
+    strokes: Path | None = None
 
     def output(self, ending: str) -> Path:
         return self.folder / f"{self.stem}.{ending}"
@@ -37,6 +38,7 @@ class Source:
     def files_read(self, *others: object) -> list[Path]:
         """With their sidecars and chunks, and with those of the `others` that are names of files."""
         names = [*(self.files or [self.path]), *(Path(name) for name in others if isinstance(name, str))]
+        names += filter(None, [self.strokes])
         return [file for name in dict.fromkeys(split_member(name)[0] for name in names) for file in _behind(name)]
 
 

@@ -34,6 +34,16 @@ def write_summary(path: Path, reports: Iterable[Report]) -> None:
     write_file(path, text if text.isascii() else "\ufeff" + text)
 
 
+def failures_in(path: Path) -> list[tuple[str, str]]:
+    """Each failed input with its message. Another program's summary.csv has none."""
+    try:
+        with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+            rows = list(csv.DictReader(file))
+    except (OSError, csv.Error):
+        return []
+    return [(row["file"] or "", row["error"]) for row in rows if tuple(row) == COLUMNS and row["error"]]
+
+
 def as_text(cell: str) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
     return "'" + cell if cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -10,6 +10,7 @@ import numpy as np
 
 from uaf_cli.io import results
 from uaf_cli.io.label_maps import read_label_maps
+from uaf_cli.io.members import split_member
 from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.results import Report
 from uaf_cli.io.source import Source, checksum_of
@@ -55,9 +56,9 @@ def label_all(
             }
 
     shared = output / f"{SHARED_STEM}.prototypes.json"
-    learns = (
-        settings.shared_dictionary and settings.dictionary is None and not (settings.skip_existing and shared.exists())
-    )
+    settings = replace(settings, shared_dictionary=settings.shares_dictionary(sources))
+    is_kept = settings.skip_existing and shared.exists() and not _are_newer_strokes(sources, shared)
+    learns = settings.shared_dictionary and settings.dictionary is None and not is_kept
     if learns:
         from uaf_cli.runs.shared import learn_shared
 
@@ -86,6 +87,11 @@ def label_all(
         write_summary(output / "summary.csv", (_with_counts(reports[source]) for source in sources))
 
 
+def _are_newer_strokes(sources: Sequence[Source], dictionary: Path) -> bool:
+    files = [split_member(source.strokes)[0] for source in sources if source.strokes]
+    return any(file.stat().st_ctime_ns > dictionary.stat().st_mtime_ns for file in files)
+
+
 def _label_task(settings: Settings, count_regions: bool, source: Source) -> Report:
     return reporting(source, partial(label_in_memory, source, settings, count_regions))
 
@@ -110,7 +116,7 @@ def _finished_run_of(source: Source) -> dict[str, Any] | None:
 
 def _differences(record: dict[str, Any], settings: Settings) -> list[str]:
     earlier, now = record["settings"], settings.as_record()
-    names = sorted(settings.given & now.keys() - {"symmetry"})
+    names = sorted(settings.given & now.keys() - {"symmetry", "strokes"})
     changed = [f"{flag(name)} {earlier.get(name) or 'unset'}" for name in names if earlier.get(name) != now[name]]
     return [f"skipped, but its outputs were made with {', '.join(changed)}"] if changed else []
 

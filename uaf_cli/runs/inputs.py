@@ -18,6 +18,7 @@ from uaf_cli.io.source import Source
 from uaf_cli.io.stacks import natural_order
 from uaf_cli.runs import listing
 from uaf_cli.runs.listing import Candidate, made_from
+from uaf_cli.runs.marked import with_their_strokes
 from uaf_cli.settings import Settings
 
 SHARED_STEM = "shared"
@@ -42,6 +43,7 @@ def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> 
     if settings.stack:
         groups = {name: _stacks(group, by_folder=bool(name) and Path(name).is_dir()) for name, group in groups.items()}
     sources = _with_own_stems(_each_once([candidate for group in groups.values() for candidate in group]))
+    sources = with_their_strokes(sources, settings.strokes if sources else None, output)
     _refuse_clashes(sources, output, settings)
     for argument, left in passed.items():
         summary, advice = listing.passed_over(left)
@@ -53,7 +55,9 @@ def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> 
 
 def _images_and_others(argument: str, output: Path, settings: Settings) -> tuple[list[Candidate], list[Path]]:
     """In a folder or pattern. The files that options name are neither."""
-    helpers = {Path(name).resolve() for name in (settings.mask, settings.init, settings.dictionary) if name}
+    helpers = {
+        Path(name).resolve() for name in (settings.mask, settings.init, settings.dictionary, settings.strokes) if name
+    }
     candidates, others = listing.listed(argument, output, settings.recursive)
     candidates = [each for each in candidates if helpers.isdisjoint(_with_parent(each.source.path))]
     images, empty = listing.images_in(candidates, settings)
@@ -143,7 +147,7 @@ def _with_own_stems(candidates: list[Candidate]) -> list[Source]:
 
 
 def _refuse_clashes(sources: list[Source], output: Path, settings: Settings) -> None:
-    owners = {_key(output, SHARED_STEM): "the shared dictionary"} if settings.shared_dictionary else {}
+    owners = {_key(output, SHARED_STEM): "the shared dictionary"} if settings.shares_dictionary(sources) else {}
     for source in sources:
         name = _key(source.folder, source.stem)
         if name in owners:
@@ -156,9 +160,7 @@ def _refuse_clashes(sources: list[Source], output: Path, settings: Settings) -> 
             raise SettingsError(
                 f"{settings.init}: this run would replace its own --init; choose another folder with -o"
             )
-    if settings.mask and (stem := made_from(Path(settings.mask))):
-        for source in sources:
-            if source.stem == stem and is_same_file(settings.mask, source.folder / Path(settings.mask).name):
-                raise SettingsError(
-                    f"{settings.mask}: this run would replace its own --mask; choose another folder with -o"
-                )
+    for source in sources:
+        for option, file in (("--mask", settings.mask), ("--strokes", source.strokes)):
+            if file and made_from(Path(file)) == source.stem and is_same_file(file, source.folder / Path(file).name):
+                raise SettingsError(f"{file}: this run would replace its own {option}; choose another folder with -o")

@@ -35,14 +35,18 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
     chosen = [
         sources[number] for number in np.unique(np.linspace(0, len(sources) - 1, MOST_INPUTS).round().astype(int))
     ]
+    chosen += [source for source in sources if source.strokes and source not in chosen]
     kinds: dict[tuple[object, ...], tuple[Settings, list[Raster]]] = {}
     peaks: dict[tuple[object, ...], list[float]] = {}
     for done, source in enumerate(chosen, start=1):
         try:
             with naming(source.path):
                 image, settings = open_source(source, requested)
-                parts = _excerpts(frames_for(image.raster, settings), MOST_SAMPLES // len(chosen))
+                frames = frames_for(image.raster, settings)
+                parts = _excerpts(frames, MOST_SAMPLES // len(chosen))
         except InputError:
+            if source.strokes:
+                raise
             continue
         shape = image.raster.value_shape
         # Grey pictures go along with colour ones.
@@ -53,7 +57,7 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
             (3,) if shape == (1,) else shape,
         )
         kind += (settings.basis, image.raster.is_complex)
-        kinds.setdefault(kind, (settings, []))[1].extend(parts)
+        kinds.setdefault(kind, (settings, []))[1].extend(frames if source.strokes else parts)
         peaks.setdefault(kind, []).append(max(_peak(part) for part in parts))
         progress("reading", done, len(chosen))
     if not kinds:
@@ -62,7 +66,7 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
         log.warning(
             "the inputs differ in their channels, axes or phases; the dictionary is learned on the commonest kind"
         )
-    commonest = max(kinds, key=lambda kind: len(peaks[kind]))
+    commonest = max(kinds, key=lambda kind: (any(part.marks for part in kinds[kind][1]), len(peaks[kind])))
     settings, rasters = kinds[commonest]
     brightest = [value for value in peaks[commonest] if value > 0]
     if brightest and max(brightest) > _UNLIKE_PEAKS * min(brightest) and not holds_points(settings):
@@ -70,9 +74,10 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
             "the inputs' largest values differ %.0f-fold; check that they have one depth and scale",
             max(brightest) / min(brightest),
         )
-    with naming(path):
-        dictionary = pipeline.learn(rasters, settings, progress).dictionary
-    if settings.dictionary is None:
+    with naming(settings.strokes or path):
+        learned = pipeline.learn(rasters, settings, progress)
+    dictionary = learned.dictionary
+    if not learned.fixed or settings.method == "supervised":
         dictionary = dictionary.by_falling_share(dictionary.shares + 1e-12)[0]
     write_file(path, prototypes_text(replace(dictionary, shares=dictionary.shares / dictionary.shares.sum())))
     return True

@@ -43,6 +43,10 @@ def open_source(source: Source, requested: Settings) -> tuple[Image, Settings]:
     """The input, and the settings completed from its file and from the loaded prototypes."""
     loaded = with_prototypes_loaded(requested)
     image = open_image(source.path, with_prototype_options(loaded), source.files)
+    if source.strokes is not None:
+        from uaf_cli.io.strokes import with_strokes
+
+        image.raster = with_strokes(image.raster, source.strokes)
     return image, with_prototype_options(with_file_options(loaded, image.implied))
 
 
