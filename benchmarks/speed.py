@@ -132,7 +132,19 @@ def bandwidth(data, folder):
     )
 
 
-PARTS = {part.__name__: part for part in (photos, mosaic, transcription, start, large, bandwidth)}
+def report(data, folder):
+    """Five hundred photographs, each of the hundred in five turns and crops."""
+    (folder / "in").mkdir()
+    for number in range(500):
+        photo = np.rot90(scenes.bsds_photo(data, number % 100)[0], number // 100)[number // 400 :]
+        iio.imwrite(folder / "in" / f"{number}.jpg", photo, quality=90)
+    labeling = command(*UAF, "label", folder / "in", "-k", "4", "--shared-dictionary", "-o", folder / "runs")[0]
+    reporting = command(*UAF, "report", folder / "runs", "-o", folder)[0]
+    size = (folder / "report.html").stat().st_size / 1e6
+    row(f"the report of 500 runs at {size:.1f} MB, labeling them with a shared dictionary (s)", reporting, labeling)
+
+
+PARTS = {part.__name__: part for part in (photos, mosaic, transcription, start, large, bandwidth, report)}
 
 
 def main():

@@ -13,6 +13,12 @@ def field_colors(kind: DataKind, points: Array, valid: Array) -> Array:
     return picture
 
 
+def mean_colors(picture: Array, labels: Array, ids: Array) -> Array:
+    flat, size = labels.ravel(), int(ids.max()) + 1
+    sums = [np.bincount(flat, channel, size)[ids] for channel in picture.reshape(-1, 3).T]
+    return np.column_stack(sums) / np.maximum(np.bincount(flat, minlength=size)[ids], 1)[:, None]
+
+
 def outlined(picture: Array, labels: Array, color: tuple[float, ...], around_no_data: bool = True) -> Array:
     border = np.zeros(labels.shape, bool)
     for marks, lined in ((border, labels), (border.T, labels.T)):

@@ -10,13 +10,13 @@ import numpy as np
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError
 from uaf_cli.features import Field, evenly_lit
-from uaf_cli.features.looks.colors import intensity_colors
+from uaf_cli.features.looks.colors import DIM, intensity_colors
 from uaf_cli.grid.arrays import Array, Box, Points, columns
 from uaf_cli.grid.boxes import centred, tiling
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.sets import connected_pieces
 from uaf_cli.palette import paint
-from uaf_cli.render.colors import field_colors, outlined
+from uaf_cli.render.colors import as_bytes, field_colors, mean_colors, outlined
 from uaf_cli.render.scale_bar import Scale
 
 LARGEST_SIDE = 4096
@@ -37,6 +37,7 @@ class View:
     pixel_size: Scale | None = None
     #: Reads the table of regions, if the run has one.
     read_sizes: Callable[[int | None], tuple[list[float], list[float], str]] | None = None
+    largest_side: int = LARGEST_SIDE
 
     @cached_property
     def raster(self) -> Raster:
@@ -49,7 +50,7 @@ class View:
 
     @property
     def step(self) -> int:
-        return math.ceil(max(self.label_map.grid[1:]) / LARGEST_SIDE)
+        return math.ceil(max(self.label_map.grid[1:]) / self.largest_side)
 
     @property
     def scale(self) -> Scale | None:
@@ -110,6 +111,16 @@ class View:
         picture[valid] = intensity_colors(samples, samples)
         return picture
 
+    def backdrop_in_bytes(self) -> Array:
+        """Far faster for a picture that has bytes already and is shown as it is."""
+        raster, steps = self.raster, (1, self.step, self.step)
+        is_plain = raster.decode is None and raster.alpha is None and raster.value_shape in ((1,), (3,))
+        if is_plain and raster.full_scale == 255 and not self.dictionary.recipe.raw:
+            samples = self._stitched(lambda box: raster.stored(centred(box, steps), steps)[:, 0]) * (self.labels > 0)
+            if samples.dtype == np.uint8 and samples.max() > 255 * DIM:
+                return np.dstack([*samples] * (3 // len(samples)))
+        return as_bytes(self.backdrop)
+
     @cached_property
     def points(self) -> Array:
         return self._from_features(lambda field: field.points)
@@ -126,9 +137,7 @@ class View:
         kind, ids = self.dictionary.kind, self.dictionary.ids
         if kind.has_own_colors:
             return kind.colors(self.dictionary.points, self.dictionary.points)
-        flat, size = self.labels.ravel(), int(ids.max()) + 1
-        sums = [np.bincount(flat, channel, size)[ids] for channel in self.backdrop.reshape(-1, 3).T]
-        return np.column_stack(sums) / np.maximum(np.bincount(flat, minlength=size)[ids], 1)[:, None]
+        return mean_colors(self.backdrop, self.labels, ids)
 
     def prototypes(self) -> Array:
         return paint(self.labels, self.dictionary.ids, self.prototype_colors)

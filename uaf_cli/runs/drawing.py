@@ -72,7 +72,7 @@ class Selection:
 
 
 def draw_run(path: Path, style: str, folder: Path, selection: Selection) -> Path:
-    view, source = _view_of(path, selection.z, selection.time or 0)
+    view, source = view_of(path, selection.z, selection.time or 0)
     if selection.is_plain:
         view = replace(view, pixel_size=None)
     if style == "color":
@@ -117,7 +117,7 @@ def _scale_in(record: dict[str, Any]) -> Scale | None:
     )
 
 
-def _view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
+def view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
     if path.exists() and path.suffix.lower() != ".json":
         raise InputError("it is no run record; give the STEM.run.json that uaf label wrote")
     record = read_run(path)

@@ -1,0 +1,56 @@
+"""Write report.html from finished runs, and from the failures that their folders' summaries list."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from uaf_cli.errors import InputError
+from uaf_cli.io.faults import one_input
+from uaf_cli.io.results import read_run
+from uaf_cli.io.summary_table import failures_in
+from uaf_cli.io.writing import require_writable, write_file
+from uaf_cli.kernels.threads import each
+from uaf_cli.pipeline import Progress
+from uaf_cli.render.report import Card, card_of, page_of
+from uaf_cli.runs.drawing import find_runs, run_stem, view_of
+
+#: All pictures together take about this many bytes of the page.
+_BUDGET = 25_000_000
+
+
+def write_report(arguments: Sequence[str], output: Path, progress: Progress) -> tuple[Path, dict[Path, str]]:
+    """The page, and why each run that is not on it could not be read."""
+    require_writable(output)
+    summaries = {file for name in arguments if Path(name).is_dir() for file in Path(name).rglob("summary.csv")}
+    failures = [failure for file in sorted(summaries) for failure in failures_in(file)]
+    # A folder in which every input failed has no runs.
+    runs = [run for run in find_runs(arguments, output) if not (run.is_dir() and failures)]
+    root = Path(os.path.commonpath([run.absolute().parent for run in runs] or [output.absolute()]))
+    cards, unread = [], {}
+    results = each(partial(_card_or_fault, root, _BUDGET // max(len(runs), 1)), runs)
+    for done, (run, result) in enumerate(zip(runs, results, strict=True), start=1):
+        if isinstance(result, Card):
+            cards.append(result)
+        else:
+            unread[run] = result
+        progress("runs", done, len(runs))
+    if not cards and not failures:
+        raise InputError(next(iter(unread.values())))
+    target = output / "report.html"
+    write_file(target, page_of(cards, [*failures, *((str(run), text) for run, text in unread.items())]))
+    return target, unread
+
+
+def _card_or_fault(root: Path, budget: int, run: Path) -> Card | str:
+    def card() -> Card:
+        if run.is_dir():
+            raise InputError("it holds no run records; give the output folder of uaf label")
+        name = run.absolute().relative_to(root).with_name(run_stem(run)).as_posix()
+        view, warnings = view_of(run, None, 0)[0], read_run(run).get("warnings")
+        return card_of(view, name, [str(text) for text in warnings] if isinstance(warnings, list) else [], budget)
+
+    try:
+        return one_input(run, card)
+    except InputError as error:
+        return str(error)
