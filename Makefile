@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-ui lint clean
 
 demo: $(VENV)/.installed
 	$(BIN)/uaf label sample_data/coffee.png
@@ -10,6 +10,10 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.developing
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+# Needs Chromium and Xvfb; see docs/development.md.
+test-ui: $(VENV)/.ui
+	xvfb-run --auto-servernum --server-args="-screen 0 1400x900x24" $(BIN)/pytest tests_ui
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
@@ -29,3 +33,7 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.developing: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ $(VENV)/.installed
+
+$(VENV)/.ui: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[ui]"
+	touch $@ $(VENV)/.developing $(VENV)/.installed

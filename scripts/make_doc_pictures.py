@@ -1,6 +1,5 @@
 """Write docs/pictures/: the examples and the gallery. Run as: python -m scripts.make_doc_pictures"""
 
-import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -56,8 +55,6 @@ def grains(folder):
 
 
 def main():
-    shutil.rmtree(PICTURES, ignore_errors=True)
-    PICTURES.mkdir()
     with tempfile.TemporaryDirectory() as folder:
         examples(Path(folder))
         grains(Path(folder))

@@ -4,6 +4,7 @@ import ast
 
 import pytest
 
+import uaf_cli
 from tests.support import ROOT
 from uaf_cli.features import KINDS
 from uaf_cli.settings import OPTIONS
@@ -11,7 +12,7 @@ from uaf_cli.settings import OPTIONS
 PACKAGE = ROOT / "uaf_cli"
 #: Each may import those after it.
 LAYERS = """
-    __main__ cli __init__ api runs scale figures io render pipeline regions grains scoring dictionary palette
+    __main__ plugin cli __init__ api runs scale figures io render pipeline regions grains scoring dictionary palette
     features flow clustering manifolds kernels grid settings laue errors
 """.split()  # noqa: SIM905
 MODULES = {path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
@@ -46,6 +47,15 @@ def test_imports_point_down_the_layers():
 def test_the_numerical_packages_know_no_files_plots_or_terminals(library):
     numerical = [tree for path, tree in MODULES.items() if LAYERS.index(layer_of(path)) >= LAYERS.index("pipeline")]
     assert library not in {name.split(".")[0] for tree in numerical for name in imports(tree)}
+
+
+def test_the_plugin_uses_only_the_public_interface():
+    trees = [tree for path, tree in MODULES.items() if layer_of(path) == "plugin"]
+    own = {name for tree in trees for name in imports(tree) if name.startswith("uaf_cli.")}
+    assert all(name.startswith("uaf_cli.plugin.") for name in own)
+    attributes = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
+    used = {node.attr for node in attributes if getattr(node.value, "id", None) == "uaf_cli"}
+    assert {"label"} < used <= set(uaf_cli.__all__)
 
 
 def test_few_modules_lie_loose():

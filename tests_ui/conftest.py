@@ -1,0 +1,3 @@
+from tests.conftest import uaf
+
+__all__ = ["uaf"]

@@ -1,0 +1,127 @@
+"""The dock widget."""
+
+from functools import partial
+from typing import Any
+
+import napari
+from napari.layers import Image, Labels
+from napari.qt.threading import create_worker
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QApplication, QComboBox, QFileDialog, QFormLayout, QLabel, QPushButton, QSpinBox, QWidget
+
+import uaf_cli
+from uaf_cli.plugin.job import Job
+
+_MOST_LABELS = 4096
+
+
+class LabelWidget(QWidget):
+    def __init__(self, napari_viewer: "napari.Viewer") -> None:
+        super().__init__()
+        self.viewer = napari_viewer
+        self.result: uaf_cli.Result | None = None
+        self._is_running = False
+        self.image, self.strokes, self.preset, self.labels = QComboBox(), QComboBox(), QComboBox(), QSpinBox()
+        for name in [None, *uaf_cli.presets()]:
+            self.preset.addItem(name or "none", name)
+        self.labels.setRange(0, _MOST_LABELS)
+        self.labels.setSpecialValueText("automatic")
+        self.run_button, self.save_button = QPushButton("Label"), QPushButton("Save dictionary…")
+        self.copy_button, self.status = QPushButton("Copy command"), QLabel()
+        # Layers' names and messages are no markup.
+        self.status.setTextFormat(Qt.TextFormat.PlainText)
+        self.status.setWordWrap(True)
+        form = QFormLayout(self)
+        for text, field in (("Image", self.image), ("Preset", self.preset), ("Labels (-k)", self.labels)):
+            form.addRow(text, field)
+        form.addRow("Strokes", self.strokes)
+        for button, action in (
+            (self.run_button, self.run),
+            (self.save_button, self.save),
+            (self.copy_button, self.copy),
+        ):
+            button.clicked.connect(action)
+            form.addRow(button)
+        form.addRow(self.status)
+        events = self.viewer.layers.events
+        for event in (events.inserted, events.removed, events.renamed):
+            event.connect(self._list_layers)
+        self._list_layers()
+
+    @property
+    def job(self) -> Job:
+        image, strokes = (self._layer(box) for box in (self.image, self.strokes))
+        return Job(image, strokes, self.preset.currentData(), self.labels.value() or None)
+
+    def run(self) -> None:
+        job = self.job
+        connections = {"returned": partial(self._show, job), "errored": self._fail, "finished": self._finish}
+        self._is_running = True
+        self._enable()
+        self.status.setText("Labeling… The first run compiles for some seconds.")
+        # napari takes only functions.
+        call = job.call()
+        self._worker = create_worker(lambda: call(), _connect=connections, _ignore_errors=True)
+
+    def save(self) -> None:
+        assert self.result is not None
+        path, _ = QFileDialog.getSaveFileName(self, "Save dictionary", "uaf.prototypes.json", "Prototypes (*.json)")
+        if path:
+            try:
+                uaf_cli.save_dictionary(self.result.dictionary, path)
+                self.status.setText(f"Saved. Label other images with --dictionary {path}")
+            except uaf_cli.UafError as error:
+                self._fail(error)
+
+    def copy(self) -> None:
+        QApplication.clipboard().setText(self.job.command())
+        unsaved = self.job.files_to_save()
+        self.status.setText(
+            f"Copied: {self.job.command()}" + (f"\nFirst save {' and '.join(unsaved)}." if unsaved else "")
+        )
+
+    def _show(self, job: Job, result: uaf_cli.Result) -> None:
+        """A second run on an image replaces the labels of the first."""
+        self.result, image = result, job.image
+        for layer in list(self.viewer.layers):
+            if layer.metadata.get("uaf") == image.unique_id and layer is not job.strokes:
+                self.viewer.layers.remove(layer)
+        names = ("scale", "translate", "rotate", "shear", "affine") if image.ndim == result.labels.ndim else ()
+        place = {name: getattr(image, name) for name in names}
+        labels = Labels(
+            result.labels, name=f"{image.name} labels", opacity=0.5, metadata={"uaf": image.unique_id}, **place
+        )
+        # Strokes stay on top, and ready for more.
+        self.viewer.layers.append(labels)
+        if job.strokes in list(self.viewer.layers):
+            self.viewer.layers.move(self.viewer.layers.index(job.strokes), len(self.viewer.layers))
+            self.viewer.layers.selection.active = job.strokes
+        seconds = sum(result.timings.values())
+        self.status.setText("\n".join([f"{len(result.dictionary)} labels in {seconds:.1f} s", *result.warnings]))
+
+    def _fail(self, error: Exception) -> None:
+        self.status.setText(f"Failed: {error}")
+
+    def _finish(self) -> None:
+        self._is_running = False
+        self._enable()
+
+    def _layer(self, box: QComboBox) -> Any:
+        return next((layer for layer in self.viewer.layers if str(layer.unique_id) == box.currentData()), None)
+
+    def _list_layers(self, *_: Any) -> None:
+        for box, kind in ((self.image, Image), (self.strokes, Labels)):
+            chosen = box.currentData()
+            box.clear()
+            if kind is Labels:
+                box.addItem("none", None)
+            for layer in self.viewer.layers:
+                if isinstance(layer, kind):
+                    box.addItem(layer.name, str(layer.unique_id))
+            box.setCurrentIndex(max(box.findData(chosen), 0))
+        self._enable()
+
+    def _enable(self) -> None:
+        self.run_button.setEnabled(self.image.count() > 0 and not self._is_running)
+        self.copy_button.setEnabled(self.image.count() > 0)
+        self.save_button.setEnabled(self.result is not None)
