@@ -6,6 +6,7 @@ Scores are the mean IoU on the unmarked pixels. The first strokes are those in D
 """
 
 import argparse
+import shutil
 import tempfile
 import time
 from pathlib import Path
@@ -89,27 +90,30 @@ def single(arguments):
             measures.draw_worst(arguments.worst / f"{name}.png", *zip(*shown, strict=True))
 
 
+def labels_of_folder(images, *options):
+    with tempfile.TemporaryDirectory() as folder:
+        command(*UAF, "label", images, *options, "-o", folder)
+        return np.array([iio.imread(Path(folder, f"{path.stem}.labels.png")) for path in sorted(images.iterdir())])
+
+
 def folders(arguments):
-    """Strokes on three images in turn, scored on the others. Without strokes, ids are matched in each image."""
-    for name in ("steel", "histology"):
+    """Strokes on three images in turn, scored on the others, beside runs that know the number of classes."""
+    print("| Set | Strokes | One dictionary | One for each image |\n" + "|---" * 4 + "|")
+    for name, manifold in (("steel", "spd"), ("histology", "rgb")):
         files, images = files_of(arguments.data, name, "strokes"), arguments.data / "real" / name / "images"
-        examples = [scenes.real_image(arguments.data, name, number) for number in range(len(files))]
-        alone = [
-            measures.scores(uaf_cli.label(image, labels=len(np.unique(truth)), **options).labels, truth)["iou"]
-            for options in [{"manifold": "spd"} if name == "steel" else {}]
-            for image, truth in examples
-        ]
+        truths = np.array([iio.imread(path) for path in files_of(arguments.data, name, "truth")])
+        options = "--manifold", manifold, "-k", truths.max()
+        shared = measures.matched(labels_of_folder(images, *options, "--shared-dictionary"), truths)
+        alone = list(map(measures.matched, labels_of_folder(images, *options), truths))
+        rows = []
         for first in range(0, len(files) - 2, 3):
             with tempfile.TemporaryDirectory() as folder:
                 for path in files[first : first + 3]:
-                    Path(folder, path.name).write_bytes(path.read_bytes())
-                command(*UAF, "label", images, "--strokes", folder, "-o", Path(folder, ".out"))
-                others = [number for number in range(len(files)) if not first <= number < first + 3]
-                found = [iio.imread(Path(folder, ".out", f"{files[number].stem}.labels.png")) for number in others]
-            score = np.mean([mean_iou(labels, examples[n][1]) for labels, n in zip(found, others, strict=True)])
-            print(
-                f"{name}, strokes from image {first + 1} on: {score:.3f}; without: {np.take(alone, others).mean():.3f}"
-            )
+                    shutil.copy(path, folder)
+                marked = labels_of_folder(images, "--strokes", folder)
+            others = [number for number in range(len(files)) if not first <= number < first + 3]
+            rows += [[mean_iou(labels[n], truths[n]) for labels in (marked, shared, alone)] for n in others]
+        print(f"| {name} | {' | '.join(f'{score:.3f}' for score in np.mean(rows, axis=0))} |", flush=True)
 
 
 PARTS = {part.__name__: part for part in (single, folders)}

@@ -54,6 +54,10 @@ def test_a_folder_s_shares_warnings_and_failures(uaf):
     assert all(source.startswith("data:image/") for source in page.all("img", "src"))
     for words in ("7 images · 1 with warnings · 1 failure", "Dictionary of 7 images", f"</script>{MARKUP}", "27.1%"):
         assert words in page.text
+    shutil.copy("in/s1.png", Path("in", f"{MARKUP}-bad.png"))
+    uaf("label", Path("in", f"{MARKUP}-bad.png"))
+    uaf("report uaf-out")
+    assert "0 failures" in Page().text
 
 
 def test_runs_that_are_damaged_or_have_lost_their_input(uaf):

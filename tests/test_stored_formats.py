@@ -13,7 +13,7 @@ from uaf_cli.io.config import load_settings
 STORED = ROOT / "tests" / "stored" / "v1"
 INPUTS = ["cells.png", "grains.ang", "tiny.png"]
 WITH_PROTOTYPES = [*(f"v1/{name}" for name in INPUTS), "v1/photo.png", "v2/photo.png", "v2/cube.npy", "v2/page.png"]
-WITH_PROTOTYPES += ["v3/grains.npy", "v3/radar.npy"]
+WITH_PROTOTYPES += ["v3/grains.npy", "v3/radar.npy", "v3/marked.png"]
 
 
 @pytest.mark.parametrize("name", WITH_PROTOTYPES)
@@ -29,7 +29,9 @@ def test_prototypes_open_whole_and_give_their_labels(uaf, name):
     for section in ("features", "assignment"):
         assert old[section].items() <= new[section].items()
     for before, after in zip(old["labels"], new["labels"], strict=True):
-        for key in before.keys() - {"share"}:
+        for old_variant, variant in zip(before.get("variants", []), after.get("variants", []), strict=True):
+            np.testing.assert_allclose(variant["value"], old_variant["value"], atol=1e-12)
+        for key in before.keys() - {"share", "variants"}:
             np.testing.assert_allclose(after[key], before[key], atol=1e-12)
 
 

@@ -13,6 +13,7 @@ from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.io import config as config_files
 from uaf_cli.io.arrays import raster_of
 from uaf_cli.io.config import load_settings
+from uaf_cli.io.image import Image
 from uaf_cli.io.prototypes import prototypes_text, with_prototypes_loaded
 from uaf_cli.io.readers import with_mask, within_limits
 from uaf_cli.io.strokes import with_strokes
@@ -66,5 +67,5 @@ def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
     if isinstance(array, str | PathLike):
         raise InputError("label takes an array, not a file name; read the file first, or use the uaf command")
     raster = within_limits(raster_of(array, settings)).without(settings.nodata)
-    raster = with_strokes(with_mask(raster, settings.mask), settings.strokes)
+    raster = with_strokes(Image(with_mask(raster, settings.mask)), settings.strokes)
     return pipeline.run(raster, replace(settings, mask=None, strokes=None, stack=None))

@@ -124,6 +124,10 @@ class DataKind(ABC):
         """The recipe with the options that bear on this kind, and with defaults from the data for the open ones."""
         return recipe
 
+    def prepared(self, frame: Raster) -> Raster:
+        """A whole time point, ready for its features to be made box by box."""
+        return frame
+
     @abstractmethod
     def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
         """The features at `wanted`, three slices with steps, of samples (channels, z, y, x)."""

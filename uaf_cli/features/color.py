@@ -87,7 +87,7 @@ class Color(DataKind):
     def for_measuring(self, frames: Sequence[Raster]) -> tuple[DataKind, Sequence[Raster]]:
         """Intensities are measured as they were recorded, whatever colour space told the labels apart."""
         plain = Color(replace(self.recipe, color_space="plain", bands=None, flatten=False))
-        return plain, [replace(frame, white=1.0, gain=None) for frame in frames]
+        return plain, [replace(frame, white=1.0, gain=None, level=None) for frame in frames]
 
     def colors(self, points: Points, reference: Points) -> Array:
         if not self._lab:

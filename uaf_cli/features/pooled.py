@@ -12,7 +12,7 @@ from uaf_cli.features.descriptors.pool import DERIVED_AFTER, Filters, Pool, grou
 from uaf_cli.features.looks.shapes import Shape, profile
 from uaf_cli.grid.arrays import Array, Box, Points
 from uaf_cli.grid.raster import Raster
-from uaf_cli.grid.survey import NO_DATA, scattered_boxes
+from uaf_cli.grid.survey import NO_DATA, levelled, scattered_boxes
 from uaf_cli.manifolds.euclidean import Euclidean
 
 #: The floors are this share of the typical slope and curvature, which are taken from that many patches.
@@ -25,7 +25,6 @@ _WILD = 1e15
 
 class Pooled(DataKind):
     has_own_colors = False
-    minds_scale = True
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)
@@ -36,6 +35,7 @@ class Pooled(DataKind):
         self._weights = np.array(recipe.pool.weights)
         if recipe.pool.weights and self._weights.shape[1] != len(self.groups) + 1:
             raise InputError("its weights do not fit its features; learn it again from the strokes")
+        self.minds_scale = not recipe.pool.levels
         self.manifold = Euclidean(len(self._weights) or len(self.groups))
         self.reach, self.numbers_per_pixel = reach_of(recipe.volume), len(self.groups) // 2
 
@@ -54,7 +54,11 @@ class Pooled(DataKind):
             raise InputError(NO_DATA)
         shapes = np.concatenate(patches, axis=-1).astype(float)
         floors = np.maximum(_FLOOR * np.median(shapes, axis=-1), _LEAST_FLOOR * np.quantile(shapes, 0.99, axis=-1))
-        return replace(color.recipe, volume=volume, pool=Pool(tuple(map(tuple, floors.clip(1e-12).tolist()))))
+        pool = Pool(tuple(map(tuple, floors.clip(1e-12).tolist())), levels=any(raster.level for raster in rasters))
+        return replace(color.recipe, volume=volume, pool=pool)
+
+    def prepared(self, frame: Raster) -> Raster:
+        return levelled(frame) if self._pool.levels else frame
 
     def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
         planes = _planes(self._color.from_samples(samples, valid, wanted))

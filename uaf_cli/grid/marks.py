@@ -17,6 +17,7 @@ class Marks:
     #: Each one's class id, or else its colour as 0xRRGGBB.
     keys: Array
     are_colors: bool = False
+    warnings: tuple[str, ...] = ()
 
     def within(self, time: int, box: Box) -> "Marks":
         """Those in a box, with their places in it."""

@@ -42,6 +42,8 @@ class Raster:
     masks: tuple["Raster", ...] = ()
     #: The samples of this time point are divided by it.
     gain: Gain | None = None
+    #: And then multiplied by the first of these, and the second is added.
+    level: tuple[float, float] | None = None
     #: On a hexagonal grid: 0 if the even rows, and 1 if the odd ones, truly lie half a pixel further right.
     shifted_rows: int | None = None
     marks: Marks | None = None
@@ -227,4 +229,6 @@ class Raster:
             samples /= self.full_scale
         if self.gain is not None:
             samples /= self.gain.at(box, step)
+        if self.level is not None:
+            samples = (samples * self.level[0] + self.level[1]) * valid
         return samples, valid

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ NO_DATA = "no pixel holds data: all are transparent, masked, NaN, zero tensors o
 OUTLIERS = 0.001
 #: Intensities are read from this many pixels, and thinned out to about that many.
 _PIXELS_READ, _PIXELS_KEPT = 2**18, 2**15
+_LEVEL_MEAN, _LEVEL_DEVIATION = 0.5, 0.12
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -33,6 +35,17 @@ def scattered_boxes(rasters: Sequence[Raster], side: int) -> Iterator[tuple[Rast
         place = np.unravel_index(number - starts[which], layouts[which])
         spans = zip(place, sizes[which], rasters[which].grid, strict=True)
         yield rasters[which], tuple(slice(int(at) * size, min((int(at) + 1) * size, end)) for at, size, end in spans)
+
+
+def levelled(frame: Raster) -> Raster:
+    """With the same brightness and contrast as every other levelled image."""
+    try:
+        values = intensities([frame])
+    except InputError:
+        return frame
+    values = values.clip(*np.quantile(values, [OUTLIERS, 1 - OUTLIERS]))
+    factor = _LEVEL_DEVIATION / float(values.std()) if np.ptp(values) else 1.0
+    return replace(frame, level=(factor, _LEVEL_MEAN - factor * float(values.mean())))
 
 
 def intensities(rasters: Sequence[Raster]) -> Array:

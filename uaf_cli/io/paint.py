@@ -7,14 +7,16 @@ import numpy as np
 
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
-from uaf_cli.grid.marks import SAME_COLOR, packed, unpacked
+from uaf_cli.grid.marks import SAME_COLOR, Marks, packed, unpacked
 from uaf_cli.grid.raster import Raster
 from uaf_cli.io import limits
 
 #: A class has at least this many pixels, and that share of the painted ones, at nearly its very colour.
 _LEAST_PIXELS, _LEAST_SHARE = 4, 0.002
 #: A colour is the soft rim of other strokes if this share of it lies within so many pixels of them.
-_RIM_SHARE, _RIM_WIDTH = 0.8, 2
+RIM_SHARE, _RIM_WIDTH = 0.8, 2
+#: Paint has exactly one colour in this share of its pixels. Any other may be the ringing of JPEG, which reaches so far.
+_UNIFORM, _RINGING_WIDTH = 0.5, 8
 #: The classes and their rims make up at least this share of the painted pixels.
 _EXPLAINED = 0.7
 _MOST_COLORS = 64
@@ -22,18 +24,23 @@ _MOST_COLORS = 64
 _GREY_STROKES, _MOST_PAINTED = 0.02, 0.25
 
 
-def painted(picture: Raster, image: Raster) -> tuple[Array, Array]:
-    """The places (4, count) and the packed colours of the marks."""
+def painted(picture: Raster, image: Raster) -> Marks:
     if picture.value_shape not in ((1,), (3,)):
         raise InputError("the strokes have several channels but are no colour picture; give an image of ids")
     limits.require_room(picture.shape, 80, "give them as an image of ids")
     colors, opacity = _colors_of(picture), np.ones(1)
     if picture.alpha is not None:
         opacity = np.stack([frame.stored(frame.whole)[picture.alpha] for frame in picture.frames()])
-    is_marked = opacity > opacity.max() / 2 if opacity.min() == 0 else _off_the_ground(colors, image)
+    is_marked = (
+        opacity > opacity.max() / 2 if 2 * np.count_nonzero(opacity) < opacity.size else _off_the_ground(colors, image)
+    )
     places = np.array(np.nonzero(is_marked))
     keys = _classes(colors[is_marked], places, is_marked.shape)
-    return places[:, keys >= 0], keys[keys >= 0]
+    is_kept, warnings = keys >= 0, []
+    if is_kept.any() and np.mean(packed(colors[is_marked])[is_kept] == keys[is_kept]) < _UNIFORM:
+        found = ", ".join(f"#{key:06x}" for key in np.unique(keys[is_kept]))
+        warnings.append(f"the strokes' colours vary, and are read as {found}; if that is wrong, paint on a clear layer")
+    return Marks(places[:, is_kept], keys[is_kept], are_colors=True, warnings=tuple(warnings))
 
 
 def _colors_of(raster: Raster) -> Array:
@@ -67,8 +74,9 @@ def _classes(colors: Array, places: Array, shape: tuple[int, ...]) -> Array:
             break
         color = np.median(colors[is_open & (cells == found[counts.argmax()])], axis=0).astype(int)
         own = is_open & (np.abs(colors - color).max(axis=1) <= SAME_COLOR)
-        gaps = KDTree(places.T[keys >= 0]).query(places.T[own], p=np.inf, distance_upper_bound=_RIM_WIDTH + 1)[0]
-        if np.mean(gaps <= _RIM_WIDTH) < _RIM_SHARE:
+        width = _RIM_WIDTH if (colors[own] == color).all(axis=1).mean() >= _UNIFORM else _RINGING_WIDTH
+        gaps = KDTree(places.T[keys >= 0]).query(places.T[own], p=np.inf, distance_upper_bound=width + 1)[0]
+        if np.mean(gaps <= width) < RIM_SHARE:
             keys[own] = packed(color)
         is_open, explained = is_open & ~own, explained + int(own.sum())
     is_plain = np.count_nonzero(packed(colors) == keys) >= _EXPLAINED * len(colors)

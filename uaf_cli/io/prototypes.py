@@ -117,7 +117,7 @@ def _pool(stored: dict[str, Any] | None) -> Pool | None:
     floors, weights = (np.array(stored[name], float) for name in ("floors", "weights"))
     _require(floors.shape == (len(DERIVED_AFTER), 2) and (floors > 0).all() and (floors < 1e18).all())
     _require(weights.ndim == 2 and weights.size and (np.abs(weights) < 1e100).all())
-    return Pool(*(tuple(map(tuple, values.tolist())) for values in (floors, weights)))
+    return Pool(tuple(map(tuple, floors.tolist())), tuple(map(tuple, weights.tolist())), bool(stored["levels"]))
 
 
 def _join_cost(stored: dict[str, Any]) -> JoinCost:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,47 +14,70 @@ from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.boxes import per_axis, tiling
 from uaf_cli.grid.marks import Marks
 from uaf_cli.grid.raster import Raster
-from uaf_cli.io import limits
+from uaf_cli.io import formats, limits
 from uaf_cli.io.arrays import in_memory
 from uaf_cli.io.faults import decoding, naming
 from uaf_cli.io.image import Image
-from uaf_cli.io.paint import painted
-from uaf_cli.io.pictures import PNG_SIGNATURE
+from uaf_cli.io.paint import RIM_SHARE, painted
 from uaf_cli.io.prototypes import LARGEST_ID
 from uaf_cli.io.readers import open_map
+from uaf_cli.io.sidecars import is_plain_folder
+from uaf_cli.settings import Settings
 
 #: With more ids than this, it is a picture.
 _MOST_IDS = 100
 _BYTES_PER_MARK = 80
+_WHITE = 255
 
 
-def with_strokes(raster: Raster, source: Any) -> Raster:
+def with_strokes(image: Image, source: Any) -> Raster:
     """`source` is a file name, an array or None."""
+    raster = image.raster
     if source is None:
         return raster
     if not isinstance(source, str | Path):
         return replace(raster, marks=_marks(_like(raster, np.ma.filled(in_memory(source), 0)), raster))
     with naming(source):
-        stored = _palette_indices(Path(source))
-        stored = open_map(Path(source)) if stored is None else stored
-        strokes = stored.raster if isinstance(stored, Image) else _like(raster, stored)
-        return replace(raster, marks=_marks(strokes, raster))
+        stored = _opened(Path(source), raster)
+        if isinstance(stored, Image) and stored.lies_unlike(image):
+            raise InputError("the strokes are placed unlike the image; resample them onto it")
+        marks = _marks(stored.raster if isinstance(stored, Image) else _like(raster, stored), raster)
+        if not marks.are_colors and Path(source).suffix.lower() in (".jpg", ".jpeg"):
+            raise InputError("JPEG changes ids; save the strokes as PNG or TIFF")
+        return replace(raster, marks=marks)
+
+
+def _opened(path: Path, raster: Raster) -> Any:
+    """An Image or an array. One of the label map's shape has its axes, whatever its file says."""
+    if (indices := _palette_indices(path)) is not None:
+        return indices
+    if len(raster.shape) > 2 and not is_plain_folder(path):
+        with suppress(InputError):
+            image = formats.read(path, Settings(axes=raster.map_axes))
+            if tuple(image.raster.data.shape) == raster.shape:
+                return image
+    return open_map(path)
 
 
 def _palette_indices(path: Path) -> Array | None:
-    """Fiji saves ids with a lookup table as such a PNG."""
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        start = file.read(26)
-    if not (start.startswith(PNG_SIGNATURE) and start[25:] == b"\3"):
-        return None
+    """Fiji saves ids with a lookup table as such a picture. So does a paint program, but with shades on the rims."""
     from PIL import Image as Pillow
+    from scipy.ndimage import binary_dilation
 
-    with decoding("PNG"), Pillow.open(path) as picture:
-        limits.require_room(picture.size, 1)
+    if path.suffix.lower() not in (".png", ".gif", ".bmp") or not path.is_file():
+        return None
+    with decoding("image"), Pillow.open(path) as picture:
+        if picture.mode != "P" or getattr(picture, "n_frames", 1) > 1:
+            return None
+        limits.require_room(picture.size, 4)
         indices = np.asarray(picture)
-    return indices if 2 * np.count_nonzero(indices) < indices.size and indices.max() <= _MOST_IDS else None
+    if 2 * np.count_nonzero(indices) >= indices.size or indices.max() > _MOST_IDS:
+        return None
+    beside_others = (
+        binary_dilation((indices > 0) & (indices != index), np.ones((3, 3)))[indices == index].mean()
+        for index in np.unique(indices)[1:]
+    )
+    return None if any(share > RIM_SHARE for share in beside_others) else indices
 
 
 def _like(raster: Raster, array: Any) -> Raster:
@@ -74,12 +98,12 @@ def _marks(strokes: Raster, raster: Raster) -> Marks:
             f"the strokes have shape {strokes.shape} but the image {raster.shape}; draw them on that image"
         )
     # The stored values count, not the colours that a viewer would show for them.
-    is_painted = strokes.alpha is not None or _has_colors(replace(strokes, decode=None))
-    places, keys = painted(strokes, raster) if is_painted else _ids(replace(strokes, decode=None))
-    if len(keys) == 0:
+    stored = replace(strokes, decode=None)
+    marks = painted(strokes, raster) if _is_painted(stored) else _ids(stored)
+    if len(marks.keys) == 0:
         raise InputError("the strokes mark no pixel; paint each class with an id from 1, or with a strong colour")
-    order = np.lexsort(places[::-1])
-    return Marks(places[:, order], keys[order], is_painted)
+    order = np.lexsort(marks.places[::-1])
+    return replace(marks, places=marks.places[:, order], keys=marks.keys[order])
 
 
 def _blocks(strokes: Raster) -> Iterator[tuple[Array, Array, Array]]:
@@ -89,11 +113,17 @@ def _blocks(strokes: Raster) -> Iterator[tuple[Array, Array, Array]]:
             yield np.array([frame.time, *(span.start for span in box)]), *frame.read(box, scaled=False)
 
 
-def _has_colors(strokes: Raster) -> bool:
-    return math.prod(strokes.value_shape) > 1 and any((block != block[0]).any() for _, block, _ in _blocks(strokes))
+def _is_painted(strokes: Raster) -> bool:
+    """Whether it has colours, or a ground that is clear or white."""
+    ground = 0
+    for _, block, valid in _blocks(strokes):
+        if (block != block[0]).any():
+            return True
+        ground += int(((block[0] == _WHITE) | (~valid & (strokes.alpha is not None))).sum())
+    return 2 * ground > math.prod(strokes.shape)
 
 
-def _ids(strokes: Raster) -> tuple[Array, Array]:
+def _ids(strokes: Raster) -> Marks:
     places, values, count = [], [], 0
     for corner, block, _ in _blocks(strokes):
         at = np.nonzero(block[:1])
@@ -109,4 +139,4 @@ def _ids(strokes: Raster) -> tuple[Array, Array]:
             f"the strokes must be up to {_MOST_IDS} whole ids from 1 to {LARGEST_ID}, with 0 where nothing is marked; "
             "on a copy of the image, paint in colour"
         )
-    return np.hstack(places), ids.astype(np.int64)
+    return Marks(np.hstack(places), ids.astype(np.int64))

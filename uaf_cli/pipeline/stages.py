@@ -44,7 +44,7 @@ def run(raster: Raster, asked: Settings, progress: Progress = silent) -> Result:
         frames = frames_for(raster, asked)
         learned = learn(frames, asked, progress, at_once=len(frames) == 1 and asked.tile is None)
     with timed(timings, "label"), _guarded(asked):
-        parts = [_label_frame(frame, learned, progress) for frame in frames]
+        parts = [_label_frame(learned.dictionary.kind.prepared(frame), learned, progress) for frame in frames]
         result = result_of(raster, parts, learned, timings)
     if not asked.regions:
         return result

@@ -46,7 +46,7 @@ class View:
     @cached_property
     def _lit(self) -> Raster:
         """The input as its features were made from it."""
-        return evenly_lit(self.raster) if self.dictionary.recipe.flatten else self.raster
+        return self.dictionary.kind.prepared(evenly_lit(self.raster) if self.dictionary.recipe.flatten else self.raster)
 
     @property
     def step(self) -> int:

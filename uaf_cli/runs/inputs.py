@@ -55,9 +55,8 @@ def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> 
 
 def _images_and_others(argument: str, output: Path, settings: Settings) -> tuple[list[Candidate], list[Path]]:
     """In a folder or pattern. The files that options name are neither."""
-    helpers = {
-        Path(name).resolve() for name in (settings.mask, settings.init, settings.dictionary, settings.strokes) if name
-    }
+    strokes = None if is_same_file(settings.strokes, Path(argument)) else settings.strokes
+    helpers = {Path(name).resolve() for name in (settings.mask, settings.init, settings.dictionary, strokes) if name}
     candidates, others = listing.listed(argument, output, settings.recursive)
     candidates = [each for each in candidates if helpers.isdisjoint(_with_parent(each.source.path))]
     images, empty = listing.images_in(candidates, settings)

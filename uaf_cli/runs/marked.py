@@ -9,7 +9,9 @@ from uaf_cli.errors import SettingsError
 from uaf_cli.io import formats
 from uaf_cli.io.sidecars import is_plain_folder
 from uaf_cli.io.source import Source
-from uaf_cli.runs.listing import stem_of
+from uaf_cli.runs.listing import made_from, stem_of
+
+_ADDITION = r"[\W_]+(strokes?|marks|scribbles?|labels|annotations?)"
 
 
 def with_their_strokes(sources: Sequence[Source], name: str | None, output: Path) -> list[Source]:
@@ -17,12 +19,20 @@ def with_their_strokes(sources: Sequence[Source], name: str | None, output: Path
     if name is None:
         return list(sources)
     root = Path(name)
+    files = list(_images_in(root)) if is_plain_folder(root) else [root]
+    if any(source.path.resolve().parent == root.resolve() for source in sources):
+        # Beside the images, only the addition tells them apart.
+        files = [
+            file for file in files if re.search(f"{_ADDITION}$", stem_of(file), re.IGNORECASE) and not made_from(file)
+        ]
+    places = {file.resolve() for file in files}
+    sources = [source for source in sources if source.path.resolve() not in places] or sources
     if len(sources) == 1 and not is_plain_folder(root):
         return [replace(sources[0], strokes=root)]
-    files = list(_images_in(root)) if is_plain_folder(root) else [root]
     owners: dict[Source, Path] = {}
     for file in files:
-        owner = _owner_of(file, sources, output / file.parent.relative_to(root) if file != root else output)
+        is_nested = root not in (file, file.parent)
+        owner = _owner_of(file, sources, output / file.parent.relative_to(root) if is_nested else None)
         if owner in owners:
             raise SettingsError(f"{file} and {owners[owner]} are both strokes for {owner.name}; keep one")
         if owner is not None:
@@ -46,12 +56,11 @@ def _images_in(folder: Path) -> Iterator[Path]:
             yield entry
 
 
-def _owner_of(file: Path, sources: Sequence[Source], folder: Path) -> Source | None:
-    """The input with the longest name that fits. An addition starts with no digit, since a_2 is not a's."""
-    stem = stem_of(file)
-    fitting = [source for source in sources if re.fullmatch(rf"{re.escape(source.stem)}([\W_]+[^\W\d_].*)?", stem)]
-    longest = [source for source in fitting if len(source.stem) == max(len(other.stem) for other in fitting)]
-    placed = [source for source in longest if source.folder == folder] or longest
-    if len(placed) > 1:
-        raise SettingsError(f"{file} fits {placed[0].name} and {placed[1].name}; put it in the like subfolder")
-    return placed[0] if placed else None
+def _owner_of(file: Path, sources: Sequence[Source], folder: Path | None) -> Source | None:
+    """`folder` is where its input's outputs go, if that is known. An input of the very same name comes first."""
+    stem, near = stem_of(file), [source for source in sources if folder in (source.folder, None)]
+    bare = re.sub(f"{_ADDITION}$", "", stem, flags=re.IGNORECASE)
+    fitting = [source for source in near if source.stem == stem] or [source for source in near if source.stem == bare]
+    if len(fitting) > 1:
+        raise SettingsError(f"{file} fits {fitting[0].name} and {fitting[1].name}; put it in the like subfolder")
+    return fitting[0] if fitting else None

@@ -14,6 +14,7 @@ from uaf_cli.kernels.threads import each
 from uaf_cli.pipeline import Progress
 from uaf_cli.render.report import Card, card_of, page_of
 from uaf_cli.runs.drawing import find_runs, run_stem, view_of
+from uaf_cli.runs.listing import stem_of
 
 #: All pictures together take about this many bytes of the page.
 _BUDGET = 25_000_000
@@ -23,7 +24,9 @@ def write_report(arguments: Sequence[str], output: Path, progress: Progress) -> 
     """The page, and why each run that is not on it could not be read."""
     require_writable(output)
     summaries = {file for name in arguments if Path(name).is_dir() for file in Path(name).rglob("summary.csv")}
-    failures = [failure for file in sorted(summaries) for failure in failures_in(file)]
+    failures = [
+        (name, text) for file in sorted(summaries) for name, text in failures_in(file) if not _is_mended(name, file)
+    ]
     # A folder in which every input failed has no runs.
     runs = [run for run in find_runs(arguments, output) if not (run.is_dir() and failures)]
     root = Path(os.path.commonpath([run.absolute().parent for run in runs] or [output.absolute()]))
@@ -40,6 +43,11 @@ def write_report(arguments: Sequence[str], output: Path, progress: Progress) -> 
     target = output / "report.html"
     write_file(target, page_of(cards, [*failures, *((str(run), text) for run, text in unread.items())]))
     return target, unread
+
+
+def _is_mended(name: str, summary: Path) -> bool:
+    record = summary.with_name(f"{stem_of(Path(name))}.run.json")
+    return os.path.isfile(record) and record.stat().st_mtime_ns > summary.stat().st_mtime_ns  # noqa: PTH113
 
 
 def _card_or_fault(root: Path, budget: int, run: Path) -> Card | str:

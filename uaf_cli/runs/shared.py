@@ -77,6 +77,8 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
     with naming(settings.strokes or path):
         learned = pipeline.learn(rasters, settings, progress)
     dictionary = learned.dictionary
+    for warning in learned.warnings if settings.strokes else ():
+        log.warning("%s: %s", settings.strokes, warning)
     if not learned.fixed or settings.method == "supervised":
         dictionary = dictionary.by_falling_share(dictionary.shares + 1e-12)[0]
     write_file(path, prototypes_text(replace(dictionary, shares=dictionary.shares / dictionary.shares.sum())))

@@ -46,7 +46,7 @@ def open_source(source: Source, requested: Settings) -> tuple[Image, Settings]:
     if source.strokes is not None:
         from uaf_cli.io.strokes import with_strokes
 
-        image.raster = with_strokes(image.raster, source.strokes)
+        image.raster = with_strokes(image, source.strokes)
     return image, with_prototype_options(with_file_options(loaded, image.implied))
 
 

@@ -54,15 +54,15 @@ class TileJob:
     requested: Settings
     dictionary: Dictionary
     store: TileStore
-    #: For each time point, its gain from --flatten.
-    gains: list[Gain | None]
+    #: For each time point, its `Raster.gain` and `Raster.level`.
+    lights: list[tuple[Gain | None, tuple[float, float] | None]]
 
     def __call__(self, tile: Tile) -> Array:
         """Label and store a tile; returns each row's pixel count, and last the count of mended values."""
         number, time, box = tile
-        labeled = label_tile(
-            replace(self.raster, time=time, gain=self.gains[time]), box, self.dictionary, self.requested
-        )
+        gain, level = self.lights[time]
+        frame = replace(self.raster, time=time, gain=gain, level=level)
+        labeled = label_tile(frame, box, self.dictionary, self.requested)
         counts = np.append(sizes(labeled.rows, len(self.dictionary)), np.count_nonzero(labeled.mended))
         arrays = {"counts": counts, "rows": labeled.rows.astype(np.int8 if len(self.dictionary) < 128 else np.int16)}
         self.store.save(number, arrays | ({} if labeled.confidence is None else {"confidence": labeled.confidence}))
@@ -103,7 +103,8 @@ def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> R
     with pipeline.timed(timings, "label"):
         _opened[store.fingerprint] = raster
         try:
-            job = TileJob(source, requested, learned.dictionary, store, [frame.gain for frame in frames])
+            lights = [(frame.gain, frame.level) for frame in map(learned.dictionary.kind.prepared, frames)]
+            job = TileJob(source, requested, learned.dictionary, store, lights)
             run_tasks(job, [tile for tile in tiles if tile[0] not in finished], requested, note)
         finally:
             _opened.pop(store.fingerprint, None)

@@ -32,6 +32,8 @@ class Pool:
     floors: tuple[tuple[float, ...], ...]
     #: (components, 1 + features): a point is this matrix times (1, features). Empty for the features themselves.
     weights: tuple[tuple[float, ...], ...] = ()
+    #: Whether each image is first brought to one brightness and contrast.
+    levels: bool = False
 
 
 def _radius(radius: int, volume: bool) -> int:

@@ -42,6 +42,8 @@ class Examples:
     rows: Array
     #: (2, count): the examples of one class that are neighbours.
     pairs: Array
+    #: The number of each one's image or time point.
+    frames: Array
 
 
 def classes_in(rasters: Sequence[Raster]) -> Classes:
@@ -79,6 +81,7 @@ def examples_of(rasters: Sequence[Raster], kind: DataKind, classes: Classes) -> 
         chosen.update(having[:: len(having) // _MOST_BLOCKS + 1])
     blocks = [blocks[number] for number in sorted(chosen)]
     strides = np.bincount(np.concatenate([rows for _, _, rows in blocks])) // _MOST_PIXELS + 1
+    numbered = {id(raster): number for number, raster in enumerate(rasters)}
 
     def read(block: tuple[Raster, Array, Array]) -> Examples:
         raster, places, rows = block
@@ -91,14 +94,16 @@ def examples_of(rasters: Sequence[Raster], kind: DataKind, classes: Classes) -> 
         numbers.ravel()[flat[kept]] = np.arange(np.count_nonzero(kept))
         lined = [np.moveaxis(numbers, axis, 0) for axis in range(3)]
         pairs = np.hstack([np.array([line[:-1].ravel(), line[1:].ravel()]) for line in lined])
-        return Examples(columns(field.points, flat[kept]), rows[kept], pairs[:, (pairs >= 0).all(axis=0)])
+        frames = np.full(np.count_nonzero(kept), numbered[id(raster)])
+        return Examples(columns(field.points, flat[kept]), rows[kept], pairs[:, (pairs >= 0).all(axis=0)], frames)
 
     parts = list(each(read, blocks))
     rows, firsts = np.concatenate([part.rows for part in parts]), np.cumsum([0] + [len(part.rows) for part in parts])
     if (missing := np.setdiff1d(np.arange(len(classes.ids)), rows)).size:
         raise InputError(f"class {classes.ids[missing[0]]} is marked only where there is no data; mark it elsewhere")
     pairs = np.hstack([part.pairs + first for part, first in zip(parts, firsts, strict=False)])
-    return Examples(np.hstack([part.points for part in parts]), rows, pairs[:, np.equal(*rows[pairs])])
+    frames = np.concatenate([part.frames for part in parts])
+    return Examples(np.hstack([part.points for part in parts]), rows, pairs[:, np.equal(*rows[pairs])], frames)
 
 
 def _blocks(raster: Raster, classes: Classes) -> list[tuple[Raster, Array, Array]]:

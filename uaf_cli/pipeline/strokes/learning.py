@@ -14,13 +14,14 @@ from uaf_cli.features.pooled import Pooled
 from uaf_cli.grid.arrays import Points, columns
 from uaf_cli.grid.marks import SAME_COLOR
 from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.survey import levelled
 from uaf_cli.palette import false_colors
 from uaf_cli.pipeline.assign import RELATIVE_RHO, STAGED_DURATION, assign
 from uaf_cli.pipeline.learned import Learned, assignment_for, with_edge_scale
 from uaf_cli.pipeline.neighborhood import side_for
 from uaf_cli.pipeline.strokes.examples import Classes, Examples, classes_in, examples_of
 from uaf_cli.pipeline.strokes.variants import variants_of
-from uaf_cli.pipeline.strokes.weighing import weigh
+from uaf_cli.pipeline.strokes.weighing import Weighing, weigh
 from uaf_cli.pipeline.tile import tile_of_field
 from uaf_cli.pipeline.windows import gather_windows
 from uaf_cli.settings import Settings
@@ -39,6 +40,8 @@ _PULL = 0.1
 _PRIOR, _LEAST_SHARE = 0.3, 0.01
 #: A wider neighbourhood would count it too often.
 _PRIOR_SIDE = 7
+#: Images are levelled if that gets this much more of one image's strokes right from those of the others.
+_LEVELLING_GAIN = 0.02
 #: A class claims the found labels that take this share of its marks.
 _CLAIM = 0.15
 _MOST_TRIES = 3
@@ -55,7 +58,7 @@ def learn_from_strokes(rasters: Sequence[Raster], asked: Settings, learn: Learne
     if (asked.labels or count) > count:
         learned = _with_other_classes(classes, examples_of(rasters, kind, classes), unmarked, asked, learn)
     elif kind.has_pool:
-        learned = _from_the_pool(classes, rasters, kind, asked)
+        learned = _from_the_pool(classes, rasters, asked)
     else:
         means, variants = variants_of(kind.manifold, examples_of(rasters, kind, classes))
         # Applying the means settles the neighbourhood and the temperatures.
@@ -63,6 +66,7 @@ def learn_from_strokes(rasters: Sequence[Raster], asked: Settings, learn: Learne
         learned = learn(unmarked, replace(asked, **kind.recipe.options(), init=given, method="supervised", labels=None))
         dictionary = replace(given, assignment=learned.dictionary.assignment)
         learned.dictionary = _with_the_rest(dictionary, _rest(rasters, kind))
+    learned.warnings += dict.fromkeys(text for raster in rasters if raster.marks for text in raster.marks.warnings)
     kept = {name: getattr(asked, name) for name in ("init", "method", "labels", "initial_labels")}
     return replace(learned, settings=replace(learned.settings, **kept), fixed=True, stopped="strokes")
 
@@ -78,11 +82,16 @@ def _dictionary(kind: DataKind, how: Assignment, classes: Classes, means: Points
     return Dictionary(kind.recipe, how, means, ids, shares, colors, np.zeros(count), variants=variants)
 
 
-def _from_the_pool(classes: Classes, rasters: Sequence[Raster], color: DataKind, asked: Settings) -> Learned:
-    pool = Pooled(Pooled.unweighed(color, rasters))
-    examples, rest = examples_of(rasters, pool, classes), _rest(rasters, pool)
-    weights, side = weigh(examples, columns(rest.points, rest.valid.ravel()), pool.groups)
-    side = side_for(min(side // 2, _MOST_RADIUS_IN_VOLUMES if rasters[0].is_volume else side), rasters[0])
+def _from_the_pool(classes: Classes, rasters: Sequence[Raster], asked: Settings) -> Learned:
+    pool, examples, rest, weighing = _weighed(classes, rasters, asked)
+    if weighing.across_images is not None and weighing.across_images < 1 - _LEVELLING_GAIN:
+        # The images may have been taken with other settings of brightness and contrast.
+        alike = [levelled(raster) for raster in rasters]
+        trial = _weighed(classes, alike, asked)
+        if (trial[-1].across_images or 0) > weighing.across_images + _LEVELLING_GAIN:
+            (pool, examples, rest, weighing), rasters = trial, alike
+    weights, radius = weighing.weights, weighing.neighborhood // 2
+    side = side_for(min(radius, _MOST_RADIUS_IN_VOLUMES) if rasters[0].is_volume else radius, rasters[0])
     whitened = pool.with_weights(weights)
     means, variants = variants_of(whitened.manifold, replace(examples, points=whitened.weighed(examples.points)))
     # Only the span of the prototypes bears on which is nearest.
@@ -95,6 +104,12 @@ def _from_the_pool(classes: Classes, rasters: Sequence[Raster], color: DataKind,
     if how.uses_edges:
         dictionary = with_edge_scale(dictionary, rasters)
     return Learned(_with_the_rest(dictionary, replace(rest, points=kind.weighed(rest.points))), settings, fixed=True)
+
+
+def _weighed(classes: Classes, rasters: Sequence[Raster], asked: Settings) -> tuple[Pooled, Examples, Field, Weighing]:
+    pool = Pooled(Pooled.unweighed(kind_of(recipe_for(asked, rasters)), rasters))
+    examples, rest = examples_of(rasters, pool, classes), _rest(rasters, pool)
+    return pool, examples, rest, weigh(examples, columns(rest.points, rest.valid.ravel()), pool.groups)
 
 
 def _rest(rasters: Sequence[Raster], kind: DataKind) -> Field:

@@ -13,8 +13,8 @@ from uaf_cli.pipeline.strokes.examples import Examples
 _MOST_VARIANTS, _ROUNDS = 6, 8
 #: Two clusters are noise of one variant if their pixels are neighbours this share as often as chance would have it.
 _INTERLEAVED = 0.6
-#: A variant moves this share of the way to its class's mean, but no more than that many of its own deviations.
-_SHRINKAGE, _MOST_DEVIATIONS = 0.4, 1.0
+#: A variant moves this share of the way to its class's mean, but no more than that many of its deviations on that way.
+_SHRINKAGE, _MOST_DEVIATIONS = 0.6, 3.5
 #: A cluster of fewer examples is a wild pixel, or a slip of the hand.
 _LEAST_SHARE = 0.02
 
@@ -57,9 +57,11 @@ def _clusters(manifold: Manifold, points: Points, pairs: Array) -> tuple[Points,
 def _shrunk(manifold: Manifold, points: Points, centres: Points, clusters: Array, mean: Points) -> Points:
     """A few strokes make a class look more varied than it is."""
     count, own = centres.shape[1], statistics.own_values(manifold.divergences(points, centres), clusters)
-    scatters = np.bincount(clusters, np.where(np.isfinite(own), own, 0), count) / np.bincount(
-        clusters, None, count
-    ).clip(1)
-    away = manifold.divergences(mean, centres)[:, 0].clip(1e-300)
-    fractions = np.minimum(_SHRINKAGE, _MOST_DEVIATIONS * np.sqrt(scatters / away))
+    away, fractions = manifold.divergences(mean, centres)[:, 0], np.zeros(count)
+    for row in np.flatnonzero(np.isfinite(away) & (away > 0)):
+        members = (clusters == row) & np.isfinite(own)
+        if members.any():
+            # The lead on the mean varies by the deviation towards it, times the distance.
+            leads = manifold.divergences(columns(points, members), mean)[0] - own[members]
+            fractions[row] = min(_SHRINKAGE, _MOST_DEVIATIONS * leads.std() / (2 * away[row]))
     return manifold.mean_shift(mean, centres, np.ones((count, 1)), fractions)

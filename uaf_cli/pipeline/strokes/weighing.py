@@ -31,8 +31,17 @@ _TOTAL = 0.02
 _FOLDS = 3
 
 
-def weigh(examples: Examples, rest: Points, groups: Array) -> tuple[Array, int]:
-    """The weights (components, 1 + features) and the neighbourhood, from the marked features and those all over."""
+@dataclass(frozen=True)
+class Weighing:
+    #: (components, 1 + features)
+    weights: Array
+    neighborhood: int
+    #: The share of one image's strokes that those of the others get right, if several are marked.
+    across_images: float | None
+
+
+def weigh(examples: Examples, rest: Points, groups: Array) -> Weighing:
+    """`rest` are features from all over the images."""
     centre = rest.mean(axis=1, keepdims=True)
     # A rare class may be all that varies.
     spread = np.maximum(rest.std(axis=1), 0.1 * examples.points.std(axis=1))[:, None]
@@ -48,7 +57,10 @@ def weigh(examples: Examples, rest: Points, groups: Array) -> tuple[Array, int]:
     is_texture = (
         scores[best] - _held_out(marked[own], examples.rows, folds, priors[0][np.ix_(own, own)]) > _TEXTURE_LEAD
     )
-    return np.hstack([-weights @ centre, weights]), _TEXTURE_NEIGHBORHOOD if is_texture else OUTLOOKS[best].neighborhood
+    side = _TEXTURE_NEIGHBORHOOD if is_texture else OUTLOOKS[best].neighborhood
+    by_image = np.unique(examples.frames, return_inverse=True)[1] % _FOLDS
+    across = _held_out(marked, examples.rows, by_image, priors[best]) if by_image.any() else None
+    return Weighing(np.hstack([-weights @ centre, weights]), side, across)
 
 
 def _whitener(marked: Array, rows: Array, prior: Array) -> Array:
