@@ -58,7 +58,7 @@ def learn_from_strokes(rasters: Sequence[Raster], asked: Settings, learn: Learne
     if (asked.labels or count) > count:
         learned = _with_other_classes(classes, examples_of(rasters, kind, classes), unmarked, asked, learn)
     elif kind.has_pool:
-        learned = _from_the_pool(classes, rasters, asked)
+        learned = _from_the_pool(classes, rasters, kind, asked)
     else:
         means, variants = variants_of(kind.manifold, examples_of(rasters, kind, classes))
         # Applying the means settles the neighbourhood and the temperatures.
@@ -82,12 +82,12 @@ def _dictionary(kind: DataKind, how: Assignment, classes: Classes, means: Points
     return Dictionary(kind.recipe, how, means, ids, shares, colors, np.zeros(count), variants=variants)
 
 
-def _from_the_pool(classes: Classes, rasters: Sequence[Raster], asked: Settings) -> Learned:
-    pool, examples, rest, weighing = _weighed(classes, rasters, asked)
+def _from_the_pool(classes: Classes, rasters: Sequence[Raster], color: DataKind, asked: Settings) -> Learned:
+    pool, examples, rest, weighing = _weighed(classes, rasters, color)
     if weighing.across_images is not None and weighing.across_images < 1 - _LEVELLING_GAIN:
         # The images may have been taken with other settings of brightness and contrast.
         alike = [levelled(raster) for raster in rasters]
-        trial = _weighed(classes, alike, asked)
+        trial = _weighed(classes, alike, kind_of(recipe_for(asked, alike)))
         if (trial[-1].across_images or 0) > weighing.across_images + _LEVELLING_GAIN:
             (pool, examples, rest, weighing), rasters = trial, alike
     weights, radius = weighing.weights, weighing.neighborhood // 2
@@ -106,8 +106,8 @@ def _from_the_pool(classes: Classes, rasters: Sequence[Raster], asked: Settings)
     return Learned(_with_the_rest(dictionary, replace(rest, points=kind.weighed(rest.points))), settings, fixed=True)
 
 
-def _weighed(classes: Classes, rasters: Sequence[Raster], asked: Settings) -> tuple[Pooled, Examples, Field, Weighing]:
-    pool = Pooled(Pooled.unweighed(kind_of(recipe_for(asked, rasters)), rasters))
+def _weighed(classes: Classes, rasters: Sequence[Raster], color: DataKind) -> tuple[Pooled, Examples, Field, Weighing]:
+    pool = Pooled(Pooled.unweighed(color, rasters))
     examples, rest = examples_of(rasters, pool, classes), _rest(rasters, pool)
     return pool, examples, rest, weigh(examples, columns(rest.points, rest.valid.ravel()), pool.groups)
 
