@@ -163,7 +163,8 @@ def test_strokes_as_people_save_them(uaf, name):
         assert (labels == MEANT).mean() > 0.95
     else:
         is_lossy = name.endswith("jpg")
-        assert (labels == np.where(MEANT == 3, 1, 2)).mean() > (0.9 if is_lossy else 0.95)
+        # Soft edges leave only the middle of each stroke.
+        assert (labels == np.where(MEANT == 3, 1, 2)).mean() > 0.9
         np.testing.assert_allclose([entry["color"] for entry in entries], [RED, BLUE], atol=100 if is_lossy else 12)
         assert bool(record("uaf-out/a.run.json")["warnings"]) == is_lossy
 

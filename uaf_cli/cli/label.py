@@ -28,11 +28,8 @@ def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, v
 
     \b
       uaf label photo.jpg -k 8
-      uaf label photo.jpg --config photo
       uaf label fabric.png --manifold spd
-      uaf label nuclei.tif -k 2 --regions
       uaf label steel.png --strokes marks.png
-      uaf label steel.ctf --config grains
       uaf label scans/ --shared-dictionary -k 4
       uaf label image.png --config paper --sigma inf
     """
