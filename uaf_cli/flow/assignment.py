@@ -27,7 +27,7 @@ from uaf_cli.kernels.lanes import (
     store,
     total,
 )
-from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
+from uaf_cli.kernels.threads import filling, in_pieces, summed_in_pieces
 
 #: The paper's renormalisation keeps every assignment at least this large.
 SMALLEST_ASSIGNMENT = 1e-10
@@ -85,7 +85,9 @@ def prototype_weights(
     """
     weights: Array = np.empty(divergences.shape, logits.dtype)
     arguments = logits.reshape(weights.shape), divergences, neighborhood.weight.reshape(-1), 1 / sigma, weights
-    highest = np.max(in_pieces(_log_weights, weights.shape[1], len(weights), *arguments), axis=0)
+    highest = np.max(
+        in_pieces(filling((len(weights),), _log_weights), weights.shape[1], len(weights), *arguments), axis=0
+    )
     in_pieces(_exponentiate, weights.shape[1], len(weights) / 2, weights, highest, floor)
     return weights
 
@@ -190,9 +192,9 @@ def _renormalise(logits: Array, weight: Array, start: int, stop: int) -> float:
 
 @kernel
 def _log_weights(
-    logits: Array, divergences: Array, weight: Array, scale: float, out: Array, start: int, stop: int
-) -> Array:
-    """out = log softmax(U − scale D), and −inf for invalid pixels and infinite D. Returns each label's maximum."""
+    logits: Array, divergences: Array, weight: Array, scale: float, out: Array, peaks: Array, start: int, stop: int
+) -> None:
+    """out = log softmax(U − scale D), and −inf for invalid pixels and infinite D. `peaks` are each label's maximum."""
     count = len(logits)
     scores = scratch(logits, (count, WIDTH))
     maxima = scratch(logits, (count, WIDTH))
@@ -212,10 +214,8 @@ def _log_weights(
             score = load(scores, (j,)) - highest - shift
             put(out, (j, i), score)
             store(maxima, (j,), maximum(load(maxima, (j,)), score))
-    result = scratch(divergences, (count,))
     for j in range(count):
-        result[j] = largest(load(maxima, (j,)))
-    return result
+        peaks[j] = largest(load(maxima, (j,)))
 
 
 @kernel

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 
 from uaf_cli import __version__
@@ -23,6 +22,7 @@ from uaf_cli.io.prototypes import prototypes_text
 from uaf_cli.io.source import Source, checksum_of, digest_of
 from uaf_cli.io.text import check_version, format_json, parse_json, read_text
 from uaf_cli.io.writing import Drafts
+from uaf_cli.kernels.code_cache import installed_version
 from uaf_cli.kernels.sets import connected_pieces
 from uaf_cli.palette import paint
 from uaf_cli.pipeline import Summary
@@ -106,7 +106,7 @@ def finish_outputs(
             "uaf": __version__,
             "python": platform.python_version(),
             "numpy": np.__version__,
-            "numba": numba.__version__,
+            "numba": installed_version("numba"),
         },
         "history": {"every": stride, "values": [float(f"{value:.10g}") for value in summary.history[::stride]]},
     }

@@ -1,54 +1,63 @@
-"""Compile kernels on first use and cache them on disk."""
+"""Mark functions for compiling. Numba is imported only for a kernel whose machine code is not in the cache yet."""
 
-import logging
-import zlib
+import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-import numba
-from numba.core import event
+from uaf_cli.kernels.code_cache import revision_of
+from uaf_cli.kernels.signatures import Signature, flattened
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-log = logging.getLogger(__name__)
+_preparing = threading.RLock()
 
-# Numba renews a cached kernel when its own file changes, but not when a helper from another file does.
-_SHARED_SOURCES = sorted(
-    path for name in ("kernels", "manifolds", "grains") for path in Path(__file__).parents[1].glob(f"{name}/*.py")
-)
-_REVISION = zlib.crc32(b"".join(path.read_bytes() for path in _SHARED_SOURCES))
+
+class Compiled:
+    """What compiled code may call."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        raise TypeError("only kernels can call helpers and the functions of lanes")
+
+
+class Intrinsic(Compiled):
+    """Stands for the function of this name in `lanes_llvm.py`."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+
+class Helper(Compiled):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+
+class Kernel(Helper):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # Taken now, or an upgrade beside a running program would file the old code under the new sources.
+        revision_of(function)
+        self._versions: dict[Signature, Callable[..., Any]] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        leaves: list[Any] = []
+        signature = flattened(arguments, leaves)
+        return (self._versions.get(signature) or self._prepared(signature))(arguments, leaves)
+
+    def _prepared(self, signature: Signature) -> Callable[..., Any]:
+        from uaf_cli.kernels.loading import runnable
+
+        with _preparing:
+            if signature not in self._versions:
+                self._versions[signature] = runnable(self.function, signature)
+            return self._versions[signature]
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that Python calls. It releases the GIL, so a thread pool can run it."""
-    function.__qualname__ += f"_{_REVISION:x}"
-    try:
-        # Numba caches beside the source, or in the user's cache folder where the install is read-only.
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        _Notice.text = "compiling kernels; no cache folder is writable, so set NUMBA_CACHE_DIR to keep them"
-        return numba.njit(**_OPTIONS)(function)
+    """A function that Python calls. It releases the GIL, so a thread pool can run it.
+
+    It takes arrays, numbers and tuples of those. It allocates only with `scratch`, and may return a number.
+    """
+    return Kernel(function)
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only kernels call. It is inlined and must not allocate."""
-    # Without reference counting, passing an array costs nothing.
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
-
-
-class _Notice(event.Listener):
-    """Says once that the wait is the compiler's."""
-
-    text = "compiling kernels for this machine; later runs skip this"
-    given = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__.startswith("uaf_cli"):
-            self.given = True
-            log.info(self.text)
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Notice())
+    """A function that only kernels call. It is inlined and must not allocate."""
+    return Helper(function)

@@ -12,6 +12,9 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
+
+from uaf_cli.grid.arrays import Array
 from uaf_cli.kernels.lanes import WIDTH
 
 Item = TypeVar("Item")
@@ -68,6 +71,17 @@ def in_pieces(function: Callable[..., Any], count: int, cost: float, *arguments:
 def summed_in_pieces(function: Callable[..., Any], count: int, cost: float, *arguments: Any) -> Any:
     """The sum of what `in_pieces` would return."""
     return sum(_pieces(function, count, cost, arguments, WIDTH))
+
+
+def filling(shape: tuple[int, ...], function: Callable[..., Any]) -> Callable[..., Array]:
+    """Give each piece zeros of its own, as the argument before `start` and `stop`, and return those."""
+
+    def fill(*arguments: Any) -> Array:
+        out = np.zeros(shape)
+        function(*arguments[:-2], out, *arguments[-2:])
+        return out
+
+    return fill
 
 
 def _pieces(function: Callable[..., Any], count: int, cost: float, arguments: Any, unit: int) -> Iterator[Any]:

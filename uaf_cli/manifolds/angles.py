@@ -4,8 +4,8 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import helper, kernel
-from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, full, nearest_integer, put, scratch, total
-from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
+from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, full, nearest_integer, put, total
+from uaf_cli.kernels.threads import filling, in_pieces, summed_in_pieces
 from uaf_cli.manifolds.base import Manifold
 
 
@@ -32,9 +32,8 @@ class Angles(Manifold):
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
-        return summed_in_pieces(
-            _descent, points.shape[1], 0.4 * prototypes.size, points, prototypes, self.period, weights
-        )
+        pull = filling(prototypes.shape, _descent)
+        return summed_in_pieces(pull, points.shape[1], 0.4 * prototypes.size, points, prototypes, self.period, weights)
 
     def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
         return self.pack(prototypes + tangent_vectors)
@@ -56,12 +55,12 @@ def _divergences(points: Points, prototypes: Points, period: float, out: Array, 
 
 
 @kernel
-def _descent(points: Points, prototypes: Points, period: float, weights: Array, start: int, stop: int) -> Array:
+def _descent(
+    points: Points, prototypes: Points, period: float, weights: Array, out: Array, start: int, stop: int
+) -> None:
     """out[0, j] = Σ_i w_ji wrap(θ_i − ϑ_j)."""
-    out = scratch(points, prototypes.shape)
     for j in range(prototypes.shape[1]):
         pull = full(points, 0.0)
         for i in range(start, stop, WIDTH):
             pull += fetch(weights, (j, i)) * _wrapped(fetch(points, (0, i)) - prototypes[0, j], period)
         out[0, j] = total(pull)
-    return out

@@ -2,7 +2,7 @@
 
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import helper
-from uaf_cli.kernels.lanes import Lanes, fetch, full, load, log, maximum, sqrt, store
+from uaf_cli.kernels.lanes import Lanes, fetch, full, load, log, maximum, sqrt, store, total
 
 #: Keeps a matrix that rounding made singular from turning into NaN.
 SMALLEST_PIVOT = 1e-70
@@ -60,3 +60,12 @@ def add_inverse(factors: Array, weight: Lanes, sums: Array) -> None:
             for k in range(row, size):
                 entry += load(factors, (k, row)) * load(factors, (k, column))
             store(sums, (row, column), load(sums, (row, column)) + weight * entry)
+
+
+@helper
+def add_up_lanes(blocks: Array, out: Array) -> None:
+    """The lower triangles out[j] from the partial sums blocks[j]."""
+    for j in range(len(blocks)):
+        for row in range(blocks.shape[1]):
+            for column in range(row + 1):
+                out[j, row, column] = total(load(blocks, (j, row, column)))

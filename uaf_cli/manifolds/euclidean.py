@@ -4,8 +4,8 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import kernel
-from uaf_cli.kernels.lanes import WIDTH, fetch, full, put, scratch, total
-from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
+from uaf_cli.kernels.lanes import WIDTH, fetch, full, put, total
+from uaf_cli.kernels.threads import filling, in_pieces, summed_in_pieces
 from uaf_cli.manifolds.base import Manifold
 
 
@@ -30,7 +30,8 @@ class Euclidean(Manifold):
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
-        return summed_in_pieces(_descent, points.shape[1], 0.2 * prototypes.size, points, prototypes, weights)
+        pull = filling(prototypes.shape, _descent)
+        return summed_in_pieces(pull, points.shape[1], 0.2 * prototypes.size, points, prototypes, weights)
 
     def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
         return prototypes + tangent_vectors
@@ -86,13 +87,11 @@ def _divergences(points: Points, prototypes: Points, out: Array, start: int, sto
 
 
 @kernel
-def _descent(points: Points, prototypes: Points, weights: Array, start: int, stop: int) -> Array:
+def _descent(points: Points, prototypes: Points, weights: Array, out: Array, start: int, stop: int) -> None:
     """out[:, j] = Σ_i w_ji (x_i − m_j)."""
-    out = scratch(points, prototypes.shape)
     for j in range(prototypes.shape[1]):
         for channel in range(len(points)):
             pull = full(points, 0.0)
             for i in range(start, stop, WIDTH):
                 pull += fetch(weights, (j, i)) * (fetch(points, (channel, i)) - prototypes[channel, j])
             out[channel, j] = total(pull)
-    return out

@@ -4,6 +4,7 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array
 from uaf_cli.kernels.jit import kernel
+from uaf_cli.kernels.lanes import scratch
 
 
 def multiply(left: Array, right: Array) -> Array:
@@ -63,7 +64,7 @@ def from_matrices(matrices: Array, out: Array) -> float:
     The products 4 q_a q_b are linear in the matrix. The row with the largest diagonal entry is stable up to 180°,
     and a matrix is a rotation exactly if all rows are multiples of it.
     """
-    products = np.empty((4, 4))
+    products = scratch(out, (4, 4))
     worst = 0.0
     for i in range(len(matrices)):
         m = matrices[i]

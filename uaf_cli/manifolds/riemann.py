@@ -20,9 +20,9 @@ from uaf_cli.kernels.lanes import (
     sqrt,
     store,
 )
-from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
-from uaf_cli.manifolds.cholesky import factor, gather
-from uaf_cli.manifolds.spd import SPD, from_lane_sums
+from uaf_cli.kernels.threads import filling, in_pieces, summed_in_pieces
+from uaf_cli.manifolds.cholesky import add_up_lanes, factor, gather
+from uaf_cli.manifolds.spd import SPD, symmetric
 
 
 class Riemann(SPD):
@@ -35,10 +35,10 @@ class Riemann(SPD):
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
-        sums = summed_in_pieces(
-            _logarithm_sums, points.shape[1], 100 * self._cost, points, self._whiteners(prototypes), weights
-        )
-        return np.moveaxis(from_lane_sums(sums), 0, -1)
+        whiteners = self._whiteners(prototypes)
+        of_piece = filling(whiteners.shape, _logarithm_sums)
+        sums = summed_in_pieces(of_piece, points.shape[1], 100 * self._cost, points, whiteners, weights)
+        return np.moveaxis(symmetric(sums), 0, -1)
 
     def _whiteners(self, prototypes: Points) -> Array:
         return np.linalg.inv(np.linalg.cholesky(self.unpack(prototypes)))
@@ -107,8 +107,8 @@ def _divergences(points: Points, whiteners: Array, out: Array, start: int, stop:
 
 
 @kernel
-def _logarithm_sums(points: Points, whiteners: Array, weights: Array, start: int, stop: int) -> Array:
-    """Blocks of partial sums of Σ_i w_ji logm(W_j X_i W_jᵀ)."""
+def _logarithm_sums(points: Points, whiteners: Array, weights: Array, out: Array, start: int, stop: int) -> None:
+    """The lower triangles of Σ_i w_ji logm(W_j X_i W_jᵀ)."""
     size = whiteners.shape[1]
     sums = scratch(points, (len(whiteners), size, size, WIDTH))
     block, vectors, nothing = (
@@ -131,4 +131,4 @@ def _logarithm_sums(points: Points, whiteners: Array, weights: Array, start: int
                     for column in range(row + 1):
                         term = scale * load(vectors, (k, row)) * load(vectors, (k, column))
                         store(sums, (j, row, column), load(sums, (j, row, column)) + term)
-    return sums
+    add_up_lanes(sums, out)

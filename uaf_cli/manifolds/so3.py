@@ -17,11 +17,10 @@ from uaf_cli.kernels.lanes import (
     largest,
     maximum,
     put,
-    scratch,
     sqrt,
     total,
 )
-from uaf_cli.kernels.threads import in_pieces
+from uaf_cli.kernels.threads import filling, in_pieces
 from uaf_cli.manifolds import quaternions
 from uaf_cli.manifolds.base import Manifold
 from uaf_cli.manifolds.sphere import angle_over_sine
@@ -64,7 +63,7 @@ class SO3(Manifold):
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
-        return np.sum(self._run(_descent, points, prototypes, weights), axis=0)
+        return np.sum(self._run(filling((3, prototypes.shape[1]), _descent), points, prototypes, weights), axis=0)
 
     def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
         moved = quaternions.multiply(prototypes[:4], quaternions.from_rotation_vectors(tangent_vectors))
@@ -129,10 +128,9 @@ def _divergences(
 
 @kernel
 def _descent(
-    points: Points, prototypes: Points, groups: Array, orders: Array, weights: Array, start: int, stop: int
-) -> Array:
+    points: Points, prototypes: Points, groups: Array, orders: Array, weights: Array, out: Array, start: int, stop: int
+) -> None:
     """out[:, j] = Σ_i w_ji (rotation vector of m_j⁻¹ q_i s⁻¹), with the s that makes it shortest."""
-    out = scratch(points, (3, prototypes.shape[1]))
     for j in range(prototypes.shape[1]):
         phase = int(prototypes[4, j])
         group = groups[phase - 1]
@@ -159,4 +157,3 @@ def _descent(
             sum_y += factor * best_y
             sum_z += factor * best_z
         out[0, j], out[1, j], out[2, j] = total(sum_x), total(sum_y), total(sum_z)
-    return out

@@ -61,9 +61,8 @@ def require_symmetric(matrices: Array) -> None:
         raise InputError("a matrix is not symmetric; store (M + Mᵀ) / 2, with the two matrix axes last")
 
 
-def from_lane_sums(sums: Array) -> Array:
-    """Symmetric matrices (count, size, size) from blocks (count, size, size, WIDTH) of partial sums."""
-    lower = sums.sum(axis=-1)
+def symmetric(lower: Array) -> Array:
+    """Matrices (count, size, size) from their lower triangles."""
     return lower + np.tril(lower, -1).mT
 
 

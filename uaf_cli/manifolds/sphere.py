@@ -8,7 +8,7 @@ from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, full, load, maximum, minimum, put, scratch, sqrt, store, total
-from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
+from uaf_cli.kernels.threads import filling, in_pieces, summed_in_pieces
 from uaf_cli.manifolds.base import Manifold
 
 # Taylor coefficients of arcsin(√u) / √u, highest first.
@@ -37,7 +37,8 @@ class Sphere(Manifold):
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
-        pull = summed_in_pieces(_pull, points.shape[1], prototypes.size, points, prototypes, weights)
+        of_piece = filling(prototypes.shape, _pull)
+        pull = summed_in_pieces(of_piece, points.shape[1], prototypes.size, points, prototypes, weights)
         return pull - prototypes * (pull * prototypes).sum(axis=0)
 
     def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
@@ -84,9 +85,8 @@ def _divergences(points: Points, prototypes: Points, out: Array, start: int, sto
 
 
 @kernel
-def _pull(points: Points, prototypes: Points, weights: Array, start: int, stop: int) -> Array:
+def _pull(points: Points, prototypes: Points, weights: Array, out: Array, start: int, stop: int) -> None:
     """out[:, j] = Σ_i w_ji (d / sin d) (x_i − m_j), whose tangential part is Σ_i w_ji log_{m_j}(x_i)."""
-    out = scratch(points, prototypes.shape)
     sums = scratch(points, (len(points), WIDTH))
     for j in range(prototypes.shape[1]):
         for axis in range(len(points)):
@@ -98,4 +98,3 @@ def _pull(points: Points, prototypes: Points, weights: Array, start: int, stop: 
                 store(sums, (axis,), load(sums, (axis,)) + factor * (fetch(points, (axis, i)) - prototypes[axis, j]))
         for axis in range(len(points)):
             out[axis, j] = total(load(sums, (axis,)))
-    return out

@@ -5,9 +5,9 @@ import numpy as np
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, largest, maximum, put, scratch
-from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
-from uaf_cli.manifolds.cholesky import add_inverse, factor, gather
-from uaf_cli.manifolds.spd import SPD, from_lane_sums
+from uaf_cli.kernels.threads import filling, in_pieces, summed_in_pieces
+from uaf_cli.manifolds.cholesky import add_inverse, add_up_lanes, factor, gather
+from uaf_cli.manifolds.spd import SPD, symmetric
 
 
 class Stein(SPD):
@@ -23,13 +23,14 @@ class Stein(SPD):
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
         # ½ (M − M Q M) with Q = Σ w ((X + M) / 2)⁻¹, in the frame of M's Cholesky factor.
         matrices = self.unpack(prototypes)
-        inverses = from_lane_sums(self._inverse_sums(points, matrices, weights))
+        inverses = symmetric(self._inverse_sums(points, matrices, weights))
         root = np.linalg.cholesky(matrices)
         mass = weights.sum(axis=1, dtype=np.float64)
         return np.moveaxis(mass[:, None, None] / 2 * np.eye(self.size) - root.mT @ inverses @ root, 0, -1)
 
     def _inverse_sums(self, points: Points, matrices: Array, weights: Array) -> Array:
-        return summed_in_pieces(_inverse_sums, points.shape[1], 3 * self._cost, points, matrices, weights)
+        of_piece = filling(matrices.shape, _inverse_sums)
+        return summed_in_pieces(of_piece, points.shape[1], 3 * self._cost, points, matrices, weights)
 
 
 @helper
@@ -51,8 +52,8 @@ def _divergences(points: Points, matrices: Array, log_determinants: Array, out: 
 
 
 @kernel
-def _inverse_sums(points: Points, matrices: Array, weights: Array, start: int, stop: int) -> Array:
-    """Blocks of partial sums of Σ_i w_ji (X_i + M_j)⁻¹. Lanes without any weight are skipped."""
+def _inverse_sums(points: Points, matrices: Array, weights: Array, out: Array, start: int, stop: int) -> None:
+    """The lower triangles of Σ_i w_ji (X_i + M_j)⁻¹. Lanes without any weight are skipped."""
     size = matrices.shape[1]
     sums = scratch(points, (len(matrices), size, size, WIDTH))
     block = scratch(points, (size, size, WIDTH))
@@ -63,4 +64,4 @@ def _inverse_sums(points: Points, matrices: Array, weights: Array, start: int, s
                 gather(points, i, block)
                 factor(block, matrices[j], block)
                 add_inverse(block, weight, sums[j])
-    return sums
+    add_up_lanes(sums, out)

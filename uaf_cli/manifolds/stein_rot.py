@@ -28,8 +28,8 @@ from uaf_cli.kernels.lanes import (
     scratch,
     store,
 )
-from uaf_cli.kernels.threads import in_pieces, summed_in_pieces
-from uaf_cli.manifolds.cholesky import add_inverse, factor, gather
+from uaf_cli.kernels.threads import filling, in_pieces, summed_in_pieces
+from uaf_cli.manifolds.cholesky import add_inverse, add_up_lanes, factor, gather
 from uaf_cli.manifolds.stein import Stein, from_log_determinants
 
 _GRID_POINTS_PER_DEGREE = 6
@@ -109,7 +109,8 @@ class SteinRot(Stein):
 
     def _inverse_sums(self, points: Points, matrices: Array, weights: Array) -> Array:
         turned = self._at_sampled_angles(matrices)
-        return summed_in_pieces(_inverse_sums, points.shape[1], self._cost / 8, points, turned, self._tables, weights)
+        of_piece = filling(matrices.shape, _inverse_sums)
+        return summed_in_pieces(of_piece, points.shape[1], self._cost / 8, points, turned, self._tables, weights)
 
     def _at_sampled_angles(self, matrices: Array) -> Array:
         return self._sampled_rotations @ matrices[:, None] @ self._sampled_rotations.mT
@@ -281,8 +282,10 @@ def _divergences(
 
 
 @kernel
-def _inverse_sums(points: Points, turned: Array, tables: _Tables, weights: Array, start: int, stop: int) -> Array:
-    """Blocks of partial sums of Σ_i w_ji (R_ijᵀ X_i R_ij + M_j)⁻¹, each pair at its best angle."""
+def _inverse_sums(
+    points: Points, turned: Array, tables: _Tables, weights: Array, out: Array, start: int, stop: int
+) -> None:
+    """The lower triangles of Σ_i w_ji (R_ijᵀ X_i R_ij + M_j)⁻¹, each pair at its best angle."""
     size = turned.shape[2]
     work = _allocate(points, size, tables)
     sums = scratch(points, (len(turned), size, size, WIDTH))
@@ -295,4 +298,4 @@ def _inverse_sums(points: Points, turned: Array, tables: _Tables, weights: Array
                 _turn_back(work.block, c, s, tables, work.turned)
                 factor(work.turned, turned[j, 0], work.turned)
                 add_inverse(work.turned, weight, sums[j])
-    return sums
+    add_up_lanes(sums, out)

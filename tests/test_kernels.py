@@ -1,0 +1,161 @@
+"""The cache of machine code, and the ways around it."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from tests.support import ROOT, SAMPLES, record, save_cells, stripes
+from uaf_cli.kernels import code_cache, compiler, loading
+from uaf_cli.kernels.jit import helper, kernel
+from uaf_cli.kernels.lanes import WIDTH, fetch, full, load, scratch, store, total
+
+own_cache = pytest.mark.skipif(sys.platform == "win32", reason="Windows goes through Numba")
+
+
+@helper
+def doubled(value):
+    return 2 * value
+
+
+def doubled_sum(values):
+    sums = scratch(values, (1, WIDTH))
+    for i in range(0, len(values), WIDTH):
+        store(sums, (0,), load(sums, (0,)) + doubled(fetch(values, (i,))))
+    return total(load(sums, (0,)))
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(compiler.numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture
+def compilations(monkeypatch):
+    made, machine_code = [], compiler.machine_code
+    monkeypatch.setattr(compiler, "machine_code", lambda *given: made.append(given) or machine_code(*given))
+    return made
+
+
+def run_anew():
+    """As a new process would."""
+    compiler.through_numba.cache_clear()
+    code_cache.revision_of.cache_clear()
+    assert kernel(doubled_sum)(np.arange(20.0)) == 380
+
+
+class Pair(NamedTuple):
+    values: np.ndarray
+    step: int
+
+
+def test_a_kernel_takes_any_layout_and_nested_tuples(cache):
+    @kernel
+    def picked(pair, more, negate):
+        value = pair.values[pair.step, more[0]] + more[1]
+        return -value if negate else value
+
+    table = np.arange(24, dtype=np.int16).reshape(4, 6)
+    frozen = np.frombuffer(table.tobytes(), np.int16).reshape(4, 6)
+    for values in (table, table.T, table[::-1, ::2], frozen):
+        assert picked(Pair(values, np.uint8(1)), (2, 0.5), np.True_) == -values[1, 2] - 0.5
+    assert picked(Pair(table, 1), (2, 2**40), False) == 8 + 2**40
+
+
+def test_scratch_is_freed_and_its_lack_is_an_error(cache):
+    import tracemalloc
+
+    @kernel
+    def reserving(like, count):
+        return total(full(like, len(scratch(like, (count,))) + len(scratch(like, (count,))))) > 0
+
+    assert reserving(np.zeros(1), 1) is True
+    tracemalloc.start()
+    try:
+        reserving(np.zeros(1), 10**6)
+        left, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert left < 10**6 < 16 * 10**6 < peak
+    with pytest.raises(MemoryError):
+        reserving(np.zeros(1), 2**58)
+
+
+@own_cache
+def test_code_is_compiled_again_only_for_other_sources_or_another_processor(cache, compilations, monkeypatch):
+    run_anew()
+    run_anew()
+    assert len(compilations) == 1
+    monkeypatch.setattr(code_cache, "_shared_revision", lambda: 1)
+    run_anew()
+    assert (len(compilations), len(list(cache.iterdir()))) == (2, 1)
+    monkeypatch.setattr(loading, "_machine", lambda: "another")
+    run_anew()
+    assert (len(compilations), len(list(cache.iterdir()))) == (3, 2)
+
+
+DAMAGES = {
+    "empty": lambda data: b"",
+    "cut": lambda data: data[: len(data) // 2],
+    "zeros": lambda data: bytes(len(data)),
+    "flipped": lambda data: data[:500] + bytes([data[500] ^ 1]) + data[501:],
+}
+
+
+@own_cache
+@pytest.mark.parametrize("damage", DAMAGES.values(), ids=DAMAGES)
+def test_a_damaged_cache_file_is_replaced(cache, compilations, damage):
+    run_anew()
+    (file,) = cache.iterdir()
+    file.write_bytes(damage(file.read_bytes()))
+    run_anew()
+    run_anew()
+    assert len(compilations) == 2
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_changed_numba_is_used_plainly_even_with_damaged_files(cache, compilations, monkeypatch, ending):
+    monkeypatch.delattr(compiler, "_entry")
+    run_anew()
+    (file,) = cache.rglob(f"*.{ending}")
+    file.write_bytes(b"")
+    run_anew()
+    assert file.stat().st_size > 0
+    assert len(compilations) == (sys.platform != "win32")
+
+
+def test_a_cache_that_cannot_be_written_is_no_fault(cache):
+    cache.touch()
+    run_anew()
+
+
+@own_cache
+def test_a_warm_run_of_any_kind_imports_no_compiler(uaf):
+    import numba
+
+    save_cells("a.png")
+    np.save("b.npy", stripes((40, 40))[0])
+    np.save("c.npy", np.load(SAMPLES / "so3.npy")[:40, :40])
+    runs = [
+        "a.png --edge-aware --regions",
+        "a.png --manifold sphere",
+        "b.npy --manifold orientation",
+        *(f"b.npy --manifold spd --divergence {name}" for name in ("stein", "stein-rot", "riemann")),
+        "c.npy --manifold so3",
+        "c.npy --config grains --fill",
+    ]
+    script = (
+        "import sys; from uaf_cli.cli import uaf\n"
+        "for run in sys.argv[1:]: uaf.main(['label', *run.split()], standalone_mode=False)\n"
+        "assert 'numba' not in sys.modules"
+    )
+    for run in runs:
+        uaf("label", run)
+    subprocess.run([sys.executable, "-c", script, *runs], check=True, env=os.environ | {"PYTHONPATH": str(ROOT)})
+    assert record(Path("uaf-out/a.run.json"))["versions"]["numba"] == numba.__version__

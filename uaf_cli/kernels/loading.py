@@ -1,0 +1,120 @@
+"""Make a kernel callable: from our own cache of machine code, which needs only llvmlite, or else through Numba."""
+
+import ctypes
+import logging
+import marshal
+import os
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+from llvmlite import binding as llvm
+
+from uaf_cli.kernels.code_cache import CacheEntry
+from uaf_cli.kernels.signatures import Signature, is_array, leaves_of
+
+log = logging.getLogger(__name__)
+
+ENTRY = "uaf_entry"
+_C_TYPES: dict[type, Any] = {bool: ctypes.c_bool, int: ctypes.c_int64, float: ctypes.c_double}
+_RESULTS: dict[str, Callable[[Any], Any]] = {
+    "none": lambda outcome: None,
+    "bool": lambda outcome: bool(outcome.integer),
+    "int": lambda outcome: outcome.integer,
+    "float": lambda outcome: outcome.real,
+}
+#: The settings of Numba that change the code.
+_CODE_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_OPT", "NUMBA_BOUNDSCHECK")
+_free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.pythonapi))
+
+
+class MachineCode(NamedTuple):
+    """Object files with the function `int ENTRY(Outcome *, leaves...)`, which takes each array as its Python object."""
+
+    objects: list[bytes]
+    #: A key of `_RESULTS`.
+    returns: str
+
+
+class Outcome(ctypes.Structure):
+    """What an entry fills in: the last block that `scratch` took, and the kernel's result."""
+
+    _fields_ = (("last_block", ctypes.c_void_p), ("integer", ctypes.c_int64), ("real", ctypes.c_double))
+
+
+def runnable(function: Callable[..., Any], signature: Signature) -> Callable[..., Any]:
+    """A function of the arguments and their leaves."""
+    # On Windows, compiled code relies on functions that only Numba brings.
+    if sys.platform != "win32" and (code := _machine_code(function, signature)):
+        return _Loaded(code, signature).run
+    from uaf_cli.kernels.compiler import through_numba
+
+    return through_numba(function)
+
+
+def _machine_code(function: Callable[..., Any], signature: Signature) -> MachineCode | None:
+    """None if this Numba does not give its code away as we expect. The cache remembers that too."""
+    entry = CacheEntry(function, f"{signature} {_machine()}")
+    if (stored := entry.read()) is None:
+        from uaf_cli.kernels.compiler import machine_code
+
+        try:
+            stored = marshal.dumps(tuple(machine_code(function, signature)))
+        except (MemoryError, OSError):
+            raise
+        except Exception:
+            log.debug("%s is left to Numba's own cache", function.__name__, exc_info=True)
+            stored = b""
+        entry.write(stored)
+    return MachineCode(*marshal.loads(stored)) if stored else None
+
+
+@cache
+def _machine() -> str:
+    """The nodes of a cluster share a home folder, but not their processors."""
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = "unknown"
+    settings = [os.environ.get(name) for name in _CODE_SETTINGS]
+    return (
+        f"{llvm.get_process_triple()} {llvm.get_host_cpu_name()} {features} {settings} {sys.implementation.cache_tag}"
+    )
+
+
+@cache
+def _target() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    llvm.add_symbol("PyMem_RawMalloc", ctypes.cast(ctypes.pythonapi.PyMem_RawMalloc, ctypes.c_void_p).value)
+    return llvm.Target.from_triple(llvm.get_process_triple())
+
+
+def target_machine() -> Any:
+    return _target().create_target_machine(opt=0, jit=True)
+
+
+class _Loaded:
+    def __init__(self, code: MachineCode, signature: Signature) -> None:
+        self._result_in = _RESULTS[code.returns]
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+        for content in code.objects:
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(content))
+        self._engine.finalize_object()
+        leaves = [ctypes.py_object if is_array(leaf) else _C_TYPES[leaf] for leaf in leaves_of(signature)]
+        prototype = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.POINTER(Outcome), *leaves)
+        self._entry = prototype(self._engine.get_function_address(ENTRY))
+
+    def run(self, arguments: Any, leaves: list[Any]) -> Any:
+        outcome = Outcome()
+        try:
+            if self._entry(outcome, *leaves):
+                # Nothing else can go wrong in a kernel.
+                raise MemoryError
+            return self._result_in(outcome)
+        finally:
+            block = outcome.last_block
+            while block:
+                block, finished = ctypes.c_void_p.from_address(block).value, block
+                _free(finished)
