@@ -253,7 +253,9 @@ class Settings:
         "Label in tiles of this side. Default: when the image would not fit in memory.",
     )
 
-    threads: int | None = _option(None, _whole(1, 4096), "threads", "Threads for one image. Default: all cores.")
+    threads: int | None = _option(
+        None, _whole(1, 4096), "threads", "Threads for one image. Default: all cores allowed."
+    )
     recursive: bool = _option(False, SWITCH, "folders", "Go into subfolders, and mirror them in the output.")
     skip_existing: bool = _option(False, SWITCH, "folders", "Leave out inputs whose outputs are complete.")
     shared_dictionary: bool = _option(False, SWITCH, "shared", "Learn one dictionary from all inputs.")

@@ -1,22 +1,16 @@
 """How much memory there is to work with."""
 
-from pathlib import Path
+from uaf_cli.grid import cgroups
 
 
 def available_memory() -> int:
-    """Bytes that this process can still take, within any limit of its container or its shell."""
+    """Bytes that this process can still take, within any limit of its job, its container or its shell."""
     import psutil
 
-    available = [int(psutil.virtual_memory().available)]
-    used = psutil.Process().memory_info()
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            available.append(int(Path("/sys/fs/cgroup", name).read_text()) - used.rss)
-        except (OSError, ValueError):
-            continue
+    available = [psutil.virtual_memory().available, cgroups.memory_left()]
     if hasattr(psutil, "RLIMIT_AS") and (address_space := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        available.append(address_space - used.vms)
-    return min(available)
+        available.append(address_space - psutil.Process().memory_info().vms)
+    return max(int(min(available)), 0)
 
 
 def has_room_for(needed: float) -> bool:

@@ -4,6 +4,7 @@ Work is cut into pieces whose bounds depend on the data alone, and results are c
 depends on the number of threads. Idle threads sleep, which lets several commands share a machine.
 """
 
+import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from uaf_cli.grid import cgroups
 from uaf_cli.grid.arrays import Array
 from uaf_cli.kernels.lanes import WIDTH
 
@@ -23,13 +25,21 @@ Value = TypeVar("Value")
 #: Shorter pieces of work do not repay handing them to another thread.
 PIECE_NANOSECONDS = 400_000
 MOST_PIECES = 64
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK")
 
 # Pool threads set this to 1, so nested work runs in place and cannot deadlock.
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The least of what the machine has, the job is allowed and the environment asks for."""
+    present = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    # OpenMP takes a list, for nested loops.
+    stated = [os.environ.get(name, "").split(",")[0].strip() for name in THREAD_VARIABLES]
+    return math.ceil(min(present, _quota(), *(int(word) or present for word in stated if word.isdecimal())))
+
+
+_quota = cache(cgroups.cores_allowed)
 
 
 def thread_count() -> int:
@@ -39,7 +49,7 @@ def thread_count() -> int:
 @contextmanager
 def limited_to(threads: int | None) -> Iterator[None]:
     """Use this many threads inside the block; None keeps the present limit."""
-    token = _limit.set(threads or _limit.get())
+    token = _limit.set(threads or thread_count())
     try:
         yield
     finally:

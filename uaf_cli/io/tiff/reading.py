@@ -19,6 +19,7 @@ from uaf_cli.io.tiff.instruments import rows_above_data_bar
 from uaf_cli.io.tiff.placement import GEO_TAGS, read_placement
 from uaf_cli.io.tiff.samples import interpreted
 from uaf_cli.io.tiff.series import CUT, Picture, contents_of, ends_properly, files_of, is_whole, path_of
+from uaf_cli.kernels.threads import thread_count
 from uaf_cli.settings import Settings
 
 _LERC = 34887
@@ -106,14 +107,14 @@ def _samples(picture: Picture, axes: str, settings: Settings) -> Any:
     """All samples, or a view that reads them when asked if they are many."""
     series, shape = picture.series, _shape_of(picture)
     if not picture.places and lazy.is_small(shape, axes, series.dtype.itemsize, settings):
-        return series.asarray()
+        return series.asarray(maxworkers=thread_count())
     path, pixels = path_of(series.keyframe), math.prod(limits.grid_and_channels(shape, axes)[0])
     has_huge_chunks = math.prod(series.keyframe.chunks) > limits.MOST_PIXELS_IN_MEMORY
     if series.dataoffset is not None:
         whole = MappedArray(path, series.dataoffset, series.shape, series.dtype.newbyteorder(series.parent.byteorder))
     elif has_huge_chunks or (pixels <= limits.MOST_PIXELS_IN_MEMORY and not find_spec("zarr")):
         limits.require_room(limits.grid_and_channels(shape, axes)[0], series.nbytes / max(pixels, 1))
-        whole = series.asarray()
+        whole = series.asarray(maxworkers=thread_count())
     else:
         zarr = limits.extra("zarr", "scale", "reading a large compressed TIFF")
         whole = zarr.open_array(series.aszarr(level=0), mode="r")

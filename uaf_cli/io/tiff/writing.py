@@ -11,6 +11,7 @@ import tifffile
 from uaf_cli.grid.arrays import Array
 from uaf_cli.io.image import Image, in_micrometres
 from uaf_cli.io.tiff.samples import NODATA_TAG
+from uaf_cli.kernels.threads import thread_count
 
 _NO_UNIT, _INCH, _CENTIMETRE = 1, 2, 3
 
@@ -36,6 +37,7 @@ def write_tiff(
         photometric="minisblack",
         compression="zlib",
         compressionargs={"level": 1},
+        maxworkers=thread_count(),
         extratags=[*tags, (NODATA_TAG, "s", 0, "0", True)] if tags else [],
         **{"ome": False, **_description(image, suits_imagej=not big and dtype.char in "BHf")},
     )
