@@ -1,13 +1,20 @@
 """Files that appear whole or not at all."""
 
 import os
+import platform
 import shutil
+import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from uaf_cli.errors import InputError
 from uaf_cli.io.faults import one_line
+
+#: Nothing tells whether a process on another machine has ended, so its drafts stay for this long.
+_FOREIGN_SECONDS = 7 * 24 * 3600
+_MOST_ATTEMPTS = 5
 
 
 class Drafts:
@@ -50,11 +57,11 @@ def drafting(folder: Path, stem: str) -> Iterator[Drafts]:
     The last draft marks the set as finished: its old version goes first and its new one comes last. What a killed run
     left of this stem's drafts is cleared away.
     """
-    own = folder / f".{stem}.drafts" / str(os.getpid())
+    own = folder / f".{stem}.drafts" / _own_name()
     try:
         with writing_to(folder):
             _remove(own)
-            own.mkdir(parents=True)
+            _create(own)
             drafts = Drafts(own)
             yield drafts
             if len(drafts.names) > 1:
@@ -69,20 +76,44 @@ def drafting(folder: Path, stem: str) -> Iterator[Drafts]:
         clear_drafts(folder, stem)
 
 
+def _create(own: Path) -> None:
+    """Another process may remove the empty hidden folder just as this one enters it."""
+    for _ in range(_MOST_ATTEMPTS - 1):
+        with suppress(FileNotFoundError, FileExistsError):
+            return own.mkdir(parents=True)
+    return own.mkdir(parents=True)
+
+
 def clear_drafts(folder: Path, stem: str) -> None:
     """Remove this process's drafts, and those of processes that have ended."""
     hidden = folder / f".{stem}.drafts"
     with suppress(OSError):
         for entry in hidden.iterdir():
-            if not (entry.name.isdecimal() and int(entry.name) != os.getpid() and _is_running(int(entry.name))):
-                _remove(entry)
+            with suppress(FileNotFoundError):
+                if entry.name == _own_name() or _is_abandoned(entry):
+                    _remove(entry)
         hidden.rmdir()
 
 
-def _is_running(process: int) -> bool:
+def _own_name() -> str:
+    return f"{_machine()}-{os.getpid()}"
+
+
+def _machine() -> str:
+    """Where a process id has one meaning: a host, and on it a container's namespace."""
+    namespace = ""
+    with suppress(OSError):
+        namespace = str(Path("/proc/self/ns/pid").readlink())
+    return f"{zlib.crc32(repr((platform.node(), namespace)).encode()):08x}"
+
+
+def _is_abandoned(drafts: Path) -> bool:
+    machine, _, process = drafts.name.partition("-")
+    if machine != _machine() or not process.isdecimal():
+        return time.time() - drafts.stat().st_mtime > _FOREIGN_SECONDS
     import psutil
 
-    return bool(psutil.pid_exists(process))
+    return not psutil.pid_exists(int(process))
 
 
 def _remove(path: Path) -> None:
