@@ -5,9 +5,11 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib.util import find_spec
 from typing import Any, TypeVar
@@ -26,6 +28,10 @@ log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
 #: Tasks handed to a scheduler at a time, which bounds the memory on both sides.
 _TASKS_IN_FLIGHT = 5000
+#: How often a cluster is asked whether it still has workers.
+_WATCH_SECONDS = 2
+#: Python refuses a larger pool there.
+_MOST_PROCESSES_ON_WINDOWS = 61
 
 
 def run_tasks(
@@ -43,6 +49,8 @@ def run_tasks(
     """
     cores = available_cores()
     jobs = min(settings.jobs or (1 if settings.threads else cores), len(items))
+    if processes and sys.platform == "win32":
+        jobs = min(jobs, _MOST_PROCESSES_ON_WINDOWS)
     if settings.scheduler and items:
         _on_cluster(
             partial(_task, function, settings.threads or 1, __version__),
@@ -131,6 +139,32 @@ def connect(address: str) -> Any:
         ) from error
 
 
+@contextmanager
+def _watching_workers(client: Any, address: str) -> Iterator[None]:
+    """Say when there are none. The run goes on waiting, since a batch system may be about to start more."""
+    ended = threading.Event()
+
+    def watch(had_workers: bool) -> None:
+        # The tasks report a scheduler that is lost.
+        with suppress(Exception):
+            while not ended.wait(_WATCH_SECONDS):
+                has_workers = bool(client.nthreads())
+                if had_workers and not has_workers:
+                    log.warning(
+                        "all workers have left; waiting for 'dask worker %s', or stop and rerun with --skip-existing",
+                        address,
+                    )
+                had_workers = has_workers
+
+    if not (workers := client.nthreads()):
+        log.warning("the scheduler has no workers yet; waiting for 'dask worker %s'", address)
+    threading.Thread(target=watch, args=(bool(workers),), daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
+
+
 def _on_cluster(
     task: Callable[[Item], Value],
     items: Sequence[Item],
@@ -138,11 +172,9 @@ def _on_cluster(
     on_result: Callable[[Item, Value], None],
     when_killed: Callable[[Item], Value] | None,
 ) -> None:
-    with connect(address) as client:
+    with connect(address) as client, _watching_workers(client, address):
         from distributed import KilledWorker, as_completed
 
-        if not client.nthreads():
-            log.warning("the scheduler has no workers yet; waiting for 'dask worker %s'", address)
         waiting, submitted, running = iter(items), {}, as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
