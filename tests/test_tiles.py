@@ -214,3 +214,38 @@ def test_a_cluster_gives_the_local_labels_though_a_worker_dies(uaf, cluster):
     np.testing.assert_array_equal(
         zarr.open_array("remote/large.labels.zarr"), zarr.open_array("local/large.labels.zarr")
     )
+
+
+def test_workers_write_a_zarr_map_themselves(uaf, cluster, monkeypatch):
+    address, start_worker = cluster
+    start_worker()
+    picture = np.moveaxis(cells(100)[0], 2, 0)
+    zarr.create_array("a.zarr", data=np.stack([picture, picture[:, ::-1]]), dimension_names=list("tcyx"))
+    uaf("label a.zarr -k 5 --probabilities -o untiled")
+    monkeypatch.setattr(assembly, "_MOST_TASKS", 5)
+    monkeypatch.setattr(TileStore, "finished", lambda *arguments: pytest.fail("the command read a tile itself"))
+    uaf("label a.zarr -k 5 --probabilities --tile 30 --scheduler", address)
+    for name in ("labels", "probabilities"):
+        written, expected = (zarr.open_array(f"{folder}/a.{name}.zarr")[...] for folder in ("uaf-out", "untiled"))
+        np.testing.assert_allclose(written, expected, atol=0.01)
+    np.testing.assert_array_equal(iio.imread("uaf-out/a.color.png"), iio.imread("untiled/a.color.png"))
+    assert record("uaf-out/a.run.json")["input_checksum"] == record("untiled/a.run.json")["input_checksum"]
+
+
+def test_a_run_says_that_all_workers_have_left_and_goes_on_with_new_ones(uaf, cluster):
+    address, start_worker = cluster
+    for seed in range(30):
+        save_cells(f"in/{seed}.png", seed=seed)
+    worker = start_worker()
+    with Path("errors").open("w") as errors:
+        process = subprocess.Popen([*UAF, "label", "in", "--scheduler", address], stderr=errors, stdout=errors)
+    try:
+        wait_for(lambda: list(Path().glob("uaf-out/*.run.json")))
+        worker.kill()
+        worker.wait()
+        wait_for(lambda: "all workers have left" in Path("errors").read_text())
+        start_worker()
+        assert process.wait(120) == 0
+    finally:
+        process.kill()
+    assert len(list(Path().glob("uaf-out/*.run.json"))) == 30

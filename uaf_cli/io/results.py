@@ -64,6 +64,7 @@ def finish_outputs(
     requested: Settings,
     preview: Array,
     regions: Array | None,
+    checksum: str | None = None,
 ) -> dict[str, Any]:
     """Draft what goes beside the maps that are already drafted, the run record last, and return that record."""
     dictionary = summary.dictionary
@@ -84,7 +85,7 @@ def finish_outputs(
         "input": str(source.path.absolute()),
         "input_from_here": _relative(source.path, source.folder),
         "input_digest": digest_of(source.path, source.files),
-        "input_checksum": checksum_of(source.files_read(requested.mask)),
+        "input_checksum": checksum or checksum_of(source.files_read(requested.mask)),
         "input_files": [_relative(file, source.path.parent) for file in source.files],
         "axes": image.raster.map_axes,
         "shape": image.raster.shape,

@@ -167,5 +167,11 @@ def create_zarr(path: Path, dtype: np.dtype, image: Image, chunks: tuple[int, ..
     )
 
 
+def open_for_writing(path: Path) -> Any:
+    if not path.is_dir():
+        raise InputError(f"a worker cannot see {path}; all workers must share the output folder")
+    return limits.extra("zarr", "scale", "writing Zarr").open_array(str(path), mode="r+")
+
+
 def write_zarr(path: Path, values: Array, image: Image) -> None:
     create_zarr(path, values.dtype, image, "auto")[...] = values

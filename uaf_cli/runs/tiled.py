@@ -3,6 +3,8 @@
 import hashlib
 import logging
 import threading
+from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -20,7 +22,7 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.io import results
 from uaf_cli.io.members import split_member
 from uaf_cli.io.results import Report
-from uaf_cli.io.source import Source
+from uaf_cli.io.source import Source, checksum_of
 from uaf_cli.io.writing import drafting
 from uaf_cli.kernels.threads import limited_to
 from uaf_cli.pipeline import Progress
@@ -87,6 +89,8 @@ def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> R
     with pipeline.timed(timings, "learn"):
         frames = frames_for(raster, settings)
         learned = _resumed(store, settings) or _begun(store, frames, settings, progress)
+    # Reading a huge input once more would keep a cluster waiting at the end.
+    checksum = _in_background(lambda: checksum_of(source.files_read(requested.mask)))
     size: Triple = per_axis(settings.tile or TILE_SIDES[raster.is_volume], raster.is_volume, flat=1)
     boxes = tiling(raster.grid, size)
     tiles = [
@@ -115,15 +119,29 @@ def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> R
             "--dissolve sees one tile at a time, so seams may show; use larger tiles or leave it out"
         )
     with drafting(source.folder, source.stem) as drafts:
-        with pipeline.timed(timings, "assemble"):
-            preview = assemble(drafts, source.stem, image, store, tiles, ids, is_large(image), settings.probabilities)
+        with pipeline.timed(timings, "assemble"), limited_to(settings.threads):
+            preview = assemble(drafts, source.stem, image, store, tiles, ids, is_large(image), settings)
         if settings.regions:
             with pipeline.timed(timings, "regions"), limited_to(settings.threads):
                 measuring = partial(_regions_of, frames, summary.dictionary, store, tiles, ids)
                 assemble_regions(drafts, source.stem, image, tiles, measuring)
-        record = results.finish_outputs(drafts, source, image, summary, requested, preview, None)
+        record = results.finish_outputs(drafts, source, image, summary, requested, preview, None, checksum.result())
     store.discard()
     return Report(source, "done", record, warnings=record["warnings"])
+
+
+def _in_background(work: Callable[[], str]) -> Future[str]:
+    """Unlike a pool's thread, this one does not hold up an interrupted command."""
+    future = Future[str]()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
 
 
 def _regions_of(

@@ -1,10 +1,13 @@
 """Put stored tiles together into a label map, holding only a few of them in memory."""
 
+import errno
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -16,16 +19,55 @@ from uaf_cli.io.formats import write_map
 from uaf_cli.io.image import Image
 from uaf_cli.io.npy import MappedArray
 from uaf_cli.io.region_table import write_region_table
-from uaf_cli.io.writing import Drafts
-from uaf_cli.io.zarr_store import create_zarr
+from uaf_cli.io.writing import Drafts, writing_to
+from uaf_cli.io.zarr_store import create_zarr, open_for_writing
 from uaf_cli.kernels.threads import each
 from uaf_cli.regions import Regions
+from uaf_cli.scale.executors import run_tasks
 from uaf_cli.scale.tile_store import TileStore
+from uaf_cli.settings import Settings
 
 PREVIEW_SIDE = 2048
 TIFF_TILE = 512
+#: Writing one tile takes little longer than handing out a task, so many tiles share one.
+_MOST_TASKS = 256
+#: How file systems say that they cannot claim space, as NFS, Lustre and ZFS may.
+_UNSUPPORTED = (errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL, errno.ENOSYS)
+_ZEROS_AT_ONCE = 2**22
 #: (number, time point, box)
 Tile = tuple[int, int, Box]
+
+
+@dataclass(frozen=True)
+class _Copying:
+    """Stored tiles into one map. A Zarr map has a chunk for each tile, so any worker can write those."""
+
+    store: TileStore
+    #: The id of each row, or None for the probabilities.
+    ids: Array | None
+    #: An array, or where a Zarr array lies.
+    target: MappedArray | Path
+    axes: str
+    #: The preview shows every `step`-th pixel of this slice.
+    middle: int
+    step: int
+
+    def __call__(self, tiles: Sequence[Tile]) -> list[tuple[Box, Array]]:
+        """Returns their parts of the preview."""
+        with writing_to(self.store.folder.parent):
+            target = open_for_writing(self.target) if isinstance(self.target, Path) else self.target
+            return [part for part in each(partial(self._copy, target), tiles) if part is not None]
+
+    def _copy(self, target: Any, tile: Tile) -> tuple[Box, Array] | None:
+        number, time, (z, y, x) = tile
+        values = self.store.finished(number, "confidence" if self.ids is None else "rows")
+        values = values if self.ids is None else self.ids[values]
+        _put(target, self.axes, tile, values)
+        if self.ids is None or time > 0 or not z.start <= self.middle < z.stop:
+            return None
+        step = self.step
+        place = tuple(slice(math.ceil(span.start / step), math.ceil(span.stop / step)) for span in (y, x))
+        return place, values[self.middle - z.start, -y.start % step :: step, -x.start % step :: step].copy()
 
 
 def assemble(
@@ -36,36 +78,33 @@ def assemble(
     tiles: Sequence[Tile],
     ids: Array,
     large: bool,
-    probabilities: bool,
+    settings: Settings,
 ) -> Array:
     """Draft the maps, and return a reduced copy of the labels of the middle slice."""
     raster = image.raster
     step, middle = math.ceil(max(raster.grid[1:]) / PREVIEW_SIDE), raster.middle_slice[0].start
     preview = np.zeros([math.ceil(length / step) for length in raster.grid[1:]], ids.dtype)
+    size = math.ceil(len(tiles) / _MOST_TASKS)
+    batches = [tiles[start : start + size] for start in range(0, len(tiles), size)]
 
-    def copy(target: Any, kind: str, tile: Tile) -> None:
-        number, time, (z, y, x) = tile
-        values = store.finished(number, "rows" if kind == "labels" else "confidence")
-        if kind == "labels":
-            values = ids[values]
-            if time == 0 and z.start <= middle < z.stop:
-                part = values[middle - z.start, -y.start % step :: step, -x.start % step :: step]
-                top, left = math.ceil(y.start / step), math.ceil(x.start / step)
-                preview[top : top + part.shape[0], left : left + part.shape[1]] = part
-        _put(target, raster, tile, values)
+    def show(batch: Sequence[Tile], parts: list[tuple[Box, Array]]) -> None:
+        for place, part in parts:
+            preview[place] = part
 
-    maps = {"labels": ids.dtype, "probabilities": np.dtype(np.float32)} if probabilities else {"labels": ids.dtype}
-    for kind, dtype in maps.items():
+    for kind in ("labels", "probabilities") if settings.probabilities else ("labels",):
+        table, dtype = (ids, ids.dtype) if kind == "labels" else (None, np.dtype(np.float32))
         path = drafts.path(results.map_names(stem, kind, image, dtype, large)[0])
+        copying = _Copying(store, table, path, raster.map_axes, middle, step)
         if path.suffix == ".zarr":
             sides = dict(zip("tzyx", (1, *size_of(tiles[0][2])), strict=True))
-            target = create_zarr(path, dtype, image, tuple(sides[axis] for axis in raster.map_axes))
-        else:
-            target = _scratch(path.with_name("scratch"), raster.shape, dtype)
-        list(each(lambda tile, target=target, kind=kind: copy(target, kind, tile), tiles))  # type: ignore[misc]
+            create_zarr(path, dtype, image, tuple(sides[axis] for axis in raster.map_axes))
+            run_tasks(copying, batches, settings, show)
+            continue
+        target = _scratch(path.with_name("scratch"), raster.shape, dtype)
+        show(tiles, replace(copying, target=target)(tiles))
         if path.suffix == ".tif":
             _write_tiff(path, target, image)
-        elif path.suffix != ".zarr":
+        else:
             write_map(path, target[...], image)
     return preview
 
@@ -79,17 +118,17 @@ def assemble_regions(
     regions = measure(region_map)
     target = _scratch(path.with_name("scratch"), raster.shape, np.min_scalar_type(len(regions.labels)))
     for tile in tiles:
-        _put(target, raster, tile, region_map[(tile[1], *tile[2])])
+        _put(target, raster.map_axes, tile, region_map[(tile[1], *tile[2])])
     _write_tiff(path, target, image)
     for name in results.map_names(stem, "regions", image, target.dtype)[1:]:
         write_map(drafts.path(name), target[...], image)
     write_region_table(drafts.path(f"{stem}.regions.csv"), regions, image)
 
 
-def _put(target: Any, raster: Raster, tile: Tile, values: Array) -> None:
+def _put(target: Any, axes: str, tile: Tile, values: Array) -> None:
     _, time, box = tile
     spans = dict(zip("tzyx", (slice(time, time + 1), *box), strict=True))
-    target[tuple(spans[axis] for axis in raster.map_axes)] = raster.arranged(values[None])
+    target[tuple(spans[axis] for axis in axes)] = Raster(target, axes).arranged(values[None])
 
 
 def _write_tiff(path: Path, array: MappedArray, image: Image) -> None:
@@ -101,11 +140,21 @@ def _write_tiff(path: Path, array: MappedArray, image: Image) -> None:
 def _scratch(path: Path, shape: tuple[int, ...], dtype: np.dtype) -> MappedArray:
     """An array on disk, since TIFF wants its tiles in another order than they were labelled in."""
     with path.open("wb") as file:
-        file.truncate(math.prod(shape) * dtype.itemsize)
-        # Claiming the space now makes a full disk an error here, not a crash on a mapped page.
-        if hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(file.fileno(), 0, math.prod(shape) * dtype.itemsize)
+        _claim(file, math.prod(shape) * dtype.itemsize)
     return MappedArray(path, 0, shape, dtype)
+
+
+def _claim(file: BinaryIO, size: int) -> None:
+    """Claiming the space now makes a full disk an error here, not a crash on a mapped page."""
+    if hasattr(os, "posix_fallocate"):
+        try:
+            os.posix_fallocate(file.fileno(), 0, size)
+            return
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:
+                raise
+    for start in range(0, size, _ZEROS_AT_ONCE):
+        file.write(bytes(min(_ZEROS_AT_ONCE, size - start)))
 
 
 def _tiff_tiles(array: MappedArray) -> Iterator[Array]:
