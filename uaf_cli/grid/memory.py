@@ -1,6 +1,14 @@
 """How much memory there is to work with."""
 
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
 from uaf_cli.grid import cgroups
+
+#: Just below the most that glibc learns from.
+_LARGEST_REUSED_BYTES = 31 * 2**20
 
 
 def available_memory() -> int:
@@ -15,3 +23,13 @@ def available_memory() -> int:
 
 def has_room_for(needed: float) -> bool:
     return needed < 2**26 or needed < 0.8 * available_memory()
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Have the allocator reuse arrays of some megabytes. Fresh pages from the system took a third of a photo's time.
+
+    Once glibc has freed a large block, it keeps twice that much at hand (see mallopt(3)). This one is never touched.
+    """
+    with suppress(MemoryError):
+        np.empty(_LARGEST_REUSED_BYTES, np.uint8)

@@ -13,6 +13,7 @@ from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError
 from uaf_cli.features import frames_for, kind_of, recipe_for
 from uaf_cli.grid.arrays import Array, Box
+from uaf_cli.grid.memory import keep_freed_memory
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import limited_to
 from uaf_cli.pipeline.assign import assign
@@ -39,6 +40,7 @@ def run(raster: Raster, asked: Settings, progress: Progress = silent) -> Result:
 
         with _guarded(asked):
             return label_grains(raster, frames_for(raster, asked), asked)
+    keep_freed_memory()
     timings: dict[str, float] = {}
     with timed(timings, "learn"):
         frames = frames_for(raster, asked)
