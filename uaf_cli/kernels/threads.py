@@ -75,12 +75,35 @@ def in_pieces(function: Callable[..., Any], count: int, cost: float, *arguments:
 
     `cost` is a rough time per item in nanoseconds. Every piece starts at a multiple of `unit`.
     """
-    return list(_pieces(function, count, cost, arguments, unit))
+    pieces = min(int(count * cost / PIECE_NANOSECONDS), MOST_PIECES) // 2 * 2
+    if pieces < 2:
+        return [function(*arguments, 0, count)]
+    size = -(-count // (pieces * unit)) * unit
+    return _shared(lambda start: function(*arguments, start, min(start + size, count)), range(0, count, size))
+
+
+def _shared(function: Callable[[int], Value], items: range) -> list[Value]:
+    """Like `each`, but this thread works too. Waking another can take as long as a short piece."""
+    threads, results, waiting = thread_count(), dict[int, Value](), iter(items)
+
+    def work() -> None:
+        for item in waiting:
+            results[item] = function(item)
+
+    helpers = [_pool(threads, os.getpid()).submit(work) for _ in range(min(threads, len(items)) - 1)]
+    try:
+        work()
+    finally:
+        # After an interruption or a fault, the rest is dropped.
+        list(waiting)
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[item] for item in items]
 
 
 def summed_in_pieces(function: Callable[..., Any], count: int, cost: float, *arguments: Any) -> Any:
-    """The sum of what `in_pieces` would return."""
-    return sum(_pieces(function, count, cost, arguments, WIDTH))
+    return sum(in_pieces(function, count, cost, *arguments))
 
 
 def filling(shape: tuple[int, ...], function: Callable[..., Any]) -> Callable[..., Array]:
@@ -92,11 +115,3 @@ def filling(shape: tuple[int, ...], function: Callable[..., Any]) -> Callable[..
         return out
 
     return fill
-
-
-def _pieces(function: Callable[..., Any], count: int, cost: float, arguments: Any, unit: int) -> Iterator[Any]:
-    pieces = min(int(count * cost / PIECE_NANOSECONDS), MOST_PIECES) // 2 * 2
-    if pieces < 2:
-        return iter([function(*arguments, 0, count)])
-    size = -(-count // (pieces * unit)) * unit
-    return each(lambda start: function(*arguments, start, min(start + size, count)), range(0, count, size))
