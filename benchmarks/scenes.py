@@ -5,6 +5,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 from scipy.io import loadmat
+from scipy.ndimage import gaussian_filter
 
 from uaf_cli.figures.scenes import noisy_cells, voronoi_classes
 
@@ -30,6 +31,25 @@ def many_textures(data, seed):
 def noisy(seed, noise):
     scene = noisy_cells(192, noise, seed)
     return scene.samples, scene.truth
+
+
+def cube(seed, size=256, bands=200, classes=8):
+    """Fields of similar materials in 16 bits, under uneven light, each with some variety and a sensor's noise."""
+    rng = np.random.default_rng(seed)
+    truth = voronoi_classes(rng, size, 3 * classes, classes)
+    spectra = 3000 + 2000 * gaussian_filter(rng.normal(size=(classes + 3, bands)), 8, axes=1)
+    light, *shares = gaussian_filter(rng.normal(size=(4, size, size)), 3, axes=(1, 2))
+    samples = spectra[truth - 1] + 2 * np.stack(shares, axis=-1) @ (spectra[classes:] - 3000)
+    samples = samples * (1 + 0.3 * light[..., None]) + rng.normal(size=samples.shape) * rng.uniform(50, 300, bands)
+    return samples.clip(0).astype(np.uint16), truth
+
+
+def volume(seed, size=128, classes=4):
+    """Winding phases of equal shares, as in a tomogram, with noise of half the step between them."""
+    rng = np.random.default_rng(seed)
+    smooth = gaussian_filter(rng.normal(size=(size,) * 3), 6)
+    truth = 1 + np.digitize(smooth, np.quantile(smooth, np.arange(1, classes) / classes))
+    return (40 * truth + rng.normal(0, 20, truth.shape)).clip(0, 255).astype(np.uint8), truth
 
 
 def real_image(data, name, number):

@@ -9,12 +9,15 @@ quiet ones are told apart, and the price makes labels that interleave within a r
 E follows from a few numbers for each label and each pair, so the search never looks at a pixel.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from uaf_cli.clustering.statistics import shared_borders
 from uaf_cli.grid.arrays import Array
+from uaf_cli.kernels.jit import helper, kernel
+from uaf_cli.kernels.lanes import scratch
 
 #: Besides the greedy grouping, the search descends from this many others, if the labels are few enough.
 _RESTARTS, _MOST_LABELS_TO_RESTART = 24, 64
@@ -28,8 +31,7 @@ class Energy:
     price: float
 
 
-@dataclass(frozen=True)
-class Parts:
+class Parts(NamedTuple):
     """The labels to be grouped."""
 
     sizes: Array
@@ -76,11 +78,13 @@ def group(parts: Parts, count: int) -> Array:
     if not 1 < count < len(greedy) <= _MOST_LABELS_TO_RESTART or parts.between.max() >= _BARRIER:
         return greedy
     # The restarts are a search and no choice, so the same ones serve every seed.
-    rng, shares = np.random.default_rng(0), parts.sizes / parts.sizes.sum()
-    centres = np.array([rng.choice(len(shares), count, replace=False, p=shares) for _ in range(_RESTARTS)])
-    nearest = (parts.between - np.eye(len(shares)))[centres].argmin(axis=1)
-    groupings, energies = _descended(parts, np.vstack([greedy, nearest]), count)
-    return groupings[energies.argmin()]
+    waits = np.random.default_rng(0).exponential(size=(_RESTARTS, len(greedy))) / parts.sizes
+    # The first to arrive are a draw by size, without replacement.
+    centres = np.argsort(waits, axis=1)[:, :count]
+    groupings = np.vstack([greedy, (parts.between - np.eye(len(greedy)))[centres].argmin(axis=1)])
+    changes = np.empty((count, len(greedy)))
+    energies = [_descend(parts, grouping, changes) for grouping in groupings]
+    return groupings[np.argmin(energies)]
 
 
 def _agglomerated(parts: Parts, count: int) -> Array:
@@ -107,41 +111,71 @@ def _with_pair_merged(parts: Parts, a: int, b: int) -> Parts:
     between[a] = between[:, a] = np.where(between[a] >= _BARRIER, _BARRIER, to_mean.clip(0))
     borders[a] = borders[:, a] = borders[a] + borders[b]
     between[a, a] = borders[a, a] = 0
-    kept = np.arange(len(sizes)) != b
-    pairs = np.ix_(kept, kept)
-    return replace(parts, sizes=sizes[kept], scatters=scatters[kept], between=between[pairs], borders=borders[pairs])
+    kept = np.flatnonzero(np.arange(len(sizes)) != b)
+    between, borders = (table.take(kept, axis=0).take(kept, axis=1) for table in (between, borders))
+    return Parts(sizes[kept], scatters[kept], between, borders, parts.exponent)
 
 
-def _descended(parts: Parts, groupings: Array, count: int) -> tuple[Array, Array]:
-    """In all groupings (tries, parts) at once, keep moving the part that lowers E most. Also returns each one's E.
+@kernel
+def _descend(parts: Parts, groups: Array, changes: Array) -> float:
+    """Keep moving the part that lowers E most. Returns E, less the price of all borders.
+
+    changes[g, a] becomes the rise of g's share of E if a joins it, or if a leaves it.
+    """
+    count, number = changes.shape
+    energies, links = scratch(changes, (count,)), scratch(changes, (2, number))
+    source = target = -1
+    for _ in range(4 * number):
+        for g in range(count):
+            if source < 0 or g in (source, target):
+                energies[g] = _rate_group(parts, groups, g, links, changes)
+        best, mover = -1e-6, -1
+        for a in range(number):
+            for g in range(count):
+                if g != groups[a] and changes[g, a] + changes[groups[a], a] < best:
+                    best, mover, target = changes[g, a] + changes[groups[a], a], a, g
+        if mover < 0:
+            break
+        source, groups[mover] = groups[mover], target
+    energy = 0.0
+    for g in range(count):
+        energy += energies[g]
+    return energy
+
+
+@helper
+def _rate_group(parts: Parts, groups: Array, g: int, links: Array, changes: Array) -> float:
+    """Fill changes[g], and return the group's misfit less the price of the borders within it.
 
     A group's scatter is that of its parts, plus Σ n_a n_b between_ab over its ordered pairs, over twice its size.
-    Arrays are (tries, parts, groups).
     """
-    pairs = np.outer(parts.sizes, parts.sizes) * parts.between
-    own_sizes, own_scatters = parts.sizes[:, None], parts.scatters[:, None]
-
-    def misfit(sizes: Array, scatters: Array, pair_sums: Array) -> Array:
-        return parts.misfit(sizes, scatters + pair_sums / np.maximum(2 * sizes, 1e-9))
-
-    active, energies = np.arange(len(groupings)), np.zeros(len(groupings))
-    for _ in range(4 * len(pairs)):
-        members = np.eye(count)[groupings[active]]
-        links, borders = pairs @ members, parts.borders @ members
-        sizes, scatters, sums, crowds = (
-            (values * members).sum(axis=1, keepdims=True) for values in (own_sizes, own_scatters, links, 1)
+    size = scatter = pairs = inner = 0.0
+    members = 0
+    for a in range(len(groups)):
+        link = border = 0.0
+        for b in range(len(groups)):
+            if groups[b] == g:
+                link += parts.sizes[a] * parts.sizes[b] * parts.between[a, b]
+                border += parts.borders[a, b]
+        links[0, a], links[1, a] = link, border
+        if groups[a] == g:
+            size, scatter, members = size + parts.sizes[a], scatter + parts.scatters[a], members + 1
+            pairs, inner = pairs + link, inner + border
+    now = _misfit_of(size, scatter, pairs, parts.exponent)
+    for a in range(len(groups)):
+        sign = -1.0 if groups[a] == g else 1.0
+        then = _misfit_of(
+            size + sign * parts.sizes[a],
+            scatter + sign * parts.scatters[a],
+            pairs + 2 * sign * links[0, a],
+            parts.exponent,
         )
-        now = misfit(sizes, scatters, sums)
-        energies[active] = now.sum(axis=(1, 2)) - (borders * members).sum(axis=(1, 2)) / 2
-        leaving = misfit(sizes - own_sizes, scatters - own_scatters, sums - 2 * links) - now + borders
-        joining = misfit(sizes + own_sizes, scatters + own_scatters, sums + 2 * links) - now - borders
-        changes = joining + (leaving * members).sum(axis=2, keepdims=True)
-        is_last = (crowds * members).sum(axis=2, keepdims=True) == 1
-        changes = np.where((members > 0) | is_last, 0, changes).reshape(len(active), -1)
-        moving = np.flatnonzero(changes.min(axis=1) < -1e-6)
-        if len(moving) == 0:
-            break
-        part, target = np.divmod(changes[moving].argmin(axis=1), count)
-        active = active[moving]
-        groupings[active, part] = target
-    return groupings, energies
+        changes[g, a] = np.inf if sign < 0 and members == 1 else then - now - sign * links[1, a]
+    return now - inner / 2
+
+
+@helper
+def _misfit_of(size: float, scatter: float, pairs: float, exponent: float) -> float:
+    """`Parts.misfit` of one group."""
+    spread = (scatter + pairs / (2 * size)) / size
+    return size * spread**exponent / exponent if size > 1e-9 and spread > 0 else 0.0

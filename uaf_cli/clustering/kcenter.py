@@ -49,9 +49,11 @@ def farthest_points(
     chosen: list[int] = []
     while pending and len(chosen) < count:
         np.minimum(nearest, manifold.divergences(points, pending.pop())[0], out=nearest)
+        if pending:
+            continue
         # Among points that only rounding tells apart, the first is taken.
         farthest = int(np.argmax(nearest >= nearest.max() * (1 - 1e-5)))
-        if not pending and nearest[farthest] > radius:
+        if nearest[farthest] > radius:
             chosen.append(farthest)
             pending.append(columns(points, [farthest]))
     return chosen

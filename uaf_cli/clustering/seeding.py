@@ -27,7 +27,7 @@ def spread_seeds(manifold: Manifold, points: Points, window: BoxWindow, count: i
     pool, fits = points[:, :0], np.empty((0, len(judges)), np.float32)
     nearest = np.full(len(judges), np.inf, np.float32)
     chosen: list[int] = []
-    unit, present = 0.0, window.valid.astype(np.float32)
+    unit, limits = 0.0, window.valid * np.float32(_FAR)
     for finished in range(ROUNDS):
         wanted = -(-(count - len(chosen)) // (ROUNDS - finished))
         if wanted == 0:
@@ -36,10 +36,10 @@ def spread_seeds(manifold: Manifold, points: Points, window: BoxWindow, count: i
         candidates = _patch_means(manifold, points, window, centres)
         divergences = manifold.divergences(points, candidates)
         unit = unit or typical(divergences[:, judges[::8]])
-        np.minimum(divergences, _FAR * unit, out=divergences)
-        planes = np.multiply(divergences, 1 / unit, out=np.empty(divergences.shape, np.float32), casting="same_kind")
-        planes = planes.reshape(-1, *window.valid.shape)
-        planes *= present
+        planes = np.empty((len(divergences), *window.valid.shape), np.float32)
+        with np.errstate(over="ignore"):
+            np.multiply(divergences.reshape(planes.shape), 1 / unit, out=planes, casting="same_kind")
+        np.minimum(planes, limits, out=planes)
         averaged = window.mean(planes).reshape(len(planes), -1)
         pool, fits = np.hstack([pool, candidates]), np.vstack([fits, np.sqrt(averaged.take(judges, axis=1).clip(0))])
         for _ in range(wanted):

@@ -16,7 +16,7 @@ def sizes(labels: Array, count: int) -> Array:
 
 def members(labels: Array, count: int) -> Array:
     """1 at [j, ...] where the label is j."""
-    return (labels == np.arange(count).reshape(-1, *[1] * labels.ndim)).astype(np.float32)
+    return (labels == np.arange(count, dtype=labels.dtype).reshape(-1, *[1] * labels.ndim)).astype(np.float32)
 
 
 def own_values(table: Array, labels: Array) -> Array:

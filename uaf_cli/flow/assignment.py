@@ -22,6 +22,7 @@ from uaf_cli.kernels.lanes import (
     log,
     maximum,
     minimum,
+    prefetch,
     put,
     scratch,
     store,
@@ -59,15 +60,19 @@ def costs(
 
 def advance(
     base: Array, logits: Array, cost: Array, neighborhood: Neighborhood, step: float, out: Array, keep: float = 1.0
-) -> float:
+) -> None:
     """out = keep * base + step * S, with the similarity S = softmax(window_mean(logits) − cost).
 
-    Returns the largest change from `logits` to `out`, which must be another array.
+    `out` must be another array than `logits`.
     """
     planes, weight, radii = neighborhood.as_box_mean(logits)
     count, depth, height, width = logits.shape
-    arguments = planes, weight, radii, cost, base, logits, keep, step, out
-    return max(in_pieces(_advance, depth * height, count * width, *arguments, unit=8 * (radii[1] + 1)))
+    arguments = planes, weight, radii, cost, base, keep, step, out
+    in_pieces(_advance, depth * height, count * width, *arguments, unit=8 * (radii[1] + 1))
+
+
+def largest_change(before: Array, after: Array) -> float:
+    return max(in_pieces(_largest_change, before.size, 0.2, before.reshape(-1), after.reshape(-1)))
 
 
 def renormalise(logits: Array, neighborhood: Neighborhood) -> float:
@@ -125,42 +130,56 @@ def _advance(
     radii: Triple,
     cost: Array,
     base: Array,
-    previous: Array,
     keep: float,
     step: float,
     out: Array,
     start: int,
     stop: int,
-) -> float:
+) -> None:
     """out = keep base + step softmax(weight × window sum of planes − cost), for rows start..stop of the (z, y) rows."""
     count, _, height, width = planes.shape
-    lines = scratch(planes, (count, line_length(width, radii)))
-    sums, highest = scratch(planes, (lines.shape[1],)), scratch(planes, (lines.shape[1],))
-    scores = scratch(planes, lines.shape)
-    change = full(planes, 0.0)
+    length = line_length(width, radii)
+    lines, scores = scratch(planes, (count, length)), scratch(planes, (count, length))
+    sums, weights, highest = scratch(planes, (length,)), scratch(planes, (length,)), scratch(planes, (length,))
     for row in range(start, stop):
         z, y = row // height, row % height
         for x in range(0, width, WIDTH):
-            store(highest, (x,), -np.inf)
+            store(weights, (x,), fetch(weight, (z, y, x)))
         for j in range(count):
             slide_down(planes, j, z, y, row == start or y == 0, radii, lines, j)
             sum_across(lines, j, width, radii, sums)
             for x in range(0, width, WIDTH):
-                score = fetch(weight, (z, y, x)) * load(sums, (x,)) - fetch(cost, (j, z, y, x))
-                store(scores, (j, x), score)
-                store(highest, (x,), maximum(load(highest, (x,)), score))
+                store(scores, (j, x), load(weights, (x,)) * load(sums, (x,)) - fetch(cost, (j, z, y, x)))
         for x in range(0, width, WIDTH):
-            normaliser, shift = full(planes, 0.0), load(highest, (x,))
-            for j in range(count):
-                similarity = exp(load(scores, (j, x)) - shift)
-                store(scores, (j, x), similarity)
-                normaliser += similarity
-            store(sums, (x,), if_less(0.0, fetch(weight, (z, y, x)), step / normaliser, 0.0))
+            shift = load(scores, (0, x))
+            for j in range(1, count):
+                shift = maximum(shift, load(scores, (j, x)))
+            store(highest, (x,), shift)
+            store(sums, (x,), 0.0)
         for j in range(count):
             for x in range(0, width, WIDTH):
-                updated = keep * fetch(base, (j, z, y, x)) + load(sums, (x,)) * load(scores, (j, x))
-                change = maximum(change, absolute(updated - fetch(previous, (j, z, y, x))))
+                similarity = exp(load(scores, (j, x)) - load(highest, (x,)))
+                store(scores, (j, x), similarity)
+                store(sums, (x,), load(sums, (x,)) + similarity)
+                # The memory is idle during the exponentials, and rows are too short for it to guess the next.
+                prefetch(planes, (j, z + radii[0], y + radii[1] + 1, x))
+                prefetch(cost, (j, z, y + 1, x))
+                prefetch(out, (j, z, y, x))
+        for x in range(0, width, WIDTH):
+            store(sums, (x,), if_less(0.0, load(weights, (x,)), step / load(sums, (x,)), 0.0))
+        for j in range(count):
+            for x in range(0, width, WIDTH):
+                updated = load(sums, (x,)) * load(scores, (j, x))
+                if keep:
+                    updated += keep * fetch(base, (j, z, y, x))
                 put(out, (j, z, y, x), updated)
+
+
+@kernel
+def _largest_change(before: Array, after: Array, start: int, stop: int) -> float:
+    change = full(before, 0.0)
+    for i in range(start, stop, WIDTH):
+        change = maximum(change, absolute(fetch(after, (i,)) - fetch(before, (i,))))
     return largest(change)
 
 

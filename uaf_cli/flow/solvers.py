@@ -81,9 +81,9 @@ class _Stepper:
         # The fixed point V = h S(U + V), from the last step's V.
         trial = self.logits + self._increment
         for _ in range(MOST_INNER_ITERATIONS):
-            change = assignment.advance(self.logits, trial, cost, self.neighborhood, length, self._spare)
+            assignment.advance(self.logits, trial, cost, self.neighborhood, length, self._spare)
             trial, self._spare = self._spare, trial
-            if change < INNER_TOLERANCE:
+            if assignment.largest_change(self._spare, trial) < INNER_TOLERANCE:
                 break
         self._increment, self.logits = trial - self.logits, trial
 

@@ -19,5 +19,5 @@ Box: TypeAlias = tuple[slice, ...]
 
 
 def columns(points: Points, which: Any) -> Points:
-    """The chosen points (indices or a boolean mask), in the C order that kernels need."""
-    return np.ascontiguousarray(points[:, which])
+    """The chosen points (indices, a slice or a boolean mask), in the C order that kernels need."""
+    return points.take(np.arange(points.shape[1])[which], axis=1)

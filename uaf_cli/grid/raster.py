@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ class Raster:
     def length(self, axis: str) -> int:
         return int(self.data.shape[self.axes.index(axis)]) if axis in self.axes else 1
 
-    @property
+    @cached_property
     def grid(self) -> Triple:
         return tuple(self.length(axis) for axis in "zyx")
 
@@ -106,7 +107,7 @@ class Raster:
         """The part of that slice which lies this near its centre."""
         return grown(tuple(slice(length // 2, length // 2 + 1) for length in self.grid), (0, reach, reach), self.grid)
 
-    @property
+    @cached_property
     def value_shape(self) -> tuple[int, ...]:
         """The shape of one pixel's value, (channels,) or a matrix's."""
         stored = tuple(length for length, axis in zip(self.data.shape, self.axes, strict=True) if axis == "c")
@@ -115,7 +116,7 @@ class Raster:
         pixel = np.zeros((math.prod(stored) - (self.alpha is not None), 1), self.data.dtype)
         return (len(self.decode(pixel) if self.decode else pixel),)
 
-    @property
+    @cached_property
     def full_scale(self) -> float:
         dtype = np.dtype(self.data.dtype)
         # 64-bit integers are what NumPy makes of any whole numbers, not a bit depth.

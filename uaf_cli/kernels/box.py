@@ -4,7 +4,7 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array, Triple
 from uaf_cli.kernels.jit import helper, kernel
-from uaf_cli.kernels.lanes import WIDTH, fetch, load, put, scratch, store
+from uaf_cli.kernels.lanes import WIDTH, fetch, load, prefetch, put, scratch, store
 from uaf_cli.kernels.threads import in_pieces
 
 
@@ -50,8 +50,8 @@ def slide_down(
     """Make lines[line] hold the sums over the window's rows and slices at row y, given those at row y − 1."""
     _, depth, height, width = planes.shape
     if restart:
-        for x in range(lines.shape[1]):
-            lines[line, x] = 0
+        for x in range(0, lines.shape[1], WIDTH):
+            store(lines, (line, x), 0.0)
     leaving = y - radii[1] - 1
     for entering in range(y - radii[1] if restart else y + radii[1], y + radii[1] + 1):
         adds, removes = 0 <= entering < height, leaving >= 0 and not restart
@@ -107,3 +107,4 @@ def _box_means(planes: Array, weight: Array, radii: Triple, out: Array, start: i
             sum_across(lines, 0, width, radii, sums)
             for x in range(0, width, WIDTH):
                 put(out, (plane, z, y, x), load(sums, (x,)) * fetch(weight, (z, y, x)))
+                prefetch(planes, (plane, z + radii[0], y + radii[1] + 2, x))

@@ -18,6 +18,8 @@ Lanes: TypeAlias = Any
 fetch, put = Intrinsic("fetch"), Intrinsic("put")
 #: The same without that check, for scratch arrays.
 load, store = Intrinsic("load"), Intrinsic("store")
+#: prefetch(array, index): ask the cache for these lanes ahead of time. Any index is harmless.
+prefetch = Intrinsic("prefetch")
 #: scratch(like, shape): zeros of the type of the array `like`, on a cache line. Lanes across two lines are slower.
 scratch = Intrinsic("scratch")
 #: full(like, value): the value in every lane, in the precision of the array `like`.

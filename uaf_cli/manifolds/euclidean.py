@@ -4,7 +4,7 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import kernel
-from uaf_cli.kernels.lanes import WIDTH, fetch, full, put, total
+from uaf_cli.kernels.lanes import WIDTH, fetch, full, maximum, put, sqrt, total
 from uaf_cli.kernels.threads import filling, in_pieces, summed_in_pieces
 from uaf_cli.manifolds.base import Manifold
 
@@ -48,10 +48,10 @@ class Rooted(Euclidean):
         self._knee = knee
 
     def pack(self, values: Array) -> Points:
-        # The same as above, in a form that loses no digits near 0.
-        points = super().pack(values)
-        halves = np.maximum(points, 0) * (0.25 / self._knee) + 0.25
-        return points / (np.sqrt(halves, out=halves) + 0.5)
+        light = super().pack(values)
+        points = np.empty_like(light)
+        in_pieces(_roots, light.size, 1, light.reshape(-1), self._knee, points.reshape(-1))
+        return points
 
     def unpack(self, points: Points) -> Array:
         return (points + np.maximum(points, 0) ** 2 / (4 * self._knee)).T.copy()
@@ -72,6 +72,14 @@ class Projected(Euclidean):
 
     def unpack(self, points: Points) -> Array:
         return self._centre + points.T @ self._patterns
+
+
+@kernel
+def _roots(light: Array, knee: float, out: Array, start: int, stop: int) -> None:
+    """The points of `Rooted`, in a form that loses no digits near 0."""
+    for i in range(start, stop, WIDTH):
+        x = fetch(light, (i,))
+        put(out, (i,), x / (sqrt(maximum(x, 0.0) * (0.25 / knee) + 0.25) + 0.5))
 
 
 @kernel

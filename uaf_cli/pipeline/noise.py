@@ -58,8 +58,8 @@ def measure_noise(kind: DataKind, rasters: Sequence[Raster]) -> Noise:
     variance += _IMPULSE_WEIGHT * loneliness[loneliness > _IMPULSE * variance].sum() / max(len(loneliness), 1)
     if variance == 0:
         return Noise(0.0, 0.0, rounding, adjacent)
-    views = _views(kind.manifold, spread, landmarks)[:, spread.valid]
-    total = _trimmed_mean(((views - np.median(views[:, ::8], axis=1, keepdims=True)) ** 2).sum(axis=0), _ORDINARY_SHARE)
+    views = _of_valid(_views(kind.manifold, spread, landmarks), spread)
+    total = _trimmed_mean(_squared_lengths(views - np.median(views[:, ::8], axis=1, keepdims=True)), _ORDINARY_SHARE)
     return Noise(variance, variance / max(total - variance, _LEAST_SIGNAL * variance), rounding, adjacent)
 
 
@@ -72,7 +72,7 @@ def incoherence(manifold: Manifold, thinned: Field, noise: Noise) -> float:
     (thinned,) = _without_extremes(manifold, thinned)
     views = _views(manifold, thinned, _landmarks(columns(thinned.points, thinned.valid.ravel())))
     steps = _squared_steps(views, thinned.valid)
-    signal = max(views[:, thinned.valid].var(axis=1).sum() - noise.variance, 0.2 * noise.variance)
+    signal = max(_of_valid(views, thinned).var(axis=1).sum() - noise.variance, 0.2 * noise.variance)
     return (steps.mean() / 2 - noise.variance) / signal if len(steps) and signal > 0 else 0.0
 
 
@@ -81,7 +81,7 @@ def _without_extremes(manifold: Manifold, *fields: Field) -> list[Field]:
     inside = np.flatnonzero(fields[0].valid)
     points = columns(fields[0].points, inside[:: len(inside) // _SPREAD_PIXELS | 1])
     # A fill value counts once among the distinct ones, however many pixels have it.
-    distinct = columns(points, np.unique(manifold.divergences(points, columns(points, [0])), return_index=True)[1])
+    distinct = columns(points, _firsts(manifold.divergences(points, columns(points, [0]))[0]))
     centre = columns(distinct, [distinct.shape[1] // 2])
     away = np.sort(manifold.divergences(distinct, centre)[0])
     outer = away[np.isfinite(away)][int(_BULK * len(away)) :]
@@ -95,10 +95,22 @@ def _without_extremes(manifold: Manifold, *fields: Field) -> list[Field]:
     return kept
 
 
+def _firsts(values: Array) -> Array:
+    """Where each distinct value first occurs, by rising value. `np.unique` takes five times as long."""
+    order = np.argsort(values)
+    rising = values[order]
+    return np.minimum.reduceat(order, np.flatnonzero(np.append(True, rising[1:] != rising[:-1])))
+
+
 def _landmarks(points: Points) -> Points:
     """From all over the points' range, and the same in whatever order they come."""
-    order = np.argsort(points.sum(axis=0), kind="stable")
-    return columns(points, order[(2 * np.arange(_LANDMARKS) + 1) * len(order) // (2 * _LANDMARKS)])
+    sums = points.sum(axis=0)
+    rising = np.sort(sums)
+    ranks = (2 * np.arange(_LANDMARKS) + 1) * len(sums) // (2 * _LANDMARKS)
+    among_equals = ranks - np.searchsorted(rising, rising[ranks])
+    return columns(
+        points, [np.flatnonzero(sums == rising[rank])[n] for rank, n in zip(ranks, among_equals, strict=True)]
+    )
 
 
 def _views(manifold: Manifold, field: Field, landmarks: Points) -> Array:
@@ -110,14 +122,24 @@ def _views(manifold: Manifold, field: Field, landmarks: Points) -> Array:
     between = manifold.divergences(landmarks, landmarks)
     unit = math.sqrt(between[np.isfinite(between)].sum() / _LANDMARKS) or math.inf
     divergences[np.isinf(divergences)] = 0
-    return ((divergences - divergences.mean(axis=0)) / unit).reshape(-1, *field.valid.shape)
+    divergences -= divergences.mean(axis=0)
+    divergences *= 1 / unit
+    return divergences.reshape(-1, *field.valid.shape)
+
+
+def _of_valid(views: Array, field: Field) -> Array:
+    return columns(views.reshape(len(views), -1), field.valid.ravel())
+
+
+def _squared_lengths(vectors: Array) -> Array:
+    return np.einsum("i...,i...->...", vectors, vectors)
 
 
 def _squared_steps(views: Array, valid: Array) -> Array:
     steps = []
     for axis in range(3):
         here, ahead = successor_slices(axis)
-        steps.append((np.diff(views, axis=axis + 1) ** 2).sum(axis=0)[valid[here] & valid[ahead]])
+        steps.append(_squared_lengths(np.diff(views, axis=axis + 1))[valid[here] & valid[ahead]])
     return np.concatenate(steps)
 
 
@@ -128,7 +150,7 @@ def _least_squared_steps(views: Array, valid: Array) -> Array:
         return np.zeros(0)
     shifts = [known[..., y : y + height - 2, x : x + width - 2] for y, x in itertools.product(range(3), repeat=2)]
     middle = shifts.pop(4)
-    least = np.min([((shifted - middle) ** 2).sum(axis=0) for shifted in shifts], axis=0)
+    least = np.min([_squared_lengths(shifted - middle) for shifted in shifts], axis=0)
     return least[np.isfinite(least)]
 
 

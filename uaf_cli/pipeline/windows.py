@@ -119,7 +119,8 @@ def without_hot_pixels(sample: Field, manifold: Manifold) -> Field:
     inside = np.flatnonzero(sample.valid)
     landmarks = columns(sample.points, inside[np.linspace(0, len(inside) - 1, 5).astype(int)[1:4]])
     # The median of three, since a landmark may be hot itself.
-    distances = np.sort(manifold.divergences(sample.points, landmarks), axis=0)[1]
+    a, b, c = manifold.divergences(sample.points, landmarks)
+    distances = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
     usual = np.sort(distances[inside[:: len(inside) // 2000 + 1]])
     limit = _HOT * usual[int(0.98 * len(usual))]
     far = ((distances > limit) & np.isfinite(distances)).reshape(sample.valid.shape) & sample.valid

@@ -6,7 +6,7 @@ from uaf_cli.features.descriptors.feature_maps import FeatureMap
 from uaf_cli.grid.arrays import Array, Box, Points, Triple
 from uaf_cli.kernels.box import BoxWindow, line_length, margin, sum_across
 from uaf_cli.kernels.jit import helper, kernel
-from uaf_cli.kernels.lanes import WIDTH, fetch, load, put, scratch, store
+from uaf_cli.kernels.lanes import WIDTH, fetch, load, prefetch, put, scratch, store
 from uaf_cli.kernels.threads import in_pieces
 
 
@@ -81,21 +81,24 @@ def _covariances(
                 top = bottom = new_top
             for b in range(a + 1):
                 if restart:
-                    for x in range(lines.shape[1]):
-                        lines[b, x] = 0
+                    for x in range(0, lines.shape[1], WIDTH):
+                        store(lines, (b, x), 0.0)
                 for entering in range(bottom, new_bottom):
                     _add_products(features, a, b, z, entering, 1.0, radii, lines)
                 for leaving in range(top, new_top):
                     _add_products(features, a, b, z, leaving, -1.0, radii, lines)
                 sum_across(lines, b, width, radii, finished)
+                entry = a * (a + 1) // 2 + b
                 for x in range(0, width, WIDTH):
                     moment = load(finished, (x,)) * fetch(weight, (z, y, x))
                     covariance = moment - fetch(means, (a, z, y, x)) * fetch(means, (b, z, y, x))
                     store(finished, (x,), covariance + (epsilon if a == b else 0.0))
-                entry = a * (a + 1) // 2 + b
+                    prefetch(features, (b, z + radii[0], new_bottom, x))
+                    prefetch(means, (b, z, y + steps[1], x))
                 if steps[2] == 1:
                     for x in range(0, out.shape[3], WIDTH):
                         put(out, (entry, layer, line, x), load(finished, (first[2] + x,)))
+                        prefetch(out, (entry, layer, line + 1, x))
                 else:
                     for x in range(out.shape[3]):
                         out[entry, layer, line, x] = finished[first[2] + steps[2] * x]
