@@ -16,7 +16,9 @@ _LARGEST_PATCH_RADIUS = 3
 _FAR = 100.0
 
 
-def spread_seeds(manifold: Manifold, points: Points, window: BoxWindow, count: int, rng: np.random.Generator) -> Points:
+def spread_seeds(
+    manifold: Manifold, points: Points, rough_points: Array, window: BoxWindow, count: int, rng: np.random.Generator
+) -> Points:
     """Greedy k-means++ on windows instead of pixels.
 
     Candidates are means of small patches, drawn where the seeds so far fit worst. The one that most lowers the
@@ -34,7 +36,7 @@ def spread_seeds(manifold: Manifold, points: Points, window: BoxWindow, count: i
             break
         centres = _draw(judges, nearest, CANDIDATES_PER_SEED * wanted, rng)
         candidates = _patch_means(manifold, points, window, centres)
-        divergences = manifold.divergences(points, candidates)
+        divergences = manifold.divergences(rough_points, candidates)
         unit = unit or typical(divergences[:, judges[::8]])
         planes = np.empty((len(divergences), *window.valid.shape), np.float32)
         with np.errstate(over="ignore"):

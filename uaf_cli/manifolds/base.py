@@ -7,6 +7,8 @@ import numpy as np
 
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array, Points
+from uaf_cli.kernels.jit import kernel
+from uaf_cli.kernels.lanes import WIDTH, fetch, full, total
 
 
 class Manifold(ABC):
@@ -46,6 +48,13 @@ class Manifold(ABC):
     def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
         """Follow each prototype's geodesic for unit time."""
 
+    def roughly(self, points: Points) -> Array:
+        """The points in single precision, where that is faster and keeps their divergences to about three digits.
+
+        The result serves only as `points` for `divergences` and `descent`.
+        """
+        return points
+
     def to_entries(self, prototypes: Points) -> list[dict[str, Any]]:
         """What a prototypes file holds for each prototype."""
         return [{"value": value.tolist()} for value in self.unpack(prototypes)]
@@ -71,7 +80,7 @@ class Manifold(ABC):
 
     def mean_shift(self, points: Points, prototypes: Points, weights: Array, fraction: Any = 1.0) -> Points:
         """Move the prototypes this fraction of the way to their weighted means. One without weight stays."""
-        mass = weights.sum(axis=1, dtype=np.float64)
+        mass = masses(weights)
         length = fraction * self.mean_step / np.where(mass > 0, mass, np.inf)
         return self.exp(prototypes, self.descent(points, prototypes, weights) * length)
 
@@ -95,3 +104,19 @@ class Manifold(ABC):
             if (before - costs <= 1e-14 * costs).all():
                 break
         return np.ascontiguousarray(means)
+
+
+def masses(weights: Array) -> Array:
+    """Each row's sum, in double precision."""
+    sums = np.empty(len(weights))
+    _add_rows(weights, sums)
+    return sums
+
+
+@kernel
+def _add_rows(weights: Array, out: Array) -> None:
+    for j in range(len(weights)):
+        mass = full(out, 0.0)
+        for i in range(0, weights.shape[1], WIDTH):
+            mass += fetch(weights, (j, i))
+        out[j] = total(mass)

@@ -24,8 +24,8 @@ def gather(points: Points, i: int, block: Array) -> None:
 def factor(block: Array, addend: Array, out: Array) -> Lanes:
     """Factor block + addend = L Lᵀ into `out`, with 1 / L on the diagonal, and return the log-determinant."""
     size = len(block)
-    logarithm = full(block, 0.0)
-    product = full(block, 1.0)
+    logarithm = full(addend, 0.0)
+    product = full(addend, 1.0)
     for column in range(size):
         pivot = load(block, (column, column)) + addend[column, column]
         for k in range(column):
@@ -39,10 +39,10 @@ def factor(block: Array, addend: Array, out: Array) -> Lanes:
                 entry -= load(out, (row, k)) * load(out, (column, k))
             store(out, (row, column), entry * inverse)
         product *= inverse
-        # Eight factors cannot overflow.
+        # Eight factors cannot overflow in double precision.
         if column % 8 == 7 or column == size - 1:
             logarithm += log(product)
-            product = full(block, 1.0)
+            product = full(addend, 1.0)
     return -2.0 * logarithm
 
 

@@ -4,9 +4,26 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import kernel
-from uaf_cli.kernels.lanes import WIDTH, fetch, full, maximum, put, sqrt, total
+from uaf_cli.kernels.lanes import (
+    WIDTH,
+    absolute,
+    fetch,
+    full,
+    largest,
+    load,
+    maximum,
+    prefetch,
+    put,
+    scratch,
+    sqrt,
+    store,
+    total,
+)
 from uaf_cli.kernels.threads import filling, in_pieces, summed_in_pieces
 from uaf_cli.manifolds.base import Manifold
+
+#: Below this, single precision still resolves a thousandth of a unit.
+_MOST_ROUGH = 1e4
 
 
 class Euclidean(Manifold):
@@ -26,15 +43,21 @@ class Euclidean(Manifold):
 
     def divergences(self, points: Points, prototypes: Points) -> Array:
         out = np.empty((prototypes.shape[1], points.shape[1]))
-        in_pieces(_divergences, points.shape[1], 0.2 * prototypes.size, points, prototypes, out)
+        in_pieces(_divergences, points.shape[1], 0.2 * prototypes.size, points, _like(points, prototypes), out)
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
         pull = filling(prototypes.shape, _descent)
-        return summed_in_pieces(pull, points.shape[1], 0.2 * prototypes.size, points, prototypes, weights)
+        return summed_in_pieces(
+            pull, points.shape[1], 0.2 * prototypes.size, points, _like(points, prototypes), weights
+        )
 
     def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
         return prototypes + tangent_vectors
+
+
+def _like(points: Points, prototypes: Points) -> Array:
+    return prototypes.astype(points.dtype, copy=False)
 
 
 class Rooted(Euclidean):
@@ -65,13 +88,17 @@ class Projected(Euclidean):
 
     def __init__(self, centre: Array, weights: Array, patterns: Array) -> None:
         super().__init__(len(centre))
-        self._centre, self._weights, self._patterns = centre, weights, patterns
+        self.centre, self.weights, self._patterns = centre, weights, patterns
 
     def pack(self, values: Array) -> Points:
-        return self._weights @ (values - self._centre).T
+        return self.weights @ (values - self.centre).T
 
     def unpack(self, points: Points) -> Array:
-        return self._centre + points.T @ self._patterns
+        return self.centre + points.T @ self._patterns
+
+    def roughly(self, points: Points) -> Array:
+        # Coordinates are centred and in units near the noise. Only fill values lie far out.
+        return points.astype(np.float32) if np.abs(points).max() < _MOST_ROUGH else points
 
 
 @kernel
@@ -84,22 +111,37 @@ def _roots(light: Array, knee: float, out: Array, start: int, stop: int) -> None
 
 @kernel
 def _divergences(points: Points, prototypes: Points, out: Array, start: int, stop: int) -> None:
-    """out[j, i] = ½‖x_i − m_j‖²."""
-    for j in range(prototypes.shape[1]):
-        for i in range(start, stop, WIDTH):
-            squares = full(points, 0.0)
+    """out[j, i] = ½‖x_i − m_j‖². Two prototypes at a time, since one sum alone waits for each of its terms."""
+    count = prototypes.shape[1]
+    block = scratch(points, (len(points), WIDTH))
+    for i in range(start, stop, WIDTH):
+        for channel in range(len(points)):
+            store(block, (channel,), fetch(points, (channel, i)))
+            prefetch(points, (channel, i + 2 * WIDTH))
+        for j in range(0, count, 2):
+            k = min(j + 1, count - 1)
+            to_j = to_k = full(points, 0.0)
             for channel in range(len(points)):
-                difference = fetch(points, (channel, i)) - prototypes[channel, j]
-                squares += difference * difference
-            put(out, (j, i), 0.5 * squares)
+                x = load(block, (channel,))
+                from_j, from_k = x - prototypes[channel, j], x - prototypes[channel, k]
+                to_j, to_k = to_j + from_j * from_j, to_k + from_k * from_k
+            put(out, (j, i), 0.5 * to_j)
+            put(out, (k, i), 0.5 * to_k)
+            prefetch(out, (j, i + 4 * WIDTH))
+            prefetch(out, (k, i + 4 * WIDTH))
 
 
 @kernel
 def _descent(points: Points, prototypes: Points, weights: Array, out: Array, start: int, stop: int) -> None:
-    """out[:, j] = Σ_i w_ji (x_i − m_j)."""
+    """out[:, j] = Σ_i w_ji (x_i − m_j). Lanes without any weight are skipped."""
+    sums = scratch(points, (len(points), WIDTH))
     for j in range(prototypes.shape[1]):
+        for i in range(start, stop, WIDTH):
+            weight = fetch(weights, (j, i))
+            if largest(absolute(weight)) > 0:
+                for channel in range(len(points)):
+                    pull = weight * (fetch(points, (channel, i)) - prototypes[channel, j])
+                    store(sums, (channel,), load(sums, (channel,)) + pull)
         for channel in range(len(points)):
-            pull = full(points, 0.0)
-            for i in range(start, stop, WIDTH):
-                pull += fetch(weights, (j, i)) * (fetch(points, (channel, i)) - prototypes[channel, j])
-            out[channel, j] = total(pull)
+            out[channel, j] = total(load(sums, (channel,)))
+            store(sums, (channel,), 0.0)

@@ -6,8 +6,12 @@ from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, largest, maximum, put, scratch
 from uaf_cli.kernels.threads import filling, in_pieces, summed_in_pieces
+from uaf_cli.manifolds.base import masses
 from uaf_cli.manifolds.cholesky import add_inverse, add_up_lanes, factor, gather
 from uaf_cli.manifolds.spd import SPD, symmetric
+
+#: The most that single precision may change a log-determinant. Most change a hundredth as much.
+_ROUGH_TOLERANCE = 2e-3
 
 
 class Stein(SPD):
@@ -25,8 +29,16 @@ class Stein(SPD):
         matrices = self.unpack(prototypes)
         inverses = symmetric(self._inverse_sums(points, matrices, weights))
         root = np.linalg.cholesky(matrices)
-        mass = weights.sum(axis=1, dtype=np.float64)
-        return np.moveaxis(mass[:, None, None] / 2 * np.eye(self.size) - root.mT @ inverses @ root, 0, -1)
+        return np.moveaxis(masses(weights)[:, None, None] / 2 * np.eye(self.size) - root.mT @ inverses @ root, 0, -1)
+
+    def roughly(self, points: Points) -> Array:
+        # A sum of two matrices is no harder to factor than the harder of them, so the points are the test.
+        with np.errstate(all="ignore"):
+            rough = self.complete(points.astype(np.float32))
+            if not (np.abs(rough[-1] - points[-1]) < _ROUGH_TOLERANCE).all():
+                return points
+        rough[-1] = points[-1]
+        return rough
 
     def _inverse_sums(self, points: Points, matrices: Array, weights: Array) -> Array:
         of_piece = filling(matrices.shape, _inverse_sums)

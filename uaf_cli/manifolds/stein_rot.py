@@ -95,6 +95,10 @@ class SteinRot(Stein):
     def divergences(self, points: Points, prototypes: Points) -> Array:
         return self._search(points, prototypes, parts=1)[0]
 
+    def roughly(self, points: Points) -> Array:
+        # Interpolating the determinants needs all their digits.
+        return points
+
     def optimal_angles(self, points: Points, prototypes: Points) -> Array:
         """The minimising θ in [0, 2π) at [j, i]."""
         _, cosine, sine = self._search(points, prototypes, parts=3)

@@ -84,7 +84,13 @@ def flow(sample: Sample, start: Points, parameters: Parameters, asked: Settings,
     neighborhood = neighborhood_on(sample.valid, (sample.radius,) * 3, strengths, scheme.dtype)
     weights = sample.weights if asked.staged else None
     outcome = integrate(
-        sample.manifold, sample.points, start, neighborhood, scheme, lambda step: progress("flow", step, None), weights
+        sample.manifold,
+        sample.rough_points,
+        start,
+        neighborhood,
+        scheme,
+        lambda step: progress("flow", step, None),
+        weights,
     )
     return Fitted(**vars(outcome))
 

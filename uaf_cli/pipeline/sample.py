@@ -60,6 +60,8 @@ _BYTES_PER_PAIR = 48
 class Sample:
     kind: DataKind
     points: Points
+    #: The same, as `Manifold.roughly` gives them if the staged flows run on them.
+    rough_points: Array
     valid: Array
     #: How much each point counts. Those of close-ups lie denser, and count less.
     weights: Array
@@ -94,13 +96,13 @@ class Sample:
         return Neighborhood(self.valid, (1, 1, 1))
 
     def divergences(self, prototypes: Points) -> Array:
-        return self.manifold.divergences(self.points, prototypes)
+        return self.manifold.divergences(self.rough_points, prototypes)
 
     def means(self, prototypes: Points, labels: Array, weights: Array) -> Points:
         """Of the points of each label. A prototype without any stays."""
         members = statistics.members(labels.ravel(), prototypes.shape[1])
         members *= weights.ravel()
-        return self.manifold.mean_shift(self.points, prototypes, members)
+        return self.manifold.mean_shift(self.rough_points, prototypes, members)
 
     def temperature(self, prototypes: Points, divergences: Array, labels: Array) -> float:
         return statistics.temperature(divergences, labels, self.manifold.divergences(prototypes, prototypes))
@@ -146,6 +148,7 @@ def draw_sample(
     return Sample(
         kind,
         field.points,
+        kind.manifold.roughly(field.points) if asked.staged and asked.uses_flow else field.points,
         field.valid,
         np.ones(field.valid.shape, np.float32) if field.weights is None else field.weights,
         noise if asked.staged else None,
@@ -224,6 +227,6 @@ def _plan(rasters: Sequence[Raster], kind: DataKind, asked: Settings, neighborho
         return _Plan(step, radius, _MORE_WINDOWED * budget, side_for(radius))
     # Every pixel of a neighbourhood helps against noise, so the sample keeps their number and spreads them out.
     for_noise = min(SMALLEST_SAMPLE * (radius / 2) ** 2, 2 * LARGEST_SAMPLE)
-    budget = max(budget, for_noise)
+    budget = max(budget, for_noise) * kind.sample_share
     widest = _MOST_SPAN // max(radius, 2) if radius else _WIDEST_STEP
     return _Plan(max(1, min(step_for(budget), widest)), radius, budget, side_for(radius), close_ups=radius > 0)

@@ -37,6 +37,6 @@ def _seeds(sample: Sample, asked: Settings) -> Points:
     if asked.start == "kcenter":
         return kcenter(manifold, sample.points, sample.valid, count, rng)
     unusual = _UNUSUAL if asked.merges and sample.noise is not None and count >= (asked.labels or 1) + _UNUSUAL else 0
-    seeds = spread_seeds(manifold, sample.points, sample.window, count - unusual, rng)
+    seeds = spread_seeds(manifold, sample.points, sample.rough_points, sample.window, count - unusual, rng)
     wanted = max(seeds.shape[1] + unusual, min(asked.labels or 2, count))
     return kcenter(manifold, sample.points, sample.valid, wanted, rng, start=seeds)
