@@ -168,6 +168,8 @@ class DataKind(ABC):
     #: Where features sum up a window: whether scenes are many small parcels with sharp borders. Textures are few
     #: large areas with seams between them.
     is_patchwork = False
+    #: The size of its sample over the usual one.
+    sample_share = 1.0
     #: How many times over a row of pixels repeats the same evidence.
     redundancy = 1.0
 

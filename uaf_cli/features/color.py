@@ -11,6 +11,7 @@ from uaf_cli.features.base import DataKind, Field, Recipe
 from uaf_cli.features.looks.colors import intensity_colors
 from uaf_cli.features.looks.shapes import Fill, Shape, profile
 from uaf_cli.grid.arrays import Array, Box, Points
+from uaf_cli.grid.boxes import centred, per_axis
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import OUTLIERS, intensities
 from uaf_cli.manifolds.euclidean import Euclidean, Projected, Rooted
@@ -20,6 +21,8 @@ from uaf_cli.settings import Settings
 LAB_WEIGHTS = np.array([0.7, 1.0, 1.0]) / 100
 #: From this many channels on, they are bands of unequal worth and no picture's colours.
 _MANY_BANDS = 5
+#: From this many on, a pixel tells so much that this share of the usual sample gives the same scores.
+_SPECTRUM_BANDS, _SPECTRA_SAMPLE_SHARE = 32, 0.6
 #: The square root sets in at this share of the bright pixels' value. Below it, a sensor's own noise rules.
 _KNEE = 0.25
 #: Dividing by less could overflow.
@@ -45,6 +48,8 @@ class Color(DataKind):
             self.manifold = Rooted(recipe.value_shape[0], recipe.scale)
         if (bands := recipe.bands) is not None:
             self.manifold = Projected(np.array(bands.centre), np.array(bands.weights), np.array(bands.patterns))
+            if len(bands.centre) >= _SPECTRUM_BANDS:
+                self.sample_share = _SPECTRA_SAMPLE_SHARE
 
     @classmethod
     def completed(cls, recipe: Recipe, settings: Settings, rasters: Sequence[Raster]) -> Recipe:
@@ -62,6 +67,16 @@ class Color(DataKind):
         black, white = np.quantile(values, [OUTLIERS, 1 - OUTLIERS])
         black = min(black, 0.0)
         return replace(recipe, color_space="lab", offset=float(black), scale=float(white - black) or 1.0)
+
+    def extract(self, raster: Raster, box: Box, step: int = 1) -> Field:
+        if not isinstance(self.manifold, Projected) or raster.value_shape != self.recipe.value_shape:
+            return super().extract(raster, box, step)
+        # Hundreds of bands become a few coordinates as they are read.
+        steps, weights = per_axis(step, raster.is_volume, flat=1), self.manifold.weights
+        mixed, valid = raster.read_mixed(centred(box, steps), steps, weights)
+        points = mixed.reshape(len(mixed), -1)
+        points -= (weights @ self.manifold.centre)[:, None]
+        return Field(points, valid)
 
     def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
         points = samples.reshape(len(samples), -1)

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from uaf_cli.errors import InputError
-from uaf_cli.grid.arrays import Array, Box, Triple
+from uaf_cli.grid.arrays import Array, Box, Triple, mixed
 from uaf_cli.grid.boxes import grown
 from uaf_cli.grid.gain import Gain
 from uaf_cli.grid.marks import Marks
 
 #: Beyond this lie only the fill values that stand for no data, such as the 1e20 of netCDF.
 LARGEST_SAMPLE = 9e19
+_MOST_KEPT_NUMBERS = 2**21
 
 
 @dataclass(frozen=True)
@@ -203,11 +204,36 @@ class Raster:
 
         The imaginary parts of complex channels follow all their real parts.
         """
+        block, valid = self._screened(box, step)
+        return self._finished(np.array(block, dtype=np.float64, order="C"), valid, box, step, scaled), valid
+
+    def read_mixed(self, box: Box, step: Triple, mixing: Array) -> tuple[Array, Array]:
+        """`mixing` (outputs, channels) times what `read` gives, without ever holding that."""
+        if not isinstance(self.data, np.ndarray) or self.pixels * len(mixing) > _MOST_KEPT_NUMBERS:
+            return self._mixed(box, step, mixing)
+        # Learning reads a small image several times over, and labeling once more.
+        if not self._kept or self._kept[0] is not mixing:
+            self._kept[:] = mixing, *self._mixed(self.whole, (1, 1, 1), mixing)
+        part = tuple(slice(span.start, span.stop, skip) for span, skip in zip(box, step, strict=True))
+        return self._kept[1][(slice(None), *part)].copy(), self._kept[2][part].copy()
+
+    @cached_property
+    def _kept(self) -> list[Array]:
+        return []
+
+    def _mixed(self, box: Box, step: Triple, mixing: Array) -> tuple[Array, Array]:
+        block, valid = self._screened(box, step)
+        return self._finished(mixed(mixing, block), valid, box, step, True, mixing.sum(axis=1)), valid
+
+    def _screened(self, box: Box, step: Triple = (1, 1, 1)) -> tuple[Array, Array]:
+        """Decoded samples (channels, z, y, x), in their own type, scale and memory order, and where they are data."""
         block = self.stored(box, step)
         valid = np.ones(block.shape[1:], bool)
         if block.dtype.kind in "fc":
-            # NaN fails the comparison too.
-            valid &= (np.abs(block) <= min(LARGEST_SAMPLE, float(np.finfo(block.dtype).max))).all(axis=0)
+            largest = min(LARGEST_SAMPLE, float(np.finfo(block.dtype).max))
+            # NaN fails the comparisons too.
+            if self.is_complex or not -largest <= block.min(initial=0) <= block.max(initial=0) <= largest:
+                valid &= (np.abs(block) <= largest).all(axis=0)
         if self.alpha is not None:
             opacity, block = block[self.alpha], np.delete(block, self.alpha, axis=0)
             valid &= opacity > 0
@@ -223,7 +249,10 @@ class Raster:
         if self.masks:
             valid &= self.unmasked(box, step)
         block = np.concatenate([block.real, block.imag]) if self.is_complex else block
-        samples = np.array(self.decode(block) if self.decode else block, dtype=np.float64, order="C")
+        return self.decode(block) if self.decode else block, valid
+
+    def _finished(self, samples: Array, valid: Array, box: Box, step: Triple, scaled: bool, ones: Any = 1.0) -> Array:
+        """`ones` is what a sample of 1 in every channel has become."""
         if not valid.all():
             samples[:, ~valid] = 0
         if scaled and self.full_scale != 1:
@@ -231,5 +260,5 @@ class Raster:
         if self.gain is not None:
             samples /= self.gain.at(box, step)
         if self.level is not None:
-            samples = (samples * self.level[0] + self.level[1]) * valid
-        return samples, valid
+            samples = (samples * self.level[0] + self.level[1] * np.reshape(ones, (-1, 1, 1, 1))) * valid
+        return samples
