@@ -9,6 +9,7 @@ quiet ones are told apart, and the price makes labels that interleave within a r
 E follows from a few numbers for each label and each pair, so the search never looks at a pixel.
 """
 
+import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,14 +48,15 @@ class Parts(NamedTuple):
         """The first term of E, for groups of these sizes and scatters."""
         return sizes * (np.maximum(scatters, 0) / np.maximum(sizes, 1e-9)) ** self.exponent / self.exponent
 
-    def merge_costs(self) -> Array:
-        """[a, b]: by how much E rises if a and b merge; infinite for a = b and where no label may span both."""
-        sizes = np.add.outer(self.sizes, self.sizes)
-        scatters = np.add.outer(self.scatters, self.scatters) + np.outer(self.sizes, self.sizes) / sizes * self.between
+    def merge_costs(self, only: int | None = None) -> Array:
+        """[a, b], or one row of it: by how much E rises if a and b merge. Infinite for a = b and across phases."""
+        b = np.arange(len(self.sizes))
+        a = b[:, None] if only is None else only
+        sizes, between = self.sizes[a] + self.sizes, self.between[a, b]
+        scatters = self.scatters[a] + self.scatters + self.sizes[a] * self.sizes / sizes * between
         apart = self.misfit(self.sizes, self.scatters)
-        costs = self.misfit(sizes, scatters) - np.add.outer(apart, apart) - self.borders
-        costs[(self.between >= _BARRIER) | np.eye(len(costs), dtype=bool)] = np.inf
-        return costs
+        costs = self.misfit(sizes, scatters) - (apart[a] + apart) - self.borders[a, b]
+        return np.where((between >= _BARRIER) | (a == b), np.inf, costs)
 
 
 def parts_of(labels: Array, weights: Array, divergences: Array, between: Array, energy: Energy) -> Parts:
@@ -88,32 +90,30 @@ def group(parts: Parts, count: int) -> Array:
 
 
 def _agglomerated(parts: Parts, count: int) -> Array:
-    """Keep merging the pair that raises E least."""
-    groups = np.arange(len(parts.sizes))
-    while len(parts.sizes) > count:
-        costs = parts.merge_costs()
+    """Keep merging the pair that raises E least. Each pair goes on as its first part."""
+    groups, costs = np.arange(len(parts.sizes)), parts.merge_costs()
+    parts = copy.deepcopy(parts)
+    gone = np.zeros(len(groups), bool)
+    for _ in range(len(groups) - count):
         a, b = sorted(divmod(int(costs.argmin()), len(costs)))
-        if np.isinf(costs[a, b]):
+        if costs[a, b] == np.inf:
             break
-        parts = _with_pair_merged(parts, a, b)
-        groups[groups == b] = a
-        groups[groups > b] -= 1
-    return groups
+        _absorb(parts, a, b)
+        groups[groups == b], gone[b] = a, True
+        costs[a] = costs[:, a] = np.where(gone, np.inf, parts.merge_costs(a))
+        costs[b] = costs[:, b] = np.inf
+    return np.cumsum(~gone)[groups] - 1
 
 
-def _with_pair_merged(parts: Parts, a: int, b: int) -> Parts:
-    """The divergences to the pair's mean follow as they would in a Euclidean space (Lance and Williams)."""
-    sizes, scatters, between, borders = map(np.copy, (parts.sizes, parts.scatters, parts.between, parts.borders))
+def _absorb(parts: Parts, a: int, b: int) -> None:
+    """Add b to a. The divergences to their mean follow as they would in a Euclidean space (Lance and Williams)."""
+    sizes, scatters, between, borders, _ = parts
     share = sizes[a] / (sizes[a] + sizes[b])
     scatters[a] += scatters[b] + share * sizes[b] * between[a, b]
     sizes[a] += sizes[b]
     to_mean = share * between[a] + (1 - share) * between[b] - share * (1 - share) * between[a, b]
-    between[a] = between[:, a] = np.where(between[a] >= _BARRIER, _BARRIER, to_mean.clip(0))
+    between[a] = between[:, a] = np.where(between[a] >= _BARRIER, _BARRIER, np.maximum(to_mean, 0))
     borders[a] = borders[:, a] = borders[a] + borders[b]
-    between[a, a] = borders[a, a] = 0
-    kept = np.flatnonzero(np.arange(len(sizes)) != b)
-    between, borders = (table.take(kept, axis=0).take(kept, axis=1) for table in (between, borders))
-    return Parts(sizes[kept], scatters[kept], between, borders, parts.exponent)
 
 
 @kernel

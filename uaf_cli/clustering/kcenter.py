@@ -5,6 +5,9 @@ import numpy as np
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.manifolds.base import Manifold
 
+#: Prototypes whose divergences are held together.
+_AT_ONCE = 8
+
 
 def kcenter(
     manifold: Manifold, points: Points, valid: Array, count: int, rng: np.random.Generator, start: Points | None = None
@@ -45,10 +48,10 @@ def farthest_points(
 ) -> list[int]:
     """Indices of up to `count` points, each the farthest from `start` and those before, and beyond `radius`."""
     nearest = np.where(valid.ravel(), np.inf, -np.inf)
-    pending = [columns(start, [number]) for number in range(start.shape[1])]
+    pending = [columns(start, slice(first, first + _AT_ONCE)) for first in range(0, start.shape[1], _AT_ONCE)]
     chosen: list[int] = []
     while pending and len(chosen) < count:
-        np.minimum(nearest, manifold.divergences(points, pending.pop())[0], out=nearest)
+        np.minimum(nearest, manifold.divergences(points, pending.pop()).min(axis=0), out=nearest)
         if pending:
             continue
         # Among points that only rounding tells apart, the first is taken.

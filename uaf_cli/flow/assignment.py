@@ -107,6 +107,13 @@ def winners(scores: Array, valid: Array, margin: float = 0.0) -> Array:
     return labels
 
 
+def overrule(labels: Array, costs: Array, limits: Array) -> Array:
+    """The labels, but the cheapest one where theirs costs more than that by the pixel's limit. All are flat."""
+    indices = labels.astype(np.float32)
+    in_pieces(_overrule, len(labels), len(costs) / 2, costs, limits, indices)
+    return indices.astype(np.int32)
+
+
 @kernel
 def _excess(divergences: Array, weight: Array, scale: float, cap: float, out: Array, start: int, stop: int) -> bool:
     """out[j, i] = min(scale (D_ji − min_l D_li), cap), and 0 where D is infinite. Returns whether any D is."""
@@ -255,3 +262,15 @@ def _argmax(scores: Array, margin: float, out: Array, start: int, stop: int) -> 
             index = if_less(highest + margin, score, j, index)
             highest = if_less(highest + margin, score, score, highest)
         put(out, (i,), index)
+
+
+@kernel
+def _overrule(costs: Array, limits: Array, labels: Array, start: int, stop: int) -> None:
+    for i in range(start, stop, WIDTH):
+        label = fetch(labels, (i,))
+        own, least, cheapest = full(costs, -np.inf), full(costs, np.inf), full(costs, 0.0)
+        for j in range(len(costs)):
+            cost = fetch(costs, (j, i))
+            own = if_less(absolute(label - j), 0.5, cost, own)
+            cheapest, least = if_less(cost, least, j, cheapest), minimum(cost, least)
+        put(labels, (i,), if_less(least + fetch(limits, (i,)), own, cheapest, label))

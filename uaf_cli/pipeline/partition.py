@@ -34,7 +34,8 @@ def fitting_labels(sample: Sample, divergences: Array) -> Array:
         unit, cap = sample.noise.variance, SURE
     else:
         unit, cap = statistics.typical(divergences[:, np.flatnonzero(sample.valid)[::32]]), _MOST_TYPICAL
-    labels = assignment.winners(-assignment.costs(divergences, sample.window, unit, cap), sample.valid, assignment.TIE)
+    costs = assignment.costs(divergences, sample.window, unit, cap)
+    labels = assignment.winners(np.negative(costs, out=costs), sample.valid, assignment.TIE)
     return overruled(sample, labels, divergences)
 
 
@@ -42,17 +43,12 @@ def overruled(sample: Sample, labels: Array, divergences: Array) -> Array:
     """The labels, except where the nearest neighbours, or the point itself, are sure of another."""
     if sample.noise is None:
         return labels
-    flat, unit = labels.ravel().copy(), sample.noise.variance
-
-    def overrule(costs: Array, limit: Array | float) -> None:
-        sure = np.flatnonzero((statistics.own_values(costs, flat) > costs.min(axis=0) + limit) & (flat >= 0))
-        flat[sure] = costs[:, sure].argmin(axis=0)
-
+    flat, unit = labels.ravel(), sample.noise.variance
     if sample.radius > 1 and unit > 0:
         near: Neighborhood = sample.nearest_neighbours
-        overrule(assignment.costs(divergences, near, unit, SURE).reshape(divergences.shape), SURE * near.weight.ravel())
-    overrule(divergences, SURE * unit)
-    return flat.reshape(labels.shape)
+        costs = assignment.costs(divergences, near, unit, SURE).reshape(divergences.shape)
+        flat = assignment.overrule(flat, costs, SURE * near.weight.ravel())
+    return assignment.overrule(flat, divergences, np.full(len(flat), SURE * unit)).reshape(labels.shape)
 
 
 def _regular_labels(sample: Sample, prototypes: Points, divergences: Array) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import scattered_boxes
 
@@ -23,7 +24,13 @@ def grain_size(rasters: Sequence[Raster]) -> float | None:
         if min(valid.shape[1:]) <= _LAGS[-1] or not valid.all():
             continue
         patch = samples[:, 0].mean(axis=0)
-        unlike = [np.abs(patch[n:] - patch[:-n]).mean() + np.abs(patch[:, n:] - patch[:, :-n]).mean() for n in _LAGS]
+        turned = patch.T.copy()
+        unlike = [_mean_gap(patch, n) + _mean_gap(turned, n) for n in _LAGS.tolist()]
         if unlike[-1] > 0:
             grains.append(np.interp(_UNLIKE * unlike[-1], np.maximum.accumulate(unlike), _LAGS))
     return float(np.median(grains)) if grains else None
+
+
+def _mean_gap(patch: Array, rows: int) -> float:
+    gaps = patch[rows:] - patch[:-rows]
+    return np.abs(gaps, out=gaps).sum() / gaps.size
