@@ -50,4 +50,4 @@ def paint(labels: Array, ids: Array, colors: Array) -> Array:
     """Each pixel in its label's colour."""
     table = np.zeros((max(int(ids.max()), int(labels.max())) + 1, 3), colors.dtype)
     table[ids] = colors
-    return table[labels]
+    return table.take(labels, axis=0)

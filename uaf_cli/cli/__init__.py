@@ -1,5 +1,7 @@
 """The `uaf` command. Commands import the numerical packages only when they run."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -27,10 +29,18 @@ def uaf() -> None:
     """
 
 
+def _collect_less() -> None:
+    """Imports make many objects and no garbage. Searching them, then and at the exit, took a tenth of a short run."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 1 when an input failed, 2 on wrong usage and 130 when interrupted."""
     # The kernels have their own threads; those of BLAS would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if arguments is None:
+        _collect_less()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     console.tolerate_any_file_name()
     try:

@@ -3,19 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from importlib import import_module
 from typing import NamedTuple
 
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features.base import DataKind, Field, Recipe
-from uaf_cli.features.circle import Circle
-from uaf_cli.features.color import Color
-from uaf_cli.features.directions import Directions
-from uaf_cli.features.orientation import LineAngles, StructureOrientation
-from uaf_cli.features.pooled import Pooled
-from uaf_cli.features.radar import Radar
-from uaf_cli.features.rotations import Rotations
-from uaf_cli.features.tensors import Tensors
-from uaf_cli.features.texture import Texture
 from uaf_cli.grid.raster import Raster
 from uaf_cli.settings import COMPONENTS, Settings
 
@@ -34,11 +26,14 @@ __all__ = [
 
 
 class Kinds(NamedTuple):
-    """What one --manifold makes of an image, and of a raw field. Where it has only one kind, that serves both."""
+    """What one --manifold makes of an image, and of a raw field. Where it has only one kind, that serves both.
 
-    image: type[DataKind] | None
-    raw: type[DataKind] | None
-    complex: type[DataKind] | None = None
+    Each is "module.Class" in this package, so that a run loads only its own.
+    """
+
+    image: str | None
+    raw: str | None
+    complex: str | None = None
 
     def chosen(self, raw: bool, is_complex: bool = False) -> type[DataKind]:
         kind = self.complex if is_complex else (self.raw if raw else self.image) or self.raw or self.image
@@ -46,23 +41,28 @@ class Kinds(NamedTuple):
             raise InputError(
                 "its samples are complex; for Hermitian matrices add --manifold spd --raw, or save its abs or its angle"
             )
-        return kind
+        return _loaded(kind)
 
 
 KINDS = {
-    "rgb": Kinds(Color, None),
-    "orientation": Kinds(StructureOrientation, LineAngles),
-    "circle": Kinds(None, Circle),
-    "so3": Kinds(None, Rotations),
-    "spd": Kinds(Texture, Tensors, Radar),
-    "sphere": Kinds(Directions, Directions),
+    "rgb": Kinds("color.Color", None),
+    "orientation": Kinds("orientation.StructureOrientation", "orientation.LineAngles"),
+    "circle": Kinds(None, "circle.Circle"),
+    "so3": Kinds(None, "rotations.Rotations"),
+    "spd": Kinds("texture.Texture", "tensors.Tensors", "radar.Radar"),
+    "sphere": Kinds("directions.Directions", "directions.Directions"),
 }
+
+
+def _loaded(name: str) -> type[DataKind]:
+    module, _, kind = name.partition(".")
+    return getattr(import_module(f"{__name__}.{module}"), kind)
 
 
 @lru_cache(maxsize=16)
 def kind_of(recipe: Recipe) -> DataKind:
     if recipe.pool is not None:
-        return Pooled(recipe)
+        return _loaded("pooled.Pooled")(recipe)
     return KINDS[recipe.manifold].chosen(recipe.raw, recipe.hermitian)(recipe)
 
 

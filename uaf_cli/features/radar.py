@@ -17,7 +17,7 @@ from uaf_cli.grid.boxes import per_axis
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import NO_DATA, scattered_boxes
 from uaf_cli.kernels.box import BoxWindow
-from uaf_cli.manifolds import positive_definite
+from uaf_cli.manifolds.divergences import positive_definite
 from uaf_cli.manifolds.hermitian import Hermitian, real_form
 from uaf_cli.manifolds.spd import require_symmetric
 from uaf_cli.settings import Settings

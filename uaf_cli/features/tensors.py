@@ -10,8 +10,8 @@ from uaf_cli.features.descriptors.feature_maps import PaperMap
 from uaf_cli.features.looks.shapes import Oval, Shape
 from uaf_cli.features.matrices import Matrices
 from uaf_cli.grid.arrays import Array, Box, Points
-from uaf_cli.manifolds import positive_definite
 from uaf_cli.manifolds.cholesky import SMALLEST_PIVOT
+from uaf_cli.manifolds.divergences import positive_definite
 from uaf_cli.manifolds.spd import SPD, require_symmetric
 
 #: A repaired tensor's eigenvalues are at least this share of its largest.

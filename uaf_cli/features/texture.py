@@ -13,7 +13,7 @@ from uaf_cli.features.windowed import Windowed
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.boxes import per_axis
 from uaf_cli.grid.raster import Raster
-from uaf_cli.manifolds import positive_definite
+from uaf_cli.manifolds.divergences import positive_definite
 from uaf_cli.settings import Settings
 
 LARGEST_DESCRIPTOR = 96

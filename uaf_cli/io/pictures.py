@@ -1,6 +1,5 @@
 """PNG, JPEG, WebP, BMP and GIF."""
 
-import io
 import struct
 import zlib
 from pathlib import Path
@@ -18,6 +17,7 @@ from uaf_cli.io.limits import require_room
 from uaf_cli.settings import Settings
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_END_OF_HEADER = 33
 ORIENTATION_TAG = 274
 _MICROMETRES_PER_INCH = 25400
 #: Up to this, a resolution may be a setting for printing, and says nothing of what the picture shows.
@@ -135,15 +135,17 @@ def upright(samples: Array, orientation: int, y: int, x: int) -> Array:
 
 def png_bytes(samples: Array, image: Image | None = None) -> bytes:
     """An 8- or 16-bit grey picture or an 8-bit RGB one, with the pixel size of `image`."""
-    from PIL import Image as Pillow
+    import imagecodecs
 
     dpi = image.placement.get("dpi") if image else None
     if image and dpi is None and {"y", "x"} <= image.pixel_size.keys():
         dpi = tuple(_MICROMETRES_PER_INCH / in_micrometres(image.pixel_size[axis], image.unit) for axis in "xy")
-    buffer = io.BytesIO()
+    data = bytes(imagecodecs.png_encode(np.ascontiguousarray(samples), level=3))
     # PNG counts pixels per metre in 31 bits.
-    Pillow.fromarray(samples).save(buffer, "PNG", compress_level=3, dpi=dpi if dpi and max(dpi) < 5e7 else None)
-    return buffer.getvalue()
+    if not dpi or max(dpi) >= 5e7:
+        return data
+    chunk = b"pHYs" + struct.pack(">IIB", *(int(count / 0.0254 + 0.5) for count in dpi), 1)
+    return data[:_END_OF_HEADER] + (9).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4) + data[_END_OF_HEADER:]
 
 
 def write_png(path: Path, values: Array, image: Image) -> None:

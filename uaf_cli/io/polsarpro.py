@@ -19,7 +19,8 @@ from uaf_cli.io.image import Image
 from uaf_cli.io.members import Entry
 from uaf_cli.io.npy import MappedArray
 from uaf_cli.io.sidecars import beside, envi_header_of, first_matrix_file
-from uaf_cli.io.stacks import natural_order, stacked
+from uaf_cli.io.source import natural_order
+from uaf_cli.io.stacks import stacked
 from uaf_cli.io.text import read_text
 from uaf_cli.settings import Settings
 

@@ -15,7 +15,8 @@ from uaf_cli.io.faults import naming
 from uaf_cli.io.image import Image
 from uaf_cli.io.members import split_member
 from uaf_cli.io.sidecars import gdal_sidecars, is_plain_folder
-from uaf_cli.io.stacks import natural_order, stacked
+from uaf_cli.io.source import natural_order
+from uaf_cli.io.stacks import stacked
 from uaf_cli.settings import Settings
 
 

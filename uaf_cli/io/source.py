@@ -1,6 +1,7 @@
 """An input, the files that it is read from, and checksums that tell whether it has changed."""
 
 import os
+import re
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -83,3 +84,9 @@ def digest_of(path: Path, files: Sequence[Path] = ()) -> str:
             file.seek(start)
             checksum = zlib.crc32(file.read(_BLOCK), checksum)
     return f"{size}-{checksum:08x}"
+
+
+def natural_order(path: Path) -> list[list[str | int]]:
+    """A key that puts b2 before b10."""
+    pieces = [re.split(r"(\d+)", part.casefold(), flags=re.ASCII) for part in path.parts]
+    return [[int(piece) if index % 2 else piece for index, piece in enumerate(part)] for part in pieces]

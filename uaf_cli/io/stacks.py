@@ -1,7 +1,6 @@
 """Several images as the slices, time points or channels of one."""
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,12 +15,6 @@ from uaf_cli.io.image import Image
 from uaf_cli.settings import Settings
 
 _NAMES = {"z": "slices", "t": "time points"}
-
-
-def natural_order(path: Path) -> list[list[str | int]]:
-    """A key that puts b2 before b10."""
-    pieces = [re.split(r"(\d+)", part.casefold(), flags=re.ASCII) for part in path.parts]
-    return [[int(piece) if index % 2 else piece for index, piece in enumerate(part)] for part in pieces]
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from uaf_cli.flow.neighborhood import neighborhood_on
 from uaf_cli.flow.solvers import Flow, integrate
 from uaf_cli.grid.arrays import Points, columns
 from uaf_cli.pipeline.assign import COST_CAP, RELATIVE_RHO
-from uaf_cli.pipeline.baselines import cluster_without_flow
 from uaf_cli.pipeline.fitted import Fitted
 from uaf_cli.pipeline.partition import Partition, fitting_labels, overruled
 from uaf_cli.pipeline.progress import Progress
@@ -55,6 +54,8 @@ def fit(sample: Sample, start: Start, parameters: Parameters, asked: Settings, p
     if asked.keeps_prototypes:
         return Fitted(prototypes, fitting_labels(sample, sample.divergences(prototypes)), "given")
     if not asked.uses_flow:
+        from uaf_cli.pipeline.baselines import cluster_without_flow
+
         return cluster_without_flow(sample, prototypes, parameters.rho, asked)
     if start.covers_all:
         return Fitted(prototypes, fitting_labels(sample, sample.divergences(prototypes)), "covered")

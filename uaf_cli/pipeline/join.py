@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from uaf_cli.clustering.regions import join_regions
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.grid.arrays import Array
 from uaf_cli.pipeline.tile import Labeled
@@ -13,6 +12,8 @@ def join(labeled: Labeled, dictionary: Dictionary, open_faces: Array | None = No
     how = dictionary.assignment
     if not how.joins:
         return labeled
+    from uaf_cli.clustering.regions import join_regions
+
     unjoined = dictionary.before_joining.points
     between, to_final = (dictionary.manifold.divergences(points, unjoined) for points in (unjoined, dictionary.points))
     rows = join_regions(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import in_pieces
 from uaf_cli.pipeline.learned import Learned
 from uaf_cli.pipeline.tile import Labeled
-from uaf_cli.regions import Regions
 from uaf_cli.settings import Settings
+
+if TYPE_CHECKING:
+    from uaf_cli.regions import Regions
 
 
 def mended_warning(count: int) -> str:
@@ -55,9 +58,9 @@ class Result(Summary):
     regions: Array | None = field(default=None, repr=False)
     region_table: dict[str, Array] | None = field(default=None, repr=False)
     #: What that table is made from.
-    measured: Regions | None = field(default=None, repr=False)
+    measured: "Regions | None" = field(default=None, repr=False)
 
-    def with_regions(self, raster: Raster, region_map: Array, regions: Regions) -> "Result":
+    def with_regions(self, raster: Raster, region_map: Array, regions: "Regions") -> "Result":
         return replace(self, regions=raster.arranged(region_map), region_table=regions.table(raster), measured=regions)
 
 

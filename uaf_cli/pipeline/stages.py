@@ -21,7 +21,6 @@ from uaf_cli.pipeline.fit import fit, parameters_for
 from uaf_cli.pipeline.inherited import given_prototypes, with_prototype_options
 from uaf_cli.pipeline.join import join
 from uaf_cli.pipeline.learned import Learned, adopted, learned_from
-from uaf_cli.pipeline.measure import measure
 from uaf_cli.pipeline.merge import merge, started_too_small
 from uaf_cli.pipeline.progress import Progress, silent, timed
 from uaf_cli.pipeline.refine import refine
@@ -108,6 +107,8 @@ def _label_frame(frame: Raster, learned: Learned, progress: Progress) -> Labeled
 
 
 def _with_regions(result: Result, raster: Raster, frames: list[Raster]) -> Result:
+    from uaf_cli.pipeline.measure import measure
+
     labels = [frame.stored(frame.whole)[0] for frame in Raster(result.labels, raster.map_axes).frames()]
     region_map = np.zeros((len(frames), *raster.grid), np.uint32)
     parts = [(time, raster.whole) for time in range(len(frames))]

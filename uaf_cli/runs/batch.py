@@ -9,18 +9,15 @@ from typing import Any
 import numpy as np
 
 from uaf_cli.io import results
-from uaf_cli.io.label_maps import read_label_maps
 from uaf_cli.io.members import split_member
 from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.results import Report
 from uaf_cli.io.source import Source, checksum_of
-from uaf_cli.io.summary_table import write_summary
 from uaf_cli.io.writing import clear_drafts, require_writable
 from uaf_cli.pipeline import Progress
 from uaf_cli.pipeline.inherited import with_prototype_options
 from uaf_cli.runs.inputs import SHARED_STEM
 from uaf_cli.runs.single import extract_features, label_in_memory, reporting
-from uaf_cli.scale.executors import run_tasks
 from uaf_cli.settings import Settings, flag
 
 #: From this many inputs on, worker processes repay their start.
@@ -76,6 +73,8 @@ def label_all(
     if settings.tile is None and len(waiting) == 1 and not settings.scheduler:
         note(waiting[0], reporting(waiting[0], partial(label_in_memory, waiting[0], settings, summarise, progress)))
     elif settings.tile is None:
+        from uaf_cli.scale.executors import run_tasks
+
         task = partial(_label_task, settings, summarise)
         run_tasks(task, waiting, settings, note, len(waiting) >= _INPUTS_FOR_PROCESSES, _killed)
     for source in waiting:
@@ -84,6 +83,8 @@ def label_all(
 
             note(source, reporting(source, partial(label_in_tiles, source, settings, progress)))
     if summarise:
+        from uaf_cli.io.summary_table import write_summary
+
         write_summary(output / "summary.csv", (_with_counts(reports[source]) for source in sources))
 
 
@@ -129,6 +130,8 @@ def _with_counts(report: Report) -> Report:
     labels, axes = record["labels"], record["axes"]
 
     def count() -> Report:
+        from uaf_cli.io.label_maps import read_label_maps
+
         values = read_label_maps(report.source.folder / record["outputs"]["labels"])[0].reshape(record["shape"])
         ids = np.array(labels["id"])
         record["frames"] = [
@@ -145,6 +148,8 @@ def _with_counts(report: Report) -> Report:
 
 
 def extract_all(sources: Sequence[Source], settings: Settings, on_report: Callable[[Report], None]) -> None:
+    from uaf_cli.scale.executors import run_tasks
+
     task = partial(_features_task, settings)
     run_tasks(task, sources, settings, lambda source, report: on_report(report), len(sources) >= _INPUTS_FOR_PROCESSES)
 

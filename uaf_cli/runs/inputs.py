@@ -14,8 +14,7 @@ from uaf_cli.errors import SettingsError
 from uaf_cli.io.members import split_member
 from uaf_cli.io.results import is_same_file
 from uaf_cli.io.sidecars import is_plain_folder, is_sidecar
-from uaf_cli.io.source import Source
-from uaf_cli.io.stacks import natural_order
+from uaf_cli.io.source import Source, natural_order
 from uaf_cli.runs import listing
 from uaf_cli.runs.listing import Candidate, made_from
 from uaf_cli.runs.marked import with_their_strokes

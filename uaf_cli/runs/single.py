@@ -17,14 +17,12 @@ from uaf_cli.io.formats import write_map
 from uaf_cli.io.image import Image
 from uaf_cli.io.prototypes import with_prototypes_loaded
 from uaf_cli.io.readers import open_image
-from uaf_cli.io.region_table import write_region_table
 from uaf_cli.io.results import Report
 from uaf_cli.io.source import Source, checksum_of
 from uaf_cli.io.writing import drafting
 from uaf_cli.pipeline import Progress
 from uaf_cli.pipeline.inherited import with_file_options, with_prototype_options
 from uaf_cli.pipeline.result import mended_warning
-from uaf_cli.scale.tile_store import TileStore
 from uaf_cli.settings import Settings
 
 #: Zarr is made for tiles, so they start earlier there.
@@ -80,9 +78,14 @@ def label_in_memory(
                 for name in results.map_names(source.stem, kind, image, values.dtype):
                     write_map(drafts.path(name), values, image)
         if result.measured is not None:
+            from uaf_cli.io.region_table import write_region_table
+
             write_region_table(drafts.path(f"{source.stem}.regions.csv"), result.measured, image)
         record = results.finish_outputs(drafts, source, image, result, requested, preview, regions)
-    TileStore(source.output("unfinished"), fingerprint="").discard()
+    if (unfinished := source.output("unfinished")).exists():
+        from uaf_cli.scale.tile_store import TileStore
+
+        TileStore(unfinished, fingerprint="").discard()
     return Report(source, "done", record, warnings=record["warnings"])
 
 
