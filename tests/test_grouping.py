@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 from uaf_cli.clustering.blends import novelty
 from uaf_cli.clustering.borders import Borders
 from uaf_cli.clustering.grouping import Energy, group, parts_of
+from uaf_cli.grid import ranks
 from uaf_cli.kernels.box import BoxWindow
 
 
@@ -84,3 +85,14 @@ def test_shading_is_gentle_and_a_step_is_not():
     ramp = np.tile(np.linspace(0, 1, 100), (40, 1))
     assert borders_of(ramp, [0.25, 0.75]).gentle()[0, 1]
     assert not borders_of(0.25 + 0.5 * (ramp > 0.5), [0.25, 0.75]).gentle()[0, 1]
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 500])
+def test_the_order_statistics_are_numpys(count):
+    values = np.random.default_rng(count).integers(-20, 20, (3, count)) / 7
+    np.testing.assert_array_equal(ranks.distinct(values), np.unique(values))
+    np.testing.assert_array_equal(ranks.firsts(values[0]), np.unique(values[0], return_index=True)[1])
+    np.testing.assert_array_equal(ranks.median(values), np.median(values, axis=1))
+    for share in (0, 0.1, 0.99, 1):
+        np.testing.assert_allclose(ranks.quantile(values, share), np.quantile(values, share, axis=1), atol=1e-14)
+    assert ranks.distinct(np.zeros(0)).size == 0

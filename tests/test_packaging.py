@@ -26,6 +26,16 @@ def test_help_imports_neither_numpy_nor_numba():
         assert "numba" not in imported
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows goes through Numba")
+def test_a_warm_run_on_a_photo_imports_no_large_package_that_it_can_do_without(uaf):
+    save_cells("a.png")
+    uaf("label a.png -k 8")
+    script = "import sys; from uaf_cli.cli import uaf; uaf(['label', 'a.png', '-k8'], standalone_mode=False); "
+    loaded = set(python("-c", script + "print(*sys.modules)").stdout.split())
+    assert "llvmlite" in loaded
+    assert not loaded & {"numba", "scipy", "PIL", "yaml", "tifffile", "multiprocessing", "uaf_cli.manifolds.spd"}
+
+
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_an_installed_package_labels_with_a_preset(tmp_path, origin):
     source, site = tmp_path / "source", tmp_path / "site"

@@ -4,6 +4,7 @@ import numpy as np
 
 from uaf_cli.clustering.statistics import typical
 from uaf_cli.grid.arrays import Array, Points, columns
+from uaf_cli.grid.ranks import quantile
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.manifolds.base import Manifold
 
@@ -57,7 +58,7 @@ def spread_seeds(
 def _draw(judges: Array, nearest: Array, count: int, rng: np.random.Generator) -> Array:
     misfit = np.ones(len(judges)) if np.isinf(nearest).any() else nearest.astype(np.float64) ** 2
     # What the best-fitting windows cannot explain is noise.
-    misfit = np.maximum(misfit - 0.95 * np.quantile(misfit, 0.1), 0) + 1e-12
+    misfit = np.maximum(misfit - 0.95 * quantile(misfit, 0.1), 0) + 1e-12
     evenly = (np.arange(count) + rng.random(count)) / count
     return judges[np.searchsorted(np.cumsum(misfit) / misfit.sum(), evenly).clip(0, len(judges) - 1)]
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.ranks import distinct, median
 from uaf_cli.kernels.threads import summed_in_pieces
 
 
@@ -29,7 +30,7 @@ def typical(divergences: Array) -> float:
 
     A fill value thus counts once, however many pixels have it.
     """
-    useful = np.unique(divergences[np.isfinite(divergences) & (divergences > 0)])
+    useful = distinct(divergences[np.isfinite(divergences) & (divergences > 0)])
     return float(useful[len(useful) // 2]) if useful.size else 1.0
 
 
@@ -87,4 +88,4 @@ def noise_temperature(divergences: Array, valid: Array, between: Array) -> float
 def _as_temperature(deviations: Array, gaps: Array, own: Array) -> float:
     """Never 0, even without noise."""
     # The median of a squared standard normal is 0.455.
-    return float(max(np.median(deviations**2 / (2 * gaps[own])) / 0.455, 1e-3 * gaps.min()))
+    return max(float(median(deviations**2 / (2 * gaps[own]))) / 0.455, float(1e-3 * gaps.min()))

@@ -1,5 +1,6 @@
 """The channels of an image as vectors: as they are, in CIELAB, or weighed by what they tell."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from uaf_cli.features.looks.colors import intensity_colors
 from uaf_cli.features.looks.shapes import Fill, Shape, profile
 from uaf_cli.grid.arrays import Array, Box, Points
 from uaf_cli.grid.boxes import centred, per_axis
+from uaf_cli.grid.ranks import distinct, median, quantile
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import OUTLIERS, intensities
 from uaf_cli.manifolds.euclidean import Euclidean, Projected, Rooted
@@ -62,7 +64,7 @@ class Color(DataKind):
         if space == "sqrt":
             if settings.color_space is None and not _is_light(values):
                 return replace(recipe, color_space="plain")
-            knee = _KNEE * float(np.quantile(np.abs(values), 0.99))
+            knee = _KNEE * float(quantile(np.abs(values), 0.99))
             return replace(recipe, color_space="sqrt", scale=knee if knee > _LEAST_KNEE else 1.0)
         black, white = np.quantile(values, [OUTLIERS, 1 - OUTLIERS])
         black = min(black, 0.0)
@@ -92,10 +94,10 @@ class Color(DataKind):
         if self.recipe.color_space not in ("plain", "sqrt"):
             return 0.0
         values = self.manifold.unpack(points)
-        levels = np.unique(values[:, 0])
+        levels = distinct(values[:, 0])
         if len(levels) <= _FEW_VALUES:
             return 0.0
-        middle = np.median(values, axis=0, keepdims=True)
+        middle = median(values.T)[None]
         beside = middle + _STAIR * np.diff(levels).min()
         return float(self.manifold.divergences(self.manifold.pack(middle), self.manifold.pack(beside))[0, 0])
 
@@ -126,5 +128,5 @@ def _usual_space(recipe: Recipe, settings: Settings) -> str:
 
 def _is_light(values: Array) -> bool:
     """Whether these look like measured amounts, and not like signed quantities or the few values of a drawing."""
-    distinct = np.unique(values)
-    return len(distinct) > _FEW_VALUES and bool(np.quantile(distinct, _NEGATIVE_SHARE, method="higher") >= 0)
+    levels = distinct(values)
+    return len(levels) > _FEW_VALUES and bool(levels[math.ceil(_NEGATIVE_SHARE * (len(levels) - 1))] >= 0)

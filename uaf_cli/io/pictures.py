@@ -133,14 +133,18 @@ def upright(samples: Array, orientation: int, y: int, x: int) -> Array:
     return np.flip(samples, flips[orientation]) if orientation in flips else samples
 
 
-def png_bytes(samples: Array, image: Image | None = None) -> bytes:
-    """An 8- or 16-bit grey picture or an 8-bit RGB one, with the pixel size of `image`."""
+def png_bytes(samples: Array, image: Image | None = None, is_flat: bool = False) -> bytes:
+    """An 8- or 16-bit grey picture or an 8-bit RGB one, with the pixel size of `image`.
+
+    One that `is_flat`, with areas of one colour, is smaller and written twice as fast without filters.
+    """
     import imagecodecs
 
     dpi = image.placement.get("dpi") if image else None
     if image and dpi is None and {"y", "x"} <= image.pixel_size.keys():
         dpi = tuple(_MICROMETRES_PER_INCH / in_micrometres(image.pixel_size[axis], image.unit) for axis in "xy")
-    data = bytes(imagecodecs.png_encode(np.ascontiguousarray(samples), level=3))
+    filters = imagecodecs.PNG.FILTER.NONE if is_flat else None
+    data = bytes(imagecodecs.png_encode(np.ascontiguousarray(samples), level=3, filter=filters))
     # PNG counts pixels per metre in 31 bits.
     if not dpi or max(dpi) >= 5e7:
         return data
@@ -149,4 +153,4 @@ def png_bytes(samples: Array, image: Image | None = None) -> bytes:
 
 
 def write_png(path: Path, values: Array, image: Image) -> None:
-    path.write_bytes(png_bytes(values, image))
+    path.write_bytes(png_bytes(values, image, is_flat=True))

@@ -71,7 +71,7 @@ def finish_outputs(
     outputs = {_role_of(name, source.stem): name for name in drafts.names}
     outputs |= _draft_companions(drafts, outputs["labels"], image, dictionary)
     outputs |= {"color": f"{source.stem}.color.png", "prototypes": f"{source.stem}.prototypes.json"}
-    drafts.write(outputs["color"], png_bytes(paint(preview, dictionary.ids, dictionary.colors)))
+    drafts.write(outputs["color"], png_bytes(paint(preview, dictionary.ids, dictionary.colors), is_flat=True))
     # Applying a dictionary to the image that it came from must leave that file alone.
     if not is_same_file(requested.dictionary, source.output("prototypes.json")):
         drafts.write(outputs["prototypes"], prototypes_text(dictionary))

@@ -117,7 +117,7 @@ class _Merger:
             for pixels, labels in ((~is_speck, ~far), (is_speck, far))
         )
         is_absurd = first.between[np.ix_(far, ~far)].min() > _ABSURD * rest.between.max()
-        left_by_specks = len(np.unique(_grouping(first, count)[~far]))
+        left_by_specks = len(set(_grouping(first, count)[~far]))
         for ordinary in range(count, left_by_specks, -1):
             trial = self.grouped(rest, ordinary)
             is_large = trial.sizes.min() >= _LARGER_CLASS * specks.sizes.sum()

@@ -10,6 +10,7 @@ import numpy as np
 from uaf_cli.features import DataKind, Field
 from uaf_cli.flow.neighborhood import successor_slices
 from uaf_cli.grid.arrays import Array, Points, columns
+from uaf_cli.grid.ranks import firsts, median
 from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.base import Manifold
 from uaf_cli.pipeline.windows import gather_windows
@@ -59,7 +60,7 @@ def measure_noise(kind: DataKind, rasters: Sequence[Raster]) -> Noise:
     if variance == 0:
         return Noise(0.0, 0.0, rounding, adjacent)
     views = _of_valid(_views(kind.manifold, spread, landmarks), spread)
-    total = _trimmed_mean(_squared_lengths(views - np.median(views[:, ::8], axis=1, keepdims=True)), _ORDINARY_SHARE)
+    total = _trimmed_mean(_squared_lengths(views - median(views[:, ::8])[:, None]), _ORDINARY_SHARE)
     return Noise(variance, variance / max(total - variance, _LEAST_SIGNAL * variance), rounding, adjacent)
 
 
@@ -81,7 +82,7 @@ def _without_extremes(manifold: Manifold, *fields: Field) -> list[Field]:
     inside = np.flatnonzero(fields[0].valid)
     points = columns(fields[0].points, inside[:: len(inside) // _SPREAD_PIXELS | 1])
     # A fill value counts once among the distinct ones, however many pixels have it.
-    distinct = columns(points, _firsts(manifold.divergences(points, columns(points, [0]))[0]))
+    distinct = columns(points, firsts(manifold.divergences(points, columns(points, [0]))[0]))
     centre = columns(distinct, [distinct.shape[1] // 2])
     away = np.sort(manifold.divergences(distinct, centre)[0])
     outer = away[np.isfinite(away)][int(_BULK * len(away)) :]
@@ -93,13 +94,6 @@ def _without_extremes(manifold: Manifold, *fields: Field) -> list[Field]:
         away = manifold.divergences(field.points, centre).reshape(field.valid.shape)
         kept.append(replace(field, valid=field.valid & ((away <= limit) | np.isinf(away))))
     return kept
-
-
-def _firsts(values: Array) -> Array:
-    """Where each distinct value first occurs, by rising value. `np.unique` takes five times as long."""
-    order = np.argsort(values)
-    rising = values[order]
-    return np.minimum.reduceat(order, np.flatnonzero(np.append(True, rising[1:] != rising[:-1])))
 
 
 def _landmarks(points: Points) -> Points:
