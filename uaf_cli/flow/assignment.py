@@ -81,6 +81,12 @@ def renormalise(logits: Array, neighborhood: Neighborhood) -> float:
     return summed_in_pieces(_renormalise, flat.shape[1], len(flat), flat, neighborhood.weight.reshape(-1))
 
 
+def entropy(logits: Array, neighborhood: Neighborhood) -> float:
+    """The sum of the pixels' entropies."""
+    flat = logits.reshape(len(logits), -1)
+    return summed_in_pieces(_entropy, flat.shape[1], len(flat) / 2, flat, neighborhood.weight.reshape(-1))
+
+
 def prototype_weights(
     logits: Array, divergences: Array, neighborhood: Neighborhood, sigma: float, floor: float
 ) -> Array:
@@ -214,6 +220,23 @@ def _renormalise(logits: Array, weight: Array, start: int, stop: int) -> float:
             entropy -= share * logit
             put(logits, (j, i), logit)
     return total(entropy)
+
+
+@kernel
+def _entropy(logits: Array, weight: Array, start: int, stop: int) -> float:
+    """Σ_i log Z_i − Σ_j W_ji U_ji, with each pixel's U counted from its highest."""
+    entropies = full(logits, 0.0)
+    for i in range(start, stop, WIDTH):
+        highest = full(logits, -np.inf)
+        for j in range(len(logits)):
+            highest = maximum(highest, fetch(logits, (j, i)))
+        normaliser = weighted = full(logits, 0.0)
+        for j in range(len(logits)):
+            logit = fetch(logits, (j, i)) - highest
+            share = exp(logit)
+            normaliser, weighted = normaliser + share, weighted + share * logit
+        entropies += if_less(0.0, fetch(weight, (i,)), log(normaliser) - weighted / normaliser, 0.0)
+    return total(entropies)
 
 
 @kernel

@@ -130,7 +130,9 @@ def integrate(
                 prototypes, divergences = moved, manifold.divergences(points, moved)
             cost, idle = assignment.costs(divergences, neighborhood, flow.rho, flow.cap), 0.0
         stepper.step(cost, length)
-        history.append(assignment.renormalise(stepper.logits, neighborhood) / pixels)
+        # A thrifty flow ends before any assignment comes near the border of the simplex.
+        measure = assignment.entropy if flow.thrifty else assignment.renormalise
+        history.append(measure(stepper.logits, neighborhood) / pixels)
         on_step(len(history))
         if history[-1] < FINAL_ENTROPY or time >= flow.duration:
             stopped = "entropy" if history[-1] < FINAL_ENTROPY else "duration"

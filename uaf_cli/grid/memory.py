@@ -1,7 +1,6 @@
 """How much memory there is to work with."""
 
 from contextlib import suppress
-from functools import cache
 
 import numpy as np
 
@@ -25,11 +24,13 @@ def has_room_for(needed: float) -> bool:
     return needed < 2**26 or needed < 0.8 * available_memory()
 
 
-@cache
 def keep_freed_memory() -> None:
-    """Have the allocator reuse arrays of some megabytes. Fresh pages from the system took a third of a photo's time.
+    """Have this thread's allocator reuse arrays of some megabytes. Fresh pages took a third of a photo's time.
 
-    Once glibc has freed a large block, it keeps twice that much at hand (see mallopt(3)). This one is never touched.
+    Once glibc has freed a large block, it serves such blocks from its heap and keeps twice that much at hand (see
+    mallopt(3)). NumPy asks for huge pages where the next ones lie. None is ever touched, so they cost no memory.
     """
     with suppress(MemoryError):
         np.empty(_LARGEST_REUSED_BYTES, np.uint8)
+        blocks = [np.empty(_LARGEST_REUSED_BYTES * 9 // 10, np.uint8) for _ in range(2)]
+        blocks.clear()

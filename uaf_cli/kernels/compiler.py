@@ -11,12 +11,12 @@ import numba
 from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import types
-from numba.core import event
+from numba.core import cgutils, event
 
 from uaf_cli.kernels import lanes_llvm
 from uaf_cli.kernels.code_cache import revision_of, writable_folder
 from uaf_cli.kernels.jit import Compiled, Helper, Intrinsic, Kernel
-from uaf_cli.kernels.loading import ENTRY, MachineCode, Outcome, target_machine
+from uaf_cli.kernels.loading import ALLOCATOR, ENTRY, OUT_OF_MEMORY, MachineCode, target_machine
 from uaf_cli.kernels.signatures import Signature, is_array, leaves_of
 
 log = logging.getLogger(__name__)
@@ -99,9 +99,7 @@ def _require_standing_alone(library: Any) -> None:
     """LLVM would end a later process that lacks a symbol."""
     module, process = llvm.parse_assembly(library.get_llvm_str()), ctypes.CDLL(None)
     wanted = {value.name for value in (*module.functions, *module.global_variables) if value.is_declaration}
-    missing = [
-        name for name in wanted - {"PyMem_RawMalloc"} if not (name.startswith("llvm.") or hasattr(process, name))
-    ]
+    missing = [name for name in wanted - set(ALLOCATOR) if not (name.startswith("llvm.") or hasattr(process, name))]
     if missing or library.has_dynamic_globals:
         raise LookupError(f"the code needs Numba at run time: {missing}")
 
@@ -111,27 +109,45 @@ def _entry(compiled: Any, signature: Signature) -> Any:
     context, description = compiled.target_context, compiled.fndesc
     module = context.create_module(ENTRY)
     leaves = [_POINTER if is_array(leaf) else context.get_data_type(_NUMBERS[leaf]) for leaf in leaves_of(signature)]
-    entry = ir.Function(module, ir.FunctionType(ir.IntType(32), [_POINTER, *leaves]), ENTRY)
-    builder = ir.IRBuilder(entry.append_basic_block())
-    outcome, *given = entry.args
-    remaining = iter(given)
-    values = [_assembled(context, builder, kind, remaining, outcome) for kind in description.argtypes]
+    entry = ir.Function(module, ir.FunctionType(ir.DoubleType(), leaves), ENTRY)
+    builder, remaining = ir.IRBuilder(entry.append_basic_block()), iter(entry.args)
+    chain = cgutils.alloca_once(builder, _POINTER, zfill=True)
+    values = [_assembled(context, builder, kind, remaining, chain) for kind in description.argtypes]
     kernel_type = context.call_conv.get_function_type(description.restype, description.argtypes)
     kernel = ir.Function(module, kernel_type, description.mangled_name)
     status, result = context.call_conv.call_function(builder, kernel, description.restype, description.argtypes, values)
-    _hand_over(context, builder, description.restype, result, outcome)
-    builder.ret(builder.zext(status.is_error, ir.IntType(32)))
+    _free_blocks(builder, chain)
+    real = ir.DoubleType()
+    result = (
+        real(0)
+        if description.restype == types.none
+        else context.cast(builder, result, description.restype, types.float64)
+    )
+    builder.ret(builder.select(status.is_error, real(OUT_OF_MEMORY), result))
     return llvm.parse_assembly(str(module))
+
+
+def _free_blocks(builder: Any, chain: Any) -> None:
+    """Those that `scratch` took. `chain` holds the last, and each the one before."""
+    free = ir.Function(builder.module, ir.FunctionType(ir.VoidType(), [_POINTER]), "PyMem_RawFree")
+    check = builder.append_basic_block()
+    builder.branch(check)
+    builder.position_at_end(check)
+    block = builder.load(chain)
+    with builder.if_then(cgutils.is_not_null(builder, block)):
+        builder.store(builder.load(_at(builder, block, 0, _POINTER)), chain)
+        builder.call(free, [block])
+        builder.branch(check)
 
 
 def _at(builder: Any, base: Any, offset: int, kind: Any) -> Any:
     return builder.bitcast(builder.gep(base, [_WORD(offset)]), kind.as_pointer())
 
 
-def _assembled(context: Any, builder: Any, kind: Any, leaves: Iterator[Any], outcome: Any) -> Any:
+def _assembled(context: Any, builder: Any, kind: Any, leaves: Iterator[Any], chain: Any) -> Any:
     """Numba's value of this type, from the next leaves."""
     if isinstance(kind, types.BaseTuple):
-        entries = [_assembled(context, builder, entry, leaves, outcome) for entry in kind]
+        entries = [_assembled(context, builder, entry, leaves, chain) for entry in kind]
         return context.make_tuple(builder, kind, entries)
     leaf = next(leaves)
     if not isinstance(kind, types.Array):
@@ -145,20 +161,12 @@ def _assembled(context: Any, builder: Any, kind: Any, leaves: Iterator[Any], out
     array = context.make_array(kind)(context, builder)
     itemsize = context.get_abi_sizeof(context.get_data_type(kind.dtype))
     data = builder.bitcast(data, array.data.type)
-    # Every array leads `scratch` to the chain of blocks, which starts the outcome.
+    # Every array leads `scratch` to the chain of blocks.
+    parent = builder.bitcast(chain, _POINTER)
     context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None, parent=outcome
+        array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None, parent=parent
     )
     return array._getvalue()
-
-
-def _hand_over(context: Any, builder: Any, kind: Any, value: Any, outcome: Any) -> None:
-    if isinstance(kind, types.Float):
-        real = _at(builder, outcome, Outcome.real.offset, ir.DoubleType())
-        builder.store(context.cast(builder, value, kind, types.float64), real)
-    elif kind != types.none:
-        integer = _at(builder, outcome, Outcome.integer.offset, _WORD)
-        builder.store(context.cast(builder, value, kind, types.int64), integer)
 
 
 class _Notice(event.Listener):

@@ -17,30 +17,22 @@ from uaf_cli.kernels.signatures import Signature, is_array, leaves_of
 log = logging.getLogger(__name__)
 
 ENTRY = "uaf_entry"
+#: What an entry returns if `scratch` found no memory. Nothing else can go wrong in a kernel.
+OUT_OF_MEMORY = -sys.float_info.max
+#: Python's allocator, which needs no GIL.
+ALLOCATOR = ("PyMem_RawMalloc", "PyMem_RawFree")
 _C_TYPES: dict[type, Any] = {bool: ctypes.c_bool, int: ctypes.c_int64, float: ctypes.c_double}
-_RESULTS: dict[str, Callable[[Any], Any]] = {
-    "none": lambda outcome: None,
-    "bool": lambda outcome: bool(outcome.integer),
-    "int": lambda outcome: outcome.integer,
-    "float": lambda outcome: outcome.real,
-}
+_RESULTS: dict[str, Callable[[float], Any]] = {"none": lambda _: None, "bool": bool, "int": int, "float": float}
 #: The settings of Numba that change the code.
 _CODE_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_OPT", "NUMBA_BOUNDSCHECK")
-_free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.pythonapi))
 
 
 class MachineCode(NamedTuple):
-    """Object files with the function `int ENTRY(Outcome *, leaves...)`, which takes each array as its Python object."""
+    """Object files with the function `double ENTRY(leaves...)`, which takes each array as its Python object."""
 
     objects: list[bytes]
     #: A key of `_RESULTS`.
     returns: str
-
-
-class Outcome(ctypes.Structure):
-    """What an entry fills in: the last block that `scratch` took, and the kernel's result."""
-
-    _fields_ = (("last_block", ctypes.c_void_p), ("integer", ctypes.c_int64), ("real", ctypes.c_double))
 
 
 def runnable(function: Callable[..., Any], signature: Signature) -> Callable[..., Any]:
@@ -87,7 +79,8 @@ def _machine() -> str:
 def _target() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    llvm.add_symbol("PyMem_RawMalloc", ctypes.cast(ctypes.pythonapi.PyMem_RawMalloc, ctypes.c_void_p).value)
+    for name in ALLOCATOR:
+        llvm.add_symbol(name, ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value)
     return llvm.Target.from_triple(llvm.get_process_triple())
 
 
@@ -97,24 +90,16 @@ def target_machine() -> Any:
 
 class _Loaded:
     def __init__(self, code: MachineCode, signature: Signature) -> None:
-        self._result_in = _RESULTS[code.returns]
+        self._convert = _RESULTS[code.returns]
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
         for content in code.objects:
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(content))
         self._engine.finalize_object()
         leaves = [ctypes.py_object if is_array(leaf) else _C_TYPES[leaf] for leaf in leaves_of(signature)]
-        prototype = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.POINTER(Outcome), *leaves)
+        prototype = ctypes.CFUNCTYPE(ctypes.c_double, *leaves)
         self._entry = prototype(self._engine.get_function_address(ENTRY))
 
     def run(self, arguments: Any, leaves: list[Any]) -> Any:
-        outcome = Outcome()
-        try:
-            if self._entry(outcome, *leaves):
-                # Nothing else can go wrong in a kernel.
-                raise MemoryError
-            return self._result_in(outcome)
-        finally:
-            block = outcome.last_block
-            while block:
-                block, finished = ctypes.c_void_p.from_address(block).value, block
-                _free(finished)
+        if (result := self._entry(*leaves)) == OUT_OF_MEMORY:
+            raise MemoryError
+        return self._convert(result)

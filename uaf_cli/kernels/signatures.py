@@ -16,14 +16,14 @@ def flattened(values: tuple[Any, ...], leaves: list[Any]) -> Signature:
     """The signature of the values. Their arrays and numbers are appended to `leaves`."""
     signature: list[Any] = [type(values)]
     for value in values:
-        if isinstance(value, tuple):
+        if kind := _NUMBERS.get(type(value)):
+            signature.append(kind)
+        elif isinstance(value, tuple):
             signature.append(flattened(value, leaves))
             continue
-        leaves.append(value)
-        if isinstance(value, np.ndarray):
-            signature.append((value.dtype, value.ndim, value.flags.c_contiguous))
         else:
-            signature.append(_NUMBERS[type(value)])
+            signature.append((value.dtype, value.ndim, value.flags.c_contiguous))
+        leaves.append(value)
     return tuple(signature)
 
 

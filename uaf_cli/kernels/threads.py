@@ -17,6 +17,7 @@ import numpy as np
 
 from uaf_cli.grid import cgroups
 from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.memory import keep_freed_memory
 from uaf_cli.kernels.lanes import WIDTH
 
 Item = TypeVar("Item")
@@ -59,7 +60,12 @@ def limited_to(threads: int | None) -> Iterator[None]:
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     # Keyed by process, because a forked child inherits the pool without its threads.
-    return ThreadPoolExecutor(threads, "uaf", initializer=_limit.set, initargs=(1,))
+    return ThreadPoolExecutor(threads, "uaf", initializer=_join_pool)
+
+
+def _join_pool() -> None:
+    _limit.set(1)
+    keep_freed_memory()
 
 
 def each(function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:

@@ -134,6 +134,11 @@ def _contenders(tile: Tile) -> Array:
     divergences, how = tile.divergences, tile.how
     if not how.staged or how.uses_edges or how.neighborhood == 1:
         return np.arange(len(divergences))
-    limit = divergences.min(axis=0) + max(COST_CAP * how.rho, refinement.COST_CAP * how.temperature)
+    reach = max(COST_CAP * how.rho, refinement.COST_CAP * how.temperature)
     # A glance at a few pixels settles most labels.
-    return np.flatnonzero([(row[::64] <= limit[::64]).any() or (row <= limit).any() for row in divergences])
+    glance = divergences[:, ::64]
+    is_near = (glance <= glance.min(axis=0) + reach).any(axis=1)
+    if not is_near.all():
+        limit = divergences.min(axis=0) + reach
+        is_near[~is_near] = [(divergences[row] <= limit).any() for row in np.flatnonzero(~is_near)]
+    return np.flatnonzero(is_near)
