@@ -36,7 +36,7 @@ def spread_seeds(
         if wanted == 0:
             break
         centres = _draw(judges, nearest, CANDIDATES_PER_SEED * wanted, rng)
-        candidates = _patch_means(manifold, points, window, centres)
+        candidates = _patch_means(manifold, points, rough_points, window, centres)
         divergences = manifold.divergences(rough_points, candidates)
         unit = unit or typical(divergences[:, judges[::8]])
         planes = np.empty((len(divergences), *window.valid.shape), np.float32)
@@ -63,7 +63,7 @@ def _draw(judges: Array, nearest: Array, count: int, rng: np.random.Generator) -
     return judges[np.searchsorted(np.cumsum(misfit) / misfit.sum(), evenly).clip(0, len(judges) - 1)]
 
 
-def _patch_means(manifold: Manifold, points: Points, window: BoxWindow, centres: Array) -> Points:
+def _patch_means(manifold: Manifold, points: Points, rough_points: Array, window: BoxWindow, centres: Array) -> Points:
     shape = np.array(window.valid.shape)[:, None, None]
     reach = [np.arange(-min(r, _LARGEST_PATCH_RADIUS), min(r, _LARGEST_PATCH_RADIUS) + 1) for r in window.radii]
     offsets = np.reshape(np.meshgrid(*reach, indexing="ij"), (3, 1, -1))
@@ -73,7 +73,7 @@ def _patch_means(manifold: Manifold, points: Points, window: BoxWindow, centres:
     falloff = np.exp(-0.05 * (offsets**2).sum(axis=0))
     weights = np.kron(np.eye(len(centres)), falloff).astype(window.weight.dtype)
     weights *= window.valid.ravel()[members]
-    patches, means = columns(points, members), columns(points, centres)
+    patches, means = columns(rough_points, members), columns(points, centres)
     for _ in range(2):
         means = manifold.mean_shift(patches, means, weights)
     return means

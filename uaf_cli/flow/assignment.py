@@ -159,8 +159,8 @@ def _advance(
         for x in range(0, width, WIDTH):
             store(weights, (x,), fetch(weight, (z, y, x)))
         for j in range(count):
-            slide_down(planes, j, z, y, row == start or y == 0, radii, lines, j)
-            sum_across(lines, j, width, radii, sums)
+            slide_down(planes, j, z, y, row == start or y == 0, radii, lines[j])
+            sum_across(lines[j], width, radii, sums)
             for x in range(0, width, WIDTH):
                 store(scores, (j, x), load(weights, (x,)) * load(sums, (x,)) - fetch(cost, (j, z, y, x)))
         for x in range(0, width, WIDTH):

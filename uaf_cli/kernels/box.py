@@ -44,30 +44,28 @@ def line_length(width: int, radii: Triple) -> int:
 
 
 @helper
-def slide_down(
-    planes: Array, plane: int, z: int, y: int, restart: bool, radii: Triple, lines: Array, line: int
-) -> None:
-    """Make lines[line] hold the sums over the window's rows and slices at row y, given those at row y − 1."""
+def slide_down(planes: Array, plane: int, z: int, y: int, restart: bool, radii: Triple, line: Array) -> None:
+    """Make the line hold the sums over the window's rows and slices at row y, given those at row y − 1."""
     _, depth, height, width = planes.shape
     if restart:
-        for x in range(0, lines.shape[1], WIDTH):
-            store(lines, (line, x), 0.0)
+        for x in range(0, len(line), WIDTH):
+            store(line, (x,), 0.0)
     leaving = y - radii[1] - 1
     for entering in range(y - radii[1] if restart else y + radii[1], y + radii[1] + 1):
         adds, removes = 0 <= entering < height, leaving >= 0 and not restart
         for layer in range(max(z - radii[0], 0), min(z + radii[0] + 1, depth)):
             for x in range(0, width, WIDTH):
-                running = load(lines, (line, margin(radii) + x))
+                running = load(line, (margin(radii) + x,))
                 if adds:
                     running += fetch(planes, (plane, layer, entering, x))
                 if removes:
                     running -= fetch(planes, (plane, layer, leaving, x))
-                store(lines, (line, margin(radii) + x), running)
+                store(line, (margin(radii) + x,), running)
 
 
 @helper
-def sum_across(lines: Array, line: int, width: int, radii: Triple, sums: Array) -> None:
-    """sums[x] = the sum of lines[line] over the window around pixel x.
+def sum_across(line: Array, width: int, radii: Triple, sums: Array) -> None:
+    """sums[x] = the sum of the line over the window around pixel x.
 
     Sums of n entries give those of 3n, 3n + 1 or 3n + 2 in one pass, so any window takes very few passes.
     """
@@ -77,10 +75,10 @@ def sum_across(lines: Array, line: int, width: int, radii: Triple, sums: Array) 
         divisor *= 3
     n = side // divisor
     for x in range(0, width + side - n, WIDTH):
-        running = load(lines, (line, first + x))
+        running = load(line, (first + x,))
         for offset in range(1, 5):
             if offset < n:
-                running += load(lines, (line, first + x + offset))
+                running += load(line, (first + x + offset,))
         store(sums, (x,), running)
     while divisor > 1:
         divisor //= 3
@@ -89,7 +87,7 @@ def sum_across(lines: Array, line: int, width: int, radii: Triple, sums: Array) 
             running = load(sums, (x,)) + load(sums, (x + n,)) + load(sums, (x + 2 * n,))
             for offset in range(2):
                 if 3 * n + offset < longer:
-                    running += load(lines, (line, first + x + 3 * n + offset))
+                    running += load(line, (first + x + 3 * n + offset,))
             store(sums, (x,), running)
         n = longer
 
@@ -98,13 +96,13 @@ def sum_across(lines: Array, line: int, width: int, radii: Triple, sums: Array) 
 def _box_means(planes: Array, weight: Array, radii: Triple, out: Array, start: int, stop: int) -> None:
     """out = weight × window sum of planes, for rows start..stop of the (z, y) rows."""
     count, _, height, width = planes.shape
-    lines = scratch(planes, (1, line_length(width, radii)))
-    sums = scratch(planes, (lines.shape[1],))
+    line = scratch(planes, (line_length(width, radii),))
+    sums = scratch(planes, line.shape)
     for plane in range(count):
         for row in range(start, stop):
             z, y = row // height, row % height
-            slide_down(planes, plane, z, y, row == start or y == 0, radii, lines, 0)
-            sum_across(lines, 0, width, radii, sums)
+            slide_down(planes, plane, z, y, row == start or y == 0, radii, line)
+            sum_across(line, width, radii, sums)
             for x in range(0, width, WIDTH):
                 put(out, (plane, z, y, x), load(sums, (x,)) * fetch(weight, (z, y, x)))
                 prefetch(planes, (plane, z + radii[0], y + radii[1] + 2, x))

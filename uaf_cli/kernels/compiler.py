@@ -3,6 +3,7 @@
 import ctypes
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from types import FunctionType
 from typing import Any
@@ -12,6 +13,7 @@ from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, event
+from numba.core.compiler_lock import global_compiler_lock
 
 from uaf_cli.kernels import lanes_llvm
 from uaf_cli.kernels.code_cache import revision_of, writable_folder
@@ -34,13 +36,26 @@ def machine_code(function: Callable[..., Any], signature: Signature) -> MachineC
     """This takes the code from Numba's private objects, so callers are ready for it to fail."""
     dispatcher = numba.njit(**_BARE)(_resolved(function))
     arguments = tuple(_numba_type(kind) for kind in signature[1:])
-    dispatcher.compile(arguments)
+    with _optimising_lightly():
+        dispatcher.compile(arguments)
     compiled = dispatcher.overloads[arguments]
     _require_standing_alone(compiled.library)
     objects = [compiled.library._get_compiled_object(), target_machine().emit_object(_entry(compiled, signature))]
     returned = compiled.signature.return_type
     names = {types.NoneType: "none", types.Boolean: "bool", types.Integer: "int", types.Float: "float"}
     return MachineCode(objects, next(name for kind, name in names.items() if isinstance(returned, kind)))
+
+
+@contextmanager
+def _optimising_lightly() -> Iterator[None]:
+    """Kernels are vectorised as written, so higher levels only cost time. The lock spares other users of Numba."""
+    with global_compiler_lock:
+        usual = numba.config.OPT
+        numba.config.OPT = type(usual)(1)
+        try:
+            yield
+        finally:
+            numba.config.OPT = usual
 
 
 @cache

@@ -24,7 +24,7 @@ ALLOCATOR = ("PyMem_RawMalloc", "PyMem_RawFree")
 _C_TYPES: dict[type, Any] = {bool: ctypes.c_bool, int: ctypes.c_int64, float: ctypes.c_double}
 _RESULTS: dict[str, Callable[[float], Any]] = {"none": lambda _: None, "bool": bool, "int": int, "float": float}
 #: The settings of Numba that change the code.
-_CODE_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_OPT", "NUMBA_BOUNDSCHECK")
+_CODE_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_BOUNDSCHECK")
 
 
 class MachineCode(NamedTuple):

@@ -40,7 +40,7 @@ class SPD(Manifold):
 
     def complete(self, points: Points) -> Points:
         """Fill in the last component, given the triangles."""
-        in_pieces(_log_determinants, points.shape[1], self._cost, points, self.size)
+        in_pieces(_log_determinants, points.shape[1], self._cost, points, np.zeros(self.point_shape))
         return points
 
     def unpack(self, points: Points) -> Array:
@@ -49,9 +49,15 @@ class SPD(Manifold):
         return matrices
 
     def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
-        exponents, vectors = np.linalg.eigh(np.moveaxis(tangent_vectors, -1, 0))
-        root = np.linalg.cholesky(self.unpack(prototypes)) @ vectors * np.exp(exponents / 2)[:, None, :]
-        return self.pack_trusted(root @ root.mT)
+        matrices, tangents = self.unpack(prototypes), np.moveaxis(tangent_vectors, -1, 0)
+
+        def move(start: int, stop: int) -> None:
+            exponents, vectors = np.linalg.eigh(tangents[start:stop])
+            root = np.linalg.cholesky(matrices[start:stop]) @ vectors * np.exp(exponents / 2)[:, None, :]
+            matrices[start:stop] = root @ root.mT
+
+        in_pieces(move, len(matrices), 500 * self._cost, unit=1)
+        return self.pack_trusted(matrices)
 
 
 def require_symmetric(matrices: Array) -> None:
@@ -67,10 +73,9 @@ def symmetric(lower: Array) -> Array:
 
 
 @kernel
-def _log_determinants(points: Points, size: int, start: int, stop: int) -> None:
+def _log_determinants(points: Points, zeros: Array, start: int, stop: int) -> None:
     """points[-1, i] = log det X_i."""
-    block = scratch(points, (size, size, WIDTH))
-    nothing = scratch(points, (size, size))
+    block = scratch(points, (len(zeros), len(zeros), WIDTH))
     for i in range(start, stop, WIDTH):
         gather(points, i, block)
-        put(points, (len(points) - 1, i), factor(block, nothing, block))
+        put(points, (len(points) - 1, i), factor(block, zeros, block))

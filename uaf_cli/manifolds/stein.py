@@ -12,6 +12,7 @@ from uaf_cli.manifolds.spd import SPD, symmetric
 
 #: The most that single precision may change a log-determinant. Most change a hundredth as much.
 _ROUGH_TOLERANCE = 2e-3
+_LARGEST_ROUGH = 1e30
 
 
 class Stein(SPD):
@@ -33,16 +34,19 @@ class Stein(SPD):
 
     def roughly(self, points: Points) -> Array:
         # A sum of two matrices is no harder to factor than the harder of them, so the points are the test.
-        with np.errstate(all="ignore"):
-            rough = self.complete(points.astype(np.float32))
-            if not (np.abs(rough[-1] - points[-1]) < _ROUGH_TOLERANCE).all():
-                return points
+        if points.max() > _LARGEST_ROUGH:
+            return points
+        rough = self.complete(points.astype(np.float32))
+        if not (np.abs(rough[-1] - points[-1]) < _ROUGH_TOLERANCE).all():
+            return points
         rough[-1] = points[-1]
         return rough
 
     def _inverse_sums(self, points: Points, matrices: Array, weights: Array) -> Array:
         of_piece = filling(matrices.shape, _inverse_sums)
-        return summed_in_pieces(of_piece, points.shape[1], 3 * self._cost, points, matrices, weights)
+        return summed_in_pieces(
+            of_piece, points.shape[1], 3 * min(len(matrices), 3) * self._cost, points, matrices, weights
+        )
 
 
 @helper

@@ -118,7 +118,7 @@ class Partition:
         if self.sample.noise is not None:
             # A label that merely had to go somewhere must not drag its group along.
             weights *= between[heads] <= FAR**2 * statistics.nearest_rivals(between[np.ix_(heads, heads)])[1][:, None]
-        means = manifold.mean_shift(self.prototypes, columns(self.prototypes, heads), weights)
+        means = manifold.mean_shift(manifold.roughly(self.prototypes), columns(self.prototypes, heads), weights)
         if not exactly:
             return means
         labels = np.append(np.where(weights.any(axis=0), groups, -1), -1)[self.labels]

@@ -87,7 +87,7 @@ def _covariances(
                     _add_products(features, a, b, z, entering, 1.0, radii, lines)
                 for leaving in range(top, new_top):
                     _add_products(features, a, b, z, leaving, -1.0, radii, lines)
-                sum_across(lines, b, width, radii, finished)
+                sum_across(lines[b], width, radii, finished)
                 entry = a * (a + 1) // 2 + b
                 for x in range(0, width, WIDTH):
                     moment = load(finished, (x,)) * fetch(weight, (z, y, x))

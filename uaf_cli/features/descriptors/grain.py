@@ -24,6 +24,7 @@ def grain_size(rasters: Sequence[Raster]) -> float | None:
         if min(valid.shape[1:]) <= _LAGS[-1] or not valid.all():
             continue
         patch = samples[:, 0].mean(axis=0)
+        patch = ((patch - patch.min()) / (np.ptp(patch) or 1)).astype(np.float32)
         turned = patch.T.copy()
         unlike = [_mean_gap(patch, n) + _mean_gap(turned, n) for n in _LAGS.tolist()]
         if unlike[-1] > 0:
