@@ -34,6 +34,6 @@ def command(labels: Path, truths: tuple[Path, ...], regions: bool, ignore: int |
             console.log.warning("%s", doubt)
         with naming(labels):
             scores = score(ours, theirs, regions, ignore)
-        if not ours.all():
-            console.log.warning("%s: %d pixels are 0, which means no data, and are left out", labels, (ours == 0).sum())
+        if missing := int((ours == 0).sum()):
+            console.log.warning("%s: %d pixels are 0, which means no data, and are left out", labels, missing)
         console.result("\n".join(f"{name:10}{value:.4f}" for name, value in scores.items()), scores)

@@ -145,8 +145,8 @@ def png_bytes(samples: Array, image: Image | None = None, is_flat: bool = False)
         dpi = tuple(_MICROMETRES_PER_INCH / in_micrometres(image.pixel_size[axis], image.unit) for axis in "xy")
     filters = imagecodecs.PNG.FILTER.NONE if is_flat else None
     data = bytes(imagecodecs.png_encode(np.ascontiguousarray(samples), level=3, filter=filters))
-    # PNG counts pixels per metre in 31 bits.
-    if not dpi or max(dpi) >= 5e7:
+    # PNG counts pixels per metre in 31 bits. Without a unit of length, the count is NaN.
+    if not (dpi and max(dpi) < 5e7):
         return data
     chunk = b"pHYs" + struct.pack(">IIB", *(int(count / 0.0254 + 0.5) for count in dpi), 1)
     return data[:_END_OF_HEADER] + (9).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4) + data[_END_OF_HEADER:]
