@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-ui lint clean
+.PHONY: demo test test-ui test-lowest lint clean
 
 demo: $(VENV)/.installed
 	$(BIN)/uaf label sample_data/coffee.png
@@ -15,13 +15,19 @@ test: $(VENV)/.developing
 test-ui: $(VENV)/.ui
 	xvfb-run --auto-servernum --server-args="-screen 0 1400x900x24" $(BIN)/pytest tests_ui
 
+test-lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(PYTHON) -m scripts.lowest_versions > $(VENV)-lowest/constraints.txt
+	$(VENV)-lowest/bin/pip install --quiet --constraint $(VENV)-lowest/constraints.txt --editable ".[dev]"
+	$(VENV)-lowest/bin/pytest -n auto --maxprocesses 4 --dist loadfile
+
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 clean:
-	rm -rf $(VENV) uaf-out
+	rm -rf $(VENV) $(VENV)-lowest uaf-out
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

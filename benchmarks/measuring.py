@@ -1,16 +1,23 @@
 """Timers for calls and for whole commands."""
 
+import itertools
 import os
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 from skimage.transform import resize
 
 UAF = [sys.executable, "-m", "uaf_cli"]
 # A child's peak memory starts from its parent's, so a small process in between starts the command and reports on it.
-_MEASURE = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"  # noqa: E501
+_MEASURE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def seconds(function, repeats=3):
@@ -23,12 +30,22 @@ def seconds(function, repeats=3):
     return min(times)
 
 
+def in_turns(functions, inputs, rounds=5):
+    """Each function's mean over the inputs of its best time. Taking turns evens out what else the machine does."""
+    times = np.empty((rounds, len(functions), len(inputs)))
+    for turn, function in itertools.product(range(rounds), range(len(functions))):
+        # The threads of OpenMP and BLAS spin for a while after their work.
+        time.sleep(0.2)
+        times[turn, function] = [seconds(partial(functions[function], item), 1) for item in inputs]
+    return times.min(axis=0).mean(axis=1)
+
+
 def command(*arguments, **environment):
     """Seconds, and the peak resident memory in GB of the largest process."""
-    start = time.perf_counter()
     words = [sys.executable, "-c", _MEASURE, *map(str, arguments)]
     done = subprocess.run(words, check=True, capture_output=True, text=True, env=os.environ | environment)
-    return time.perf_counter() - start, int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e9
+    taken, peak = map(float, done.stdout.split())
+    return taken, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def enlarged(photo, megapixels):

@@ -37,6 +37,24 @@ def kmeans(image, count):
     return KMeans(count, random_state=0).fit(pixels(image)).labels_.reshape(image.shape[:2]) + 1
 
 
+def opencv_kmeans(image, count):
+    import cv2
+
+    criteria = (cv2.TERM_CRITERIA_MAX_ITER + cv2.TERM_CRITERIA_EPS, 100, 0.2)
+    values = image.reshape(-1, image.shape[-1]).astype(np.float32)
+    return cv2.kmeans(values, count, None, criteria, 1, cv2.KMEANS_PP_CENTERS)[1].reshape(image.shape[:2]) + 1
+
+
+def faiss_kmeans(image, count):
+    """With its defaults: 25 iterations on 256 pixels for each centre, and then a search for all."""
+    import faiss
+
+    values = np.ascontiguousarray(image.reshape(-1, image.shape[-1]), np.float32)
+    model = faiss.Kmeans(values.shape[1], count)
+    model.train(values)
+    return model.index.search(values, 1)[1].reshape(image.shape[:2]) + 1
+
+
 def blurred_kmeans(image, count, sigma):
     return kmeans(gaussian_filter(img_as_float(image), sigma, axes=(0, 1)), count)
 

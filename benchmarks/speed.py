@@ -15,8 +15,9 @@ import numpy as np
 
 import uaf_cli
 from benchmarks import peers, scenes
-from benchmarks.measuring import UAF, command, enlarged, heading, row, seconds
+from benchmarks.measuring import UAF, command, enlarged, heading, in_turns, row, seconds
 from tests import reference
+from tests.support import SAMPLES
 from uaf_cli.figures.scenes import noisy_rotations
 from uaf_cli.flow import assignment
 from uaf_cli.flow.neighborhood import Neighborhood
@@ -33,22 +34,43 @@ def features_of(image, dictionary):
 def photos(data, folder):
     images = [scenes.bsds_photo(data, number)[0] for number in range(1, 100, 10)]
 
-    def mean_time(function, inputs=images, repeats=3):
-        function(inputs[0])
-        return np.mean([seconds(partial(function, image), repeats) for image in inputs])
+    def ours(**options):
+        return partial(uaf_cli.label, labels=8, **options)
 
-    def ours(inputs=images, repeats=3, **options):
-        return mean_time(partial(uaf_cli.label, labels=8, **options), inputs, repeats)
-
-    rgb, stein = ours(), ours(manifold="spd")
-    kmeans = mean_time(partial(peers.kmeans, count=8))
+    others = [partial(peer, count=8) for peer in (peers.kmeans, peers.opencv_kmeans, peers.faiss_kmeans)]
+    rgb, stein, lines, kmeans, opencv, faiss = in_turns(
+        [ours(), ours(manifold="spd"), ours(manifold="orientation"), *others], images
+    )
     row("rgb, `KMeans(8)` (s)", rgb, kmeans)
-    row("rgb, k-means + alpha-expansion (s)", rgb, mean_time(partial(peers.alpha_expansion, count=8), repeats=1))
+    row("rgb, OpenCV's k-means (s)", rgb, opencv)
+    row("rgb, faiss's k-means (s)", rgb, faiss)
+    row("rgb, k-means + alpha-expansion (s)", rgb, *in_turns([partial(peers.alpha_expansion, count=8)], images, 1))
     row("spd, `KMeans(8)` (s)", stein, kmeans)
-    row("stein-rot, stein (s)", ours(repeats=1, manifold="spd", divergence="stein-rot"), stein)
-    row("orientation, rgb (s)", ours(manifold="orientation"), rgb)
+    row("stein-rot, stein (s)", *in_turns([ours(manifold="spd", divergence="stein-rot")], images, 2), stein)
+    row("orientation, rgb (s)", lines, rgb)
     rotations = [noisy_rotations(481, 0.3, seed).samples[:321] for seed in range(3)]
-    row("so3, rgb (s)", ours(rotations, manifold="so3"), rgb)
+    row("so3, rgb (s)", *in_turns([ours(manifold="so3")], rotations), rgb)
+
+
+def cubes(data, folder):
+    pines = next(cube for n in range(5) if (cube := scenes.real_image(data, "satellite", n)[0]).shape[-1] == 200)
+    cases = [("Indian Pines, 145×145×200", pines, count) for count in (16, 8)]
+    cases += [(f"{size}×{size}×200", scenes.cube(0, size)[0], 8) for size in (256, 512)]
+    for name, cube, count in cases:
+        functions = [partial(peer, count=count) for peer in (peers.kmeans, peers.faiss_kmeans)]
+        ours, kmeans, faiss = in_turns([partial(uaf_cli.label, labels=count, axes="yxc"), *functions], [cube] * 2)
+        row(f"{name}, `KMeans({count})` (s)", ours, kmeans)
+        row(f"{name}, faiss's k-means with {count} (s)", ours, faiss)
+
+
+def volume(data, folder):
+    voxels = scenes.volume(0)[0]
+    others = [
+        lambda volume, peer=peer: peer(volume.reshape(1, -1, 1), 4) for peer in (peers.kmeans, peers.faiss_kmeans)
+    ]
+    ours, kmeans, faiss = in_turns([partial(uaf_cli.label, labels=4, axes="zyx"), *others], [voxels])
+    row("128×128×128, `KMeans(4)` (s)", ours, kmeans)
+    row("128×128×128, faiss's k-means with 4 (s)", ours, faiss)
 
 
 def mosaic(data, folder):
@@ -82,17 +104,17 @@ def transcription(data, folder):
 
 
 def start(data, folder):
-    iio.imwrite(folder / "tiny.png", scenes.bsds_photo(data, 1)[0][100:132, 100:132])
-    label = [*UAF, "label", folder / "tiny.png", "-o", folder]
-    pairs = [(command(*label)[0], command(sys.executable, "-c", "import sklearn.cluster")[0]) for _ in range(7)]
-    row("the command on 32×32, `import sklearn.cluster` (s)", *np.min(pairs, axis=0))
+    """As installed by pip, with the modules' bytecode cached."""
+    label = [*UAF, "label", SAMPLES / "coffee.png", "-k", "8", "-o", folder]
+    script = [sys.executable, Path(__file__).with_name("opencv_script.py"), label[4], folder / "opencv.png"]
+    bytecode = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+    ours, theirs = np.median([[command(*words, **bytecode) for words in (label, script)] for _ in range(15)], axis=0)
+    row("the command on coffee.png, a script with OpenCV's k-means (s)", ours[0], theirs[0])
+    row("the same (GB)", ours[1], theirs[1])
     for manifold in ("rgb", "spd"):
-        cold = command(*label, "--manifold", manifold, NUMBA_CACHE_DIR=str(folder / manifold))[0]
-        row(
-            f"first run of {manifold}, a later one (s)",
-            cold,
-            command(*label, "--manifold", manifold, NUMBA_CACHE_DIR=str(folder / manifold))[0],
-        )
+        cache = {"NUMBA_CACHE_DIR": str(folder / manifold), **bytecode}
+        first, later = (command(*label, "--manifold", manifold, **cache)[0] for _ in range(2))
+        row(f"first run of {manifold}, a later one (s)", first, later)
 
 
 def large(data, folder):
@@ -144,12 +166,14 @@ def report(data, folder):
     row(f"the report of 500 runs at {size:.1f} MB, labeling them with a shared dictionary (s)", reporting, labeling)
 
 
-PARTS = {part.__name__: part for part in (photos, mosaic, transcription, start, large, bandwidth, report)}
+PARTS = {
+    part.__name__: part for part in (photos, cubes, volume, mosaic, transcription, start, large, bandwidth, report)
+}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", help="the folder with bsds/ and brodatz/")
+    parser.add_argument("data", help="the folder with bsds/, brodatz/ and real/")
     parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=list(PARTS))
     arguments = parser.parse_args()
     heading()

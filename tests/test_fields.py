@@ -22,7 +22,7 @@ GRAINS = ROWS // 9 * 3 + COLUMNS // 8
 def grain_rotations(laue_class="-1", seed=0):
     """Six grains with half a degree of scatter, each pixel as a random symmetric equivalent."""
     rng = np.random.default_rng(0)
-    pixels = Rotation.random(6, rng=rng)[GRAINS.ravel()] * Rotation.from_rotvec(rng.normal(0, 0.005, (GRAINS.size, 3)))
+    pixels = Rotation.random(6, rng)[GRAINS.ravel()] * Rotation.from_rotvec(rng.normal(0, 0.005, (GRAINS.size, 3)))
     group = Rotation.from_quat(rotations_of(laue_class).T, scalar_first=True)
     return pixels * group[np.random.default_rng(seed).integers(len(group), size=GRAINS.size)]
 
@@ -58,7 +58,7 @@ def test_misorientations_agree_with_orix(laue_class):
     from orix.quaternion import Orientation, symmetry
 
     names = ("C1", "C2y", "D2", "C4", "D4", "C3", "D3", "C6", "D6", "T", "O")
-    angles = Rotation.random(30, rng=np.random.default_rng(0)).as_euler("ZXZ")
+    angles = Rotation.random(30, np.random.default_rng(0)).as_euler("ZXZ")
     theirs = Orientation.from_euler(angles, getattr(symmetry, names[LAUE_CLASSES.index(laue_class)]))
     points = np.vstack([quaternions.from_euler(angles.T), np.ones(30)])
     ours = np.sqrt(SO3((laue_class,)).divergences(points, points[:, :1].copy())[0])
@@ -67,7 +67,7 @@ def test_misorientations_agree_with_orix(laue_class):
 
 @pytest.mark.parametrize("laue_class", LAUE_CLASSES)
 def test_equivalent_directions_have_one_pole_figure_colour(laue_class):
-    directions = Rotation.random(50, rng=np.random.default_rng(0)).apply([0, 0, 1])
+    directions = Rotation.random(50, np.random.default_rng(0)).apply([0, 0, 1])
     colors = direction_colors(directions, laue_class)
     for rotation in quaternions.to_matrices(rotations_of(laue_class)):
         np.testing.assert_allclose(direction_colors(-directions @ rotation, laue_class), colors, atol=1e-6)

@@ -120,5 +120,5 @@ def test_many_small_grains_keep_their_orientations():
     rng = np.random.default_rng(0)
     truth = voronoi_classes(rng, 100, 300, 70)
     turns = Rotation.from_rotvec(rng.normal(0, 0.005, (truth.size, 3)))
-    field = (Rotation.random(70, rng=rng)[truth.ravel() - 1] * turns).as_matrix().reshape(100, 100, 3, 3)
+    field = (Rotation.random(70, rng)[truth.ravel() - 1] * turns).as_matrix().reshape(100, 100, 3, 3)
     assert agreement(label(field, manifold="so3", symmetry="cubic").labels, truth) > 0.9
