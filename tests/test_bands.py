@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from tests.support import agreement, record
 from uaf_cli import label
 from uaf_cli.figures.scenes import noisy_cells
+from uaf_cli.grid.gain import Gain
+from uaf_cli.grid.raster import Raster
 
 BANDS = np.linspace(0, 1, 30)
 SPECTRA = np.array([1000 + 60 * np.sin(3 * number * BANDS + number) for number in range(1, 6)])
@@ -60,3 +63,32 @@ def test_light_is_compared_by_its_root_and_reported_as_it_is():
 def test_signed_values_and_stated_methods_take_the_channels_as_they_are(shift, options):
     samples = noisy_cells(32, 0.05, 0).samples + shift
     assert label(samples, **options).settings.color_space == "plain"
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_bands_are_mixed_as_if_they_had_been_read_first(order):
+    rng = np.random.default_rng(0)
+    samples, mixing = np.array(rng.normal(size=(5, 30, 40, 9)), np.float32, order=order), rng.normal(size=(3, 9))
+    samples[1, 4, 7, 2], samples[3, 6, 10] = np.nan, 1e30
+    gain = Gain(rng.normal(size=(2, 2, 2)), tuple(np.linspace(0, 1, length) for length in (5, 30, 40)))
+    raster = Raster(samples, "zyxc", white=3.0, gain=gain, level=(2.0, 0.5))
+    box, step = (slice(1, 5), slice(2, 29), slice(1, 40)), (2, 2, 3)
+    (mixed, valid), (whole, expected) = raster.read_mixed(box, step, mixing), raster.read(box, step)
+    assert np.count_nonzero(~valid) == 2
+    np.testing.assert_array_equal(valid, expected)
+    np.testing.assert_allclose(mixed, np.tensordot(mixing, whole, 1), atol=1e-12)
+
+
+def test_a_rare_material_keeps_its_label_among_hundreds_of_bands():
+    rng, truth = np.random.default_rng(0), noisy_cells(200, 0, 0).truth
+    truth[90:100, 120:130] = 6
+    spectra = 3000 + 2000 * gaussian_filter1d(rng.normal(size=(6, 200)), 8)
+    labels = label(spectra[truth - 1] + rng.normal(0, 150, (200, 200, 200)), axes="yxc", labels=6).labels
+    assert agreement(labels, truth) > 0.9995
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 50), (50, 1), (17, 17)])
+def test_bands_are_weighed_on_a_line_or_a_single_pixel(shape):
+    truth = 1 + (np.indices(shape).sum(axis=0) > max(shape) // 2)
+    samples = SPECTRA[truth - 1] + np.random.default_rng(0).normal(size=(*shape, 30))
+    assert agreement(label(samples, axes="yxc", labels=2).labels, truth) == 1

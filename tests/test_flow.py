@@ -102,3 +102,16 @@ def test_edge_aware_weights_are_uniform_without_edges_and_stop_at_a_wall():
     np.testing.assert_allclose(
         EdgeAwareNeighborhood(valid, (1, 2, 2), conductances).mean(planes)[..., :10], left_alone, atol=1e-6
     )
+
+
+def test_the_entropy_is_that_which_renormalising_reports():
+    logits = 3 * np.random.default_rng(0).normal(size=(4, 1, 5, 21))
+    neighborhood = Neighborhood(np.indices((1, 5, 21)).sum(axis=0) % 7 > 0, (0, 1, 1), np.float64)
+    entropy = assignment.entropy(logits, neighborhood)
+    assert entropy == pytest.approx(assignment.renormalise(logits, neighborhood))
+
+
+def test_only_a_label_that_is_past_its_limit_is_overruled():
+    costs = np.array([[0, 5, 5, 0, np.inf], [2, 1, 1, 9, 4], [9, 1, 3, 9, 3]], float)
+    labels = assignment.overrule(np.array([1, 0, 0, -1, 0]), costs, np.array([3, 3, 4, 3, 3.0]))
+    assert labels.tolist() == [1, 1, 0, -1, 2]

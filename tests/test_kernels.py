@@ -13,6 +13,7 @@ from tests.support import ROOT, SAMPLES, record, save_cells, stripes
 from uaf_cli.kernels import code_cache, compiler, loading
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, fetch, full, load, scratch, store, total
+from uaf_cli.kernels.threads import in_pieces, limited_to
 
 own_cache = pytest.mark.skipif(sys.platform == "win32", reason="Windows goes through Numba")
 
@@ -159,3 +160,17 @@ def test_a_warm_run_of_any_kind_imports_no_compiler(uaf):
         uaf("label", run)
     subprocess.run([sys.executable, "-c", script, *runs], check=True, env=os.environ | {"PYTHONPATH": str(ROOT)})
     assert record(Path("uaf-out/a.run.json"))["versions"]["numba"] == numba.__version__
+
+
+def test_pieces_come_back_in_order_and_a_fault_in_any_is_raised():
+    def failing(start, stop):
+        if start > 900:
+            raise OSError
+
+    for count in (1, 3):
+        with limited_to(count):
+            pieces = in_pieces(lambda start, stop: range(start, stop), 1000, 1e5)
+            assert [number for piece in pieces for number in piece] == list(range(1000))
+            assert len(pieces) > 10
+            with pytest.raises(OSError):
+                in_pieces(failing, 1000, 1e5)

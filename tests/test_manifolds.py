@@ -176,3 +176,23 @@ def test_stein_rot_finds_the_global_minimum_of_nearly_singular_colour_descriptor
     brute_force = reference.SteinRot(3, angles=1440).divergence(values, values[0])
     excess = manifold.divergences(some, columns(some, [0]))[0] - brute_force
     assert -0.5 < excess.min() <= excess.max() < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("scale", "least", "precision"),
+    [
+        (1, 1e-2, np.float32),
+        (1e12, 1e-2, np.float32),
+        (1, 1e-9, np.float64),
+        (1e39, 1, np.float64),
+        (1e-50, 1, np.float64),
+    ],
+)
+def test_matrices_are_rough_only_where_their_divergences_stay(scale, least, precision):
+    manifold, rng = Stein(9), np.random.default_rng(0)
+    axes = np.linalg.qr(rng.normal(size=(50, 9, 9)))[0] * np.sqrt(scale * np.geomspace(least, 1, 9))
+    points = manifold.pack(axes @ axes.mT)
+    rough, prototypes, weights = manifold.roughly(points), points[:, :3].copy(), rng.random((3, 50), np.float32)
+    assert rough.dtype == precision
+    for measure in (manifold.divergences, lambda *pair: manifold.descent(*pair, weights)):
+        np.testing.assert_allclose(measure(rough, prototypes), measure(points, prototypes), atol=1e-3)

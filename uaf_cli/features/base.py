@@ -1,5 +1,6 @@
 """The contract of a kind of data: how its samples become points of a manifold, its defaults, and how it is shown."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.base import Manifold
 from uaf_cli.settings import Settings
 
+_MOST_KEPT_NUMBERS = 2**21
 #: The fields of a recipe that are options too, apart from `components`, which belongs to one input.
 RECIPE_OPTIONS = (
     "manifold",
@@ -90,6 +92,12 @@ class Field:
     #: In a sample: how many pixels apart most points lie.
     step: int = 1
 
+    def at(self, part: Box) -> "Field":
+        """A copy of those in these slices."""
+        points = self.points.reshape(-1, *self.valid.shape)[(slice(None), *part)].copy()
+        mended = None if self.mended is None else self.mended[part].copy()
+        return Field(points.reshape(len(points), -1), self.valid[part].copy(), mended)
+
 
 class DataKind(ABC):
     """A subclass sets `manifold`, defines `from_samples` and `glyph`, and overrides what else differs for it."""
@@ -103,7 +111,7 @@ class DataKind(ABC):
     own_options: ClassVar[tuple[str, ...]] = ()
     #: Features depend on samples up to this many pixels away.
     reach = 0
-    #: How many numbers it holds for a pixel while it makes them, if those are far more than a point has.
+    #: How many numbers it holds for a pixel while it makes them, if those are not about as many as a value has.
     numbers_per_pixel: int | None = None
     #: Whether integer samples are first scaled to [0, 1].
     scaled = True
@@ -137,7 +145,7 @@ class DataKind(ABC):
         steps = per_axis(step, raster.is_volume, flat=1)
         start = centred(box, steps)
         if self.reach == 0:
-            return self.from_samples(*self._read(raster, start, steps), (slice(None),) * 3)
+            return self._of_kept(raster, start, steps) or self.of_pixels(raster, start, steps)
         if raster.is_volume != self.recipe.volume:
             kinds = ("2-D images", "volumes")
             raise InputError(f"the features are for {kinds[self.recipe.volume]}; label {kinds[raster.is_volume]} apart")
@@ -145,6 +153,19 @@ class DataKind(ABC):
         inner = within(start, outer)
         wanted = tuple(slice(span.start, span.stop, skip) for span, skip in zip(inner, steps, strict=True))
         return self.from_samples(*self._read(raster, outer, (1, 1, 1)), wanted)
+
+    def of_pixels(self, raster: Raster, box: Box, steps: Triple) -> Field:
+        """The features from the box's first pixel on, where `reach` is 0."""
+        return self.from_samples(*self._read(raster, box, steps), (slice(None),) * 3)
+
+    def _of_kept(self, raster: Raster, box: Box, steps: Triple) -> Field | None:
+        """Learning reads a small image in a hundred parts, and labeling once more."""
+        numbers = raster.pixels * (self.numbers_per_pixel or math.prod(self.manifold.point_shape))
+        if not raster.may_keep or numbers > _MOST_KEPT_NUMBERS:
+            return None
+        if self not in raster.kept:
+            raster.kept[self] = self.of_pixels(raster, raster.whole, (1, 1, 1))
+        return raster.kept[self].at(tuple(slice(s.start, s.stop, skip) for s, skip in zip(box, steps, strict=True)))
 
     def _read(self, raster: Raster, box: Box, steps: Triple) -> tuple[Array, Array]:
         samples, valid = raster.read(box, steps, self.scaled)

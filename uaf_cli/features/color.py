@@ -11,8 +11,7 @@ from uaf_cli.features.bands import weigh_bands
 from uaf_cli.features.base import DataKind, Field, Recipe
 from uaf_cli.features.looks.colors import intensity_colors
 from uaf_cli.features.looks.shapes import Fill, Shape, profile
-from uaf_cli.grid.arrays import Array, Box, Points
-from uaf_cli.grid.boxes import centred, per_axis
+from uaf_cli.grid.arrays import Array, Box, Points, Triple
 from uaf_cli.grid.ranks import distinct, median, quantile
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import OUTLIERS, intensities
@@ -50,6 +49,7 @@ class Color(DataKind):
             self.manifold = Rooted(recipe.value_shape[0], recipe.scale)
         if (bands := recipe.bands) is not None:
             self.manifold = Projected(np.array(bands.centre), np.array(bands.weights), np.array(bands.patterns))
+            self.numbers_per_pixel = len(bands.weights)
             if len(bands.centre) >= _SPECTRUM_BANDS:
                 self.sample_share = _SPECTRA_SAMPLE_SHARE
 
@@ -70,12 +70,12 @@ class Color(DataKind):
         black = min(black, 0.0)
         return replace(recipe, color_space="lab", offset=float(black), scale=float(white - black) or 1.0)
 
-    def extract(self, raster: Raster, box: Box, step: int = 1) -> Field:
+    def of_pixels(self, raster: Raster, box: Box, steps: Triple) -> Field:
         if not isinstance(self.manifold, Projected) or raster.value_shape != self.recipe.value_shape:
-            return super().extract(raster, box, step)
+            return super().of_pixels(raster, box, steps)
         # Hundreds of bands become a few coordinates as they are read.
-        steps, weights = per_axis(step, raster.is_volume, flat=1), self.manifold.weights
-        mixed, valid = raster.read_mixed(centred(box, steps), steps, weights)
+        weights = self.manifold.weights
+        mixed, valid = raster.read_mixed(box, steps, weights)
         points = mixed.reshape(len(mixed), -1)
         points -= (weights @ self.manifold.centre)[:, None]
         return Field(points, valid)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,6 @@ from uaf_cli.grid.marks import Marks
 
 #: Beyond this lie only the fill values that stand for no data, such as the 1e20 of netCDF.
 LARGEST_SAMPLE = 9e19
-_MOST_KEPT_NUMBERS = 2**21
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,9 @@ class Raster:
     #: On a hexagonal grid: 0 if the even rows, and 1 if the odd ones, truly lie half a pixel further right.
     shifted_rows: int | None = None
     marks: Marks | None = None
+    #: Whether features of the whole may be made once, and kept in `kept` by their kind. A changed copy has none yet.
+    may_keep: bool = False
+    kept: dict[Any, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if np.dtype(self.data.dtype).kind not in "buifc":
@@ -209,19 +211,6 @@ class Raster:
 
     def read_mixed(self, box: Box, step: Triple, mixing: Array) -> tuple[Array, Array]:
         """`mixing` (outputs, channels) times what `read` gives, without ever holding that."""
-        if not isinstance(self.data, np.ndarray) or self.pixels * len(mixing) > _MOST_KEPT_NUMBERS:
-            return self._mixed(box, step, mixing)
-        # Learning reads a small image several times over, and labeling once more.
-        if not self._kept or self._kept[0] is not mixing:
-            self._kept[:] = mixing, *self._mixed(self.whole, (1, 1, 1), mixing)
-        part = tuple(slice(span.start, span.stop, skip) for span, skip in zip(box, step, strict=True))
-        return self._kept[1][(slice(None), *part)].copy(), self._kept[2][part].copy()
-
-    @cached_property
-    def _kept(self) -> list[Array]:
-        return []
-
-    def _mixed(self, box: Box, step: Triple, mixing: Array) -> tuple[Array, Array]:
         block, valid = self._screened(box, step)
         return self._finished(mixed(mixing, block), valid, box, step, True, mixing.sum(axis=1)), valid
 

@@ -43,7 +43,8 @@ class Euclidean(Manifold):
 
     def divergences(self, points: Points, prototypes: Points) -> Array:
         out = np.empty((prototypes.shape[1], points.shape[1]))
-        in_pieces(_divergences, points.shape[1], 0.2 * prototypes.size, points, _like(points, prototypes), out)
+        cost = len(out) * (0.5 + 0.07 * len(points))
+        in_pieces(_divergences, points.shape[1], cost, points, _like(points, prototypes), out)
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
@@ -73,7 +74,7 @@ class Rooted(Euclidean):
     def pack(self, values: Array) -> Points:
         light = super().pack(values)
         points = np.empty_like(light)
-        in_pieces(_roots, light.size, 1, light.reshape(-1), self._knee, points.reshape(-1))
+        in_pieces(_roots, light.size, 3, light.reshape(-1), self._knee, points.reshape(-1))
         return points
 
     def unpack(self, points: Points) -> Array:

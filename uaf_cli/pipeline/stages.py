@@ -43,6 +43,8 @@ def run(raster: Raster, asked: Settings, progress: Progress = silent) -> Result:
     timings: dict[str, float] = {}
     with timed(timings, "learn"):
         frames = frames_for(raster, asked)
+        if len(frames) == 1 and asked.staged and asked.dictionary is None:
+            frames = [replace(frames[0], may_keep=True)]
         learned = learn(frames, asked, progress, at_once=len(frames) == 1 and asked.tile is None)
     with timed(timings, "label"), _guarded(asked):
         parts = [_label_frame(learned.dictionary.kind.prepared(frame), learned, progress) for frame in frames]

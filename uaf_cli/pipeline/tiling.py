@@ -68,7 +68,7 @@ def tile_by_tile(
         if len(present) < len(dictionary):
             tile = replace(tile, divergences=tile.divergences[present])
         part = label_tile(tile).cropped(within(box, outer))
-        whole.rows[place] = np.append(present, -1).astype(np.int16)[part.rows]
+        whole.rows[place] = np.append(present, -1).astype(np.int16).take(part.rows, mode="wrap")
         if part.mended.any():
             whole.mended[place] = part.mended
         if whole.confidence is not None:
