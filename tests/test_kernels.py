@@ -122,7 +122,7 @@ def test_a_damaged_cache_file_is_replaced(cache, compilations, damage):
 
 @pytest.mark.parametrize("ending", ["nbi", "nbc"])
 def test_a_changed_numba_is_used_plainly_even_with_damaged_files(cache, compilations, monkeypatch, ending):
-    monkeypatch.delattr(compiler, "_entry")
+    monkeypatch.delattr(compiler, "entry_to")
     run_anew()
     (file,) = cache.rglob(f"*.{ending}")
     file.write_bytes(b"")

@@ -15,6 +15,11 @@ def sizes(labels: Array, count: int) -> Array:
     )
 
 
+def renumbered(labels: Array, kept: Array) -> Array:
+    """With the kept labels numbered from 0, in their order. −1 stays, and the others must have no pixel."""
+    return np.append(np.cumsum(kept) - 1, -1).astype(np.int32)[labels]
+
+
 def members(labels: Array, count: int) -> Array:
     """1 at [j, ...] where the label is j."""
     return (labels == np.arange(count, dtype=labels.dtype).reshape(-1, *[1] * labels.ndim)).astype(np.float32)

@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from uaf_cli.clustering import statistics
 from uaf_cli.flow import edges
 from uaf_cli.flow.neighborhood import neighborhood_on
@@ -98,5 +96,6 @@ def flow(sample: Sample, start: Points, parameters: Parameters, asked: Settings,
 
 def _survivors(fitted: Fitted) -> Fitted:
     alive = statistics.sizes(fitted.labels, fitted.count) > 0
-    renumbered = np.append(np.cumsum(alive) - 1, -1).astype(np.int32)
-    return replace(fitted, prototypes=columns(fitted.prototypes, alive), labels=renumbered[fitted.labels])
+    return replace(
+        fitted, prototypes=columns(fitted.prototypes, alive), labels=statistics.renumbered(fitted.labels, alive)
+    )

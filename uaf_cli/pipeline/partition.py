@@ -72,7 +72,7 @@ class Partition:
         labels = _regular_labels(sample, prototypes, divergences)
         alive = statistics.sizes(labels, len(divergences)) > 0
         if not alive.all():
-            labels = np.append(np.cumsum(alive) - 1, -1).astype(np.int32)[labels]
+            labels = statistics.renumbered(labels, alive)
             prototypes, divergences = columns(prototypes, alive), divergences[alive]
         self.sample, self.prototypes, self.labels, self.divergences = sample, prototypes, labels, divergences
         self.count = len(divergences)
