@@ -92,3 +92,13 @@ def test_bands_are_weighed_on_a_line_or_a_single_pixel(shape):
     truth = 1 + (np.indices(shape).sum(axis=0) > max(shape) // 2)
     samples = SPECTRA[truth - 1] + np.random.default_rng(0).normal(size=(*shape, 30))
     assert agreement(label(samples, axes="yxc", labels=2).labels, truth) == 1
+
+
+@pytest.mark.parametrize("part", [np.s_[101:104], np.s_[1::2], np.s_[:, -1], np.s_[-1]], ids=str)
+def test_bands_are_weighed_where_little_holds_data(part):
+    rng, mask = np.random.default_rng(0), np.zeros((130, 130), bool)
+    truth = 1 + (np.indices(mask.shape).sum(axis=0) % 120 > 60)
+    samples = rng.normal(size=(*mask.shape, 200))
+    samples[..., 50:90] += 3 * truth[..., None]
+    mask[part] = True
+    assert agreement(label(samples, axes="yxc", labels=2, mask=mask).labels, truth) > 0.97

@@ -1,8 +1,11 @@
 """The cache of machine code, and the ways around it."""
 
 import os
+import signal
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -174,3 +177,26 @@ def test_pieces_come_back_in_order_and_a_fault_in_any_is_raised():
             assert len(pieces) > 10
             with pytest.raises(OSError):
                 in_pieces(failing, 1000, 1e5)
+
+
+@own_cache
+def test_an_interruption_while_compiling_stops_the_run_and_spoils_nothing(cache, compilations, monkeypatch):
+    machine_code, handler = compiler.machine_code, signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def interrupted(*given):
+        try:
+            time.sleep(0.1)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.1)
+        except KeyboardInterrupt:
+            raise ValueError("as ctypes does with one in a callback") from None
+        return machine_code(*given)
+
+    monkeypatch.setattr(compiler, "machine_code", interrupted)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run_anew()
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    run_anew()
+    assert len(compilations) == 1

@@ -185,7 +185,7 @@ def test_stein_rot_finds_the_global_minimum_of_nearly_singular_colour_descriptor
         (1e12, 1e-2, np.float32),
         (1, 1e-9, np.float64),
         (1e39, 1, np.float64),
-        (1e-50, 1, np.float64),
+        (1e-37, 1, np.float64),
     ],
 )
 def test_matrices_are_rough_only_where_their_divergences_stay(scale, least, precision):

@@ -5,7 +5,7 @@ then evened out halfway, so that brightness does not drown the shape of a spectr
 it that is noise. Evening them out fully would raise every faint component to the rank of the first.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ from uaf_cli.grid.survey import NO_DATA, scattered_boxes
 
 #: The weights are taken from about this many pixels, and from fewer where they would hold more numbers than that.
 _PIXELS, _NUMBERS, _FEWEST_PIXELS = 40_000, 500_000, 2000
+_ENOUGH_SHARE = 0.4
 #: Samples this many times the usual range away from it are fill values or saturated.
 _FAR = 10
 #: This share of the pairs of adjacent pixels, the most alike, is taken to lie within one class.
@@ -30,6 +31,8 @@ _LEAST_SIGNAL, _FEWEST_COMPONENTS, _MOST_COMPONENTS = 0.3, 12, 16
 _LEAST_DAMPING = 0.05
 
 Rows = tuple[tuple[float, ...], ...]
+#: The spectra of pixels that hold data, those of the next pixels, and whether these hold data too.
+Patch = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True)
@@ -85,34 +88,40 @@ def _spectra_and_steps(rasters: Sequence[Raster]) -> tuple[Array, Array]:
     return _only(spectra, is_ordinary[0]), _only(successors, is_paired & is_ordinary.all(axis=0))
 
 
-def _patches(rasters: Sequence[Raster]) -> Iterator[tuple[Array, Array, Array]]:
-    """Pixels that hold data, the next ones in y or x by turns, and whether those hold data too."""
+def _patches(rasters: Sequence[Raster]) -> list[Patch]:
     first, pixels = rasters[0], sum(raster.pixels for raster in rasters)
     wanted = min(_PIXELS, max(_NUMBERS // first.value_shape[0], _FEWEST_PIXELS))
     # Fewer pixels are spread over as large an area, in which a rare material is as likely to show.
-    stride = max(round((min(pixels, _PIXELS) / wanted) ** (1 / first.dimensions)), 1)
-    count = 0
-    for turn, (raster, box) in enumerate(scattered_boxes(rasters, stride * (8 if first.is_volume else 16))):
-        step, (here, ahead) = per_axis(stride, raster.is_volume, flat=1), _one_apart(box, raster.grid, turn)
-        samples, valid = raster.read(here, step)
-        if valid.any():
-            successors, is_paired = raster.read(ahead, step)
-            yield _only(samples, valid), _only(successors, valid), is_paired[valid] & (here != ahead)
-            count += int(np.count_nonzero(valid))
-        if count >= wanted:
-            return
-    if count == 0:
+    widest = max(round((min(pixels, _PIXELS) / wanted) ** (1 / first.dimensions)), 1)
+    # Where little holds data, the stride may miss it.
+    for stride in sorted({widest, 1}, reverse=True):
+        patches, count = [], 0
+        for turn, (raster, box) in enumerate(scattered_boxes(rasters, stride * (8 if first.is_volume else 16))):
+            if patch := _patch(raster, box, per_axis(stride, raster.is_volume, flat=1), turn):
+                patches.append(patch)
+                count += len(patch[2])
+            if count >= wanted:
+                break
+        if count >= _ENOUGH_SHARE * wanted:
+            break
+    if not patches:
         raise InputError(NO_DATA)
+    return patches
 
 
-def _one_apart(box: Box, grid: Triple, turn: int) -> tuple[Box, Box]:
-    """The box and the same a pixel further, without what has no successor. They are equal if nothing has one."""
+def _patch(raster: Raster, box: Box, step: Triple, turn: int) -> Patch | None:
+    """The next pixels lie along y or x by turns, unless none there holds data."""
+    samples, valid = raster.read(box, step)
+    if not valid.any():
+        return None
+    successors, is_paired = np.zeros_like(samples), np.zeros_like(valid)
     for axis in (2, 1) if turn % 2 else (1, 2):
-        start, stop = box[axis].start, min(box[axis].stop, grid[axis] - 1)
-        if start < stop:
-            here, ahead = ((*box[:axis], slice(start + n, stop + n), *box[axis + 1 :]) for n in (0, 1))
-            return here, ahead
-    return box, box
+        ahead = slice(box[axis].start + 1, min(box[axis].stop + 1, raster.grid[axis]))
+        if ahead.start < ahead.stop and not (is_paired & valid).any():
+            found, has_data = raster.read((*box[:axis], ahead, *box[axis + 1 :]), step)
+            part = tuple(map(slice, has_data.shape))
+            successors[(slice(None), *part)], is_paired[part] = found, has_data
+    return _only(samples, valid), _only(successors, valid), is_paired[valid]
 
 
 def _only(samples: Array, chosen: Array) -> Array:

@@ -6,6 +6,7 @@ import marshal
 import os
 import sys
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -49,17 +50,24 @@ def _machine_code(function: Callable[..., Any], signature: Signature) -> Machine
     """None if this Numba does not give its code away as we expect. The cache remembers that too."""
     entry = CacheEntry(function, f"{signature} {_machine()}")
     if (stored := entry.read()) is None:
-        from uaf_cli.kernels.compiler import machine_code
-
-        try:
-            stored = marshal.dumps(tuple(machine_code(function, signature)))
-        except (MemoryError, OSError):
-            raise
-        except Exception:
-            log.debug("%s is left to Numba's own cache", function.__name__, exc_info=True)
-            stored = b""
-        entry.write(stored)
+        # Ctrl-C reaches only the main thread. Within LLVM's callbacks it would be lost, and the code with it.
+        with ThreadPoolExecutor(1) as aside:
+            stored = aside.submit(_compiled_into, entry, function, signature).result()
     return MachineCode(*marshal.loads(stored)) if stored else None
+
+
+def _compiled_into(entry: CacheEntry, function: Callable[..., Any], signature: Signature) -> bytes:
+    from uaf_cli.kernels.compiler import machine_code
+
+    try:
+        stored = marshal.dumps(tuple(machine_code(function, signature)))
+    except (MemoryError, OSError):
+        raise
+    except Exception:
+        log.debug("%s is left to Numba's own cache", function.__name__, exc_info=True)
+        stored = b""
+    entry.write(stored)
+    return stored
 
 
 @cache

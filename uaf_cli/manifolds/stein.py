@@ -12,7 +12,8 @@ from uaf_cli.manifolds.spd import SPD, symmetric
 
 #: The most that single precision may change a log-determinant. Most change a hundredth as much.
 _ROUGH_TOLERANCE = 2e-3
-_LARGEST_ROUGH = 1e30
+#: Within this factor of 1, sums of matrices and of their inverses cannot overflow in it.
+_ROUGH_RANGE = 1e25
 
 
 class Stein(SPD):
@@ -34,7 +35,8 @@ class Stein(SPD):
 
     def roughly(self, points: Points) -> Array:
         # A sum of two matrices is no harder to factor than the harder of them, so the points are the test.
-        if points.max() > _LARGEST_ROUGH:
+        diagonals = points[:-1][self._rows == self._columns]
+        if not 1 / _ROUGH_RANGE < diagonals.min() <= diagonals.max() < _ROUGH_RANGE:
             return points
         rough = self.complete(points.astype(np.float32))
         if not (np.abs(rough[-1] - points[-1]) < _ROUGH_TOLERANCE).all():
