@@ -9,8 +9,7 @@ from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.manifolds.base import Manifold
 
 ROUNDS = 3
-#: Candidates for each seed, and for each of more than that many seeds, which leave few gaps anyway.
-_CANDIDATES, _CANDIDATES_OF_MANY, _MANY_SEEDS = 4, 2, 24
+CANDIDATES_PER_SEED = 4
 #: Candidates are judged on about this many windows.
 JUDGES = 1000
 _LARGEST_PATCH_RADIUS = 3
@@ -31,13 +30,12 @@ def spread_seeds(
     pool, fits = points[:, :0], np.empty((0, len(judges)), np.float32)
     nearest = np.full(len(judges), np.inf, np.float32)
     chosen: list[int] = []
-    per_seed = _CANDIDATES if count <= _MANY_SEEDS else _CANDIDATES_OF_MANY
     unit, limits = 0.0, window.valid * np.float32(_FAR)
     for finished in range(ROUNDS):
         wanted = -(-(count - len(chosen)) // (ROUNDS - finished))
         if wanted == 0:
             break
-        centres = _draw(judges, nearest, per_seed * wanted, rng)
+        centres = _draw(judges, nearest, CANDIDATES_PER_SEED * wanted, rng)
         candidates = _patch_means(manifold, points, rough_points, window, centres)
         divergences = manifold.divergences(rough_points, candidates)
         unit = unit or typical(divergences[:, judges[::8]])
