@@ -123,14 +123,14 @@ class Hermitian:
     divergence = Stein.divergence
 
     def step(self, data, prototype, weights, length):
-        root = sqrtm(prototype)
+        root = sqrtm(prototype).astype(complex)
         q = np.tensordot(weights, np.linalg.inv((data + prototype) / 2), 1)
         return root @ expm(length / 2 * (np.eye(len(root)) - root @ q @ root)) @ root
 
 
 class HermitianRiemann:
     def logarithms(self, data, prototype):
-        inverse_root = np.linalg.inv(sqrtm(prototype))
+        inverse_root = np.linalg.inv(sqrtm(prototype).astype(complex))
         eigenvalues, vectors = np.linalg.eigh(inverse_root @ data @ inverse_root)
         return (vectors * np.log(eigenvalues)[:, None]) @ vectors.mT.conj()
 
@@ -138,7 +138,7 @@ class HermitianRiemann:
         return 0.5 * (np.abs(self.logarithms(data, prototype)) ** 2).sum(axis=(1, 2))
 
     def step(self, data, prototype, weights, length):
-        root = sqrtm(prototype)
+        root = sqrtm(prototype).astype(complex)
         return root @ expm(length * np.tensordot(weights, self.logarithms(data, prototype), 1)) @ root
 
 

@@ -31,6 +31,19 @@ def tiff(data, **options):
     return lambda path: tifffile.imwrite(path, data, **options)
 
 
+def packed_tiff(data, depth):
+    """Older imagecodecs read packed samples but do not write them."""
+
+    def write(path):
+        bits = data[..., None].astype(int) >> np.arange(depth)[::-1] & 1
+        tifffile.imwrite(path, np.packbits(bits.reshape(len(data), -1), axis=1), metadata=None)
+        with tifffile.TiffFile(path, mode="r+b") as written:
+            written.pages[0].tags["ImageWidth"].overwrite(data.shape[1])
+            written.pages[0].tags["BitsPerSample"].overwrite(depth)
+
+    return write
+
+
 TWINS = {
     "rgb.PNG": (Image.fromarray(RGB).save, RGB / 255),
     "deep.png": (lambda path: Path(path).write_bytes(imagecodecs.png_encode(DEEP)), DEEP / 65535),
@@ -48,8 +61,8 @@ TWINS = {
     "bits.tif": (tiff(GREY > 128, photometric="minisblack"), GREY > 128),
     "white.tif": (tiff(255 - GREY, photometric="miniswhite"), GREY / 255),
     "white-bits.tif": (tiff(GREY > 128, photometric="miniswhite"), GREY <= 128),
-    "4-bit.tif": (tiff(GREY // 16, bitspersample=4), GREY // 16 / 15),
-    "12-bit.tif": (tiff(DEEP // 16, bitspersample=12), DEEP // 16 / 4095),
+    "4-bit.tif": (packed_tiff(GREY // 16, 4), GREY // 16 / 15),
+    "12-bit.tif": (packed_tiff(DEEP[..., 0] // 16, 12), DEEP[..., 0] // 16 / 4095),
     "32-bit.tif": (tiff(GREY.astype(np.uint32) * 0x01010101), GREY / 255),
     "float.tif": (tiff(RGB / np.float32(255), photometric="rgb", compression="zstd"), RGB / 255),
     "palette.tif": (tiff(GREY, colormap=PALETTE.T.astype(np.uint16) * 257), PALETTE[GREY] / 255),
