@@ -9,11 +9,12 @@ import pytest
 
 from tests.support import ROOT, record
 from uaf_cli.io.config import load_settings
+from uaf_cli.io.prototypes import read_dictionary
 
 STORED = ROOT / "tests" / "stored" / "v1"
 INPUTS = ["cells.png", "grains.ang", "tiny.png"]
 WITH_PROTOTYPES = [*(f"v1/{name}" for name in INPUTS), "v1/photo.png", "v2/photo.png", "v2/cube.npy", "v2/page.png"]
-WITH_PROTOTYPES += ["v3/grains.npy", "v3/radar.npy", "v3/marked.png"]
+WITH_PROTOTYPES += ["v3/grains.npy", "v3/radar.npy", "v3/marked.png", "v4/textures.png"]
 
 
 @pytest.mark.parametrize("name", WITH_PROTOTYPES)
@@ -82,6 +83,13 @@ def test_a_damaged_field_of_format_2_is_refused(uaf, name, old, new):
     path = STORED.parent / "v2" / name
     Path("bad.json").write_text(path.with_suffix(".prototypes.json").read_text().replace(old, new))
     uaf.refuses("label", path, "--dictionary bad.json", saying="bad.json")
+
+
+def test_only_format_4_interpolates(uaf):
+    old, new = STORED / "tiny.prototypes.json", STORED.parent / "v4" / "textures.prototypes.json"
+    assert [read_dictionary(path).assignment.interpolates for path in (old, new)] == [False, True]
+    Path("bad.json").write_text(new.read_text().replace('"interpolates": true', '"interpolates": "false"'))
+    uaf.refuses("label", STORED / "tiny.png", "--dictionary bad.json", saying="bad.json")
 
 
 def test_config_opens():

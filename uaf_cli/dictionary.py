@@ -40,6 +40,8 @@ class Assignment:
     #: In a dictionary of grains, the options that they were found with.
     misorientation: float | None = None
     fill: bool = False
+    #: Whether the divergences are taken at every other pixel, and are linear in between.
+    interpolates: bool = False
 
     @property
     def joins(self) -> bool:

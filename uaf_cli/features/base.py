@@ -19,6 +19,7 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.base import Manifold
 from uaf_cli.settings import Settings
 
+#: A small image's features, 16 MB at most, are kept for the whole run.
 _MOST_KEPT_NUMBERS = 2**21
 #: The fields of a recipe that are options too, apart from `components`, which belongs to one input.
 RECIPE_OPTIONS = (
@@ -123,6 +124,9 @@ class DataKind(ABC):
     has_pool = False
     #: Whether some points are infinitely far apart, so that each such group needs labels of its own.
     has_phases = False
+    #: Whether its features change so little from pixel to pixel, even into those without data, that every other one
+    #: tells as much as all.
+    is_smooth = False
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe

@@ -49,6 +49,7 @@ class Texture(Matrices, Windowed):
             raise InputError("stein-rot turns 2-D images only; use --divergence stein for a volume")
         if not recipe.volume:
             self.smoothing = (self.window / (2 * _FINE_RADIUS + 1)) ** _SMOOTHING_EXPONENT
+        self.is_smooth = self.window >= 2 * _FINE_RADIUS + 1
         self.reach = self.window // 2 + self._map.reach
         self.manifold = positive_definite(recipe.divergence, self._map.size, self._map.pairs, self._map.triples)
 

@@ -209,6 +209,9 @@ class Raster:
         block, valid = self._screened(box, step)
         return self._finished(np.array(block, dtype=np.float64, order="C"), valid, box, step, scaled), valid
 
+    def has_data(self, box: Box) -> Array:
+        return self._screened(box)[1]
+
     def read_mixed(self, box: Box, step: Triple, mixing: Array) -> tuple[Array, Array]:
         """`mixing` (outputs, channels) times what `read` gives, without ever holding that."""
         block, valid = self._screened(box, step)

@@ -21,7 +21,7 @@ from uaf_cli.io.faults import naming
 from uaf_cli.io.text import check_version, format_json, parse_json, read_text
 from uaf_cli.settings import MOST_LABELS, OPTIONS, Settings
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MOST_BYTES = 2**28
 LARGEST_ID = 65535
 MOST_GRAINS = 2**24
@@ -139,6 +139,11 @@ def _positive(value: Any) -> float:
     return float(value)
 
 
+def _switch(value: Any) -> bool:
+    _require(isinstance(value, bool))
+    return value
+
+
 def _dictionary_from(record: Any) -> Dictionary:
     check_version(record, "prototypes", FORMAT_VERSION)
     if "settings" in record:
@@ -187,6 +192,7 @@ def _assignment_from(stored: dict[str, Any], version: int) -> Assignment:
         join_cost=FIRST_JOIN_COST if version == 1 else _join_cost(stored["join_cost"]),
         misorientation=grains.misorientation,
         fill=grains.fill,
+        interpolates=version >= 4 and _switch(stored["interpolates"]),
     )
 
 

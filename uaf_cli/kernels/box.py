@@ -9,18 +9,21 @@ from uaf_cli.kernels.threads import in_pieces
 
 
 class BoxWindow:
-    """A window of `2 * radii + 1` pixels over a grid with a validity mask."""
+    """A window of `2 * radii + 1` pixels over a grid with a validity mask.
 
-    def __init__(self, valid: Array, radii: Triple, dtype: type = np.float32) -> None:
+    With `fills`, an invalid pixel has the mean of the valid ones in its window too.
+    """
+
+    def __init__(self, valid: Array, radii: Triple, dtype: type = np.float32, fills: bool = False) -> None:
         self.valid = valid
         self.radii = tuple(int(min(radius, length - 1)) for radius, length in zip(radii, valid.shape, strict=True))
         ones: Array = np.ones(valid.shape, dtype)
         counts = self._weighted_sums(valid.astype(dtype)[None], ones)[0]
-        #: 1 / (valid pixels in the window), and 0 at invalid pixels.
-        self.weight = valid / np.maximum(counts, 1)
+        #: 1 / (valid pixels in the window), and 0 at pixels without a mean.
+        self.weight = (counts > 0 if fills else valid) / np.maximum(counts, 1)
 
     def mean(self, planes: Array) -> Array:
-        """Window means of (planes, z, y, x), which must be 0 at invalid pixels. So is the result."""
+        """Window means of (planes, z, y, x), which must be 0 at invalid pixels. So is the result, unless it `fills`."""
         return self._weighted_sums(planes, self.weight)
 
     def _weighted_sums(self, planes: Array, weight: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import helper
-from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, full, load, log, maximum, prefetch, sqrt, store, total
+from uaf_cli.kernels.lanes import Lanes, fetch, full, load, log, maximum, sqrt, store, total
 
 #: Keeps a matrix that rounding made singular from turning into NaN.
 SMALLEST_PIVOT = 1e-70
@@ -15,8 +15,6 @@ def gather(points: Points, i: int, block: Array) -> None:
     for row in range(len(block)):
         for column in range(row + 1):
             store(block, (row, column), fetch(points, (entry, i)))
-            # No processor follows a hundred rows by itself.
-            prefetch(points, (entry, i + WIDTH))
             entry += 1
 
 

@@ -65,6 +65,7 @@ def learned_from(
         temperature=temperature,
         refining_temperature=refining,
         keeps_labels=settings.merge and asked.labels is not None,
+        interpolates=kind.is_smooth and asked.staged and not asked.keeps_prototypes,
         duration=STAGED_DURATION if asked.staged or not fitted.time else fitted.time,
     )
     if kind.has_phases and sample.whole is None and not asked.keeps_prototypes:

@@ -9,6 +9,7 @@ import numpy as np
 from uaf_cli.dictionary import Assignment, Dictionary
 from uaf_cli.errors import InputError
 from uaf_cli.flow import refinement
+from uaf_cli.grid import lattice
 from uaf_cli.grid.arrays import Array, Box, Triple
 from uaf_cli.grid.boxes import even_size, grown, per_axis, shifted, size_of, tiling, within
 from uaf_cli.grid.marks import Marks
@@ -96,10 +97,15 @@ def _tile_size(raster: Raster, dictionary: Dictionary) -> Triple:
 def _read_tile(raster: Raster, box: Box, dictionary: Dictionary) -> Tile:
     kind, size = dictionary.kind, size_of(box)
     side = round((_BLOCK_NUMBERS / (kind.numbers_per_pixel or len(dictionary.points))) ** (1 / raster.dimensions))
+    interpolates = _interpolates(dictionary)
+    side *= lattice.SPACING if interpolates else 1
     blocks = tiling(size, even_size(size, (max(side, _LEAST_BLOCK_REACHES * kind.reach),) * 3))
     valid, mended = np.empty(size, bool), np.zeros(size, bool)
 
     def of_block(block: Box) -> Array:
+        if interpolates:
+            valid[block] = raster.has_data(shifted(block, box))
+            return _interpolated_divergences(raster, shifted(block, box), dictionary)
         field = kind.extract(raster, shifted(block, box))
         valid[block] = field.valid
         if field.mended is not None:
@@ -107,7 +113,7 @@ def _read_tile(raster: Raster, box: Box, dictionary: Dictionary) -> Tile:
         return dictionary.divergences(field.points).reshape(-1, *field.valid.shape)
 
     if len(blocks) == 1:
-        divergences = of_block(blocks[0])
+        divergences = np.ascontiguousarray(of_block(blocks[0]))
     else:
         divergences = np.empty((len(dictionary), *size))
         for block, part in zip(blocks, each(of_block, blocks), strict=True):
@@ -120,6 +126,19 @@ def _read_tile(raster: Raster, box: Box, dictionary: Dictionary) -> Tile:
     if kind.has_phases and np.isinf(flat.min(axis=0)[valid.ravel()]).any():
         raise InputError(NO_LABEL_FOR_PHASE)
     return Tile(flat, valid, mended, dictionary.assignment)
+
+
+def _interpolates(dictionary: Dictionary) -> bool:
+    """Whoever turns the stages or the neighbourhood off wants each pixel's own divergences."""
+    how = dictionary.assignment
+    return how.interpolates and how.staged and how.neighborhood > 1 and dictionary.kind.is_smooth
+
+
+def _interpolated_divergences(raster: Raster, box: Box, dictionary: Dictionary) -> Array:
+    outer = lattice.aligned(box, raster.grid)
+    field = dictionary.kind.extract(raster, outer, lattice.SPACING)
+    coarse = dictionary.divergences(field.points).reshape(-1, *field.valid.shape)
+    return lattice.interpolated(coarse, size_of(outer))[(slice(None), *within(box, outer))]
 
 
 def _fix_marked(divergences: Array, marks: Marks, dictionary: Dictionary) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from uaf_cli import pipeline
 from uaf_cli.dictionary import Dictionary
+from uaf_cli.grid import lattice
 from uaf_cli.grid.arrays import Box
 from uaf_cli.grid.boxes import grown, per_axis, size_of, within
 from uaf_cli.grid.raster import Raster
@@ -24,6 +25,8 @@ def label_tile(frame: Raster, box: Box, dictionary: Dictionary, asked: Settings)
     # In a volume the same margin would be most of the work.
     joined = grown(box, per_axis(margin // 4 if frame.is_volume else margin, frame.is_volume), frame.grid)
     read = grown(joined, per_axis(halo(how) + dictionary.kind.reach + 1, frame.is_volume), frame.grid)
+    # The excerpt has the same lattice as the whole.
+    read = lattice.aligned(read, frame.grid)
     open_faces = np.zeros(size_of(joined), bool)
     for axis, (span, length) in enumerate(zip(joined, frame.grid, strict=True)):
         faces = np.moveaxis(open_faces, axis, 0)

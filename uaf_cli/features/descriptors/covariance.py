@@ -6,7 +6,7 @@ from uaf_cli.features.descriptors.feature_maps import FeatureMap
 from uaf_cli.grid.arrays import Array, Box, Points, Triple
 from uaf_cli.kernels.box import BoxWindow, line_length, margin, sum_across
 from uaf_cli.kernels.jit import helper, kernel
-from uaf_cli.kernels.lanes import WIDTH, fetch, load, prefetch, put, scratch, store
+from uaf_cli.kernels.lanes import WIDTH, fetch, load, put, scratch, store
 from uaf_cli.kernels.threads import in_pieces
 
 
@@ -15,7 +15,7 @@ def descriptors(
 ) -> Points:
     """The lower triangles at `wanted`, row by row, and a last component that is left for the manifold to fill."""
     features = feature_map.apply(samples, valid)
-    window = BoxWindow(valid, radii, np.float64)
+    window = BoxWindow(valid, radii, np.float64, fills=True)
     means = window.mean(features)
     size, grid = feature_map.size, valid[wanted].shape
     points = np.empty((size * (size + 1) // 2 + 1, *grid))
@@ -93,12 +93,9 @@ def _covariances(
                     moment = load(finished, (x,)) * fetch(weight, (z, y, x))
                     covariance = moment - fetch(means, (a, z, y, x)) * fetch(means, (b, z, y, x))
                     store(finished, (x,), covariance + (epsilon if a == b else 0.0))
-                    prefetch(features, (b, z + radii[0], new_bottom, x))
-                    prefetch(means, (b, z, y + steps[1], x))
                 if steps[2] == 1:
                     for x in range(0, out.shape[3], WIDTH):
                         put(out, (entry, layer, line, x), load(finished, (first[2] + x,)))
-                        prefetch(out, (entry, layer, line + 1, x))
                 else:
                     for x in range(out.shape[3]):
                         out[entry, layer, line, x] = finished[first[2] + steps[2] * x]
