@@ -1,9 +1,11 @@
 """A starting dictionary that noise and outliers do not capture."""
 
+import math
+
 import numpy as np
 
 from uaf_cli.clustering.statistics import typical
-from uaf_cli.grid.arrays import Array, Points, columns
+from uaf_cli.grid.arrays import Array, Points, Triple, columns
 from uaf_cli.grid.ranks import quantile
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.manifolds.base import Manifold
@@ -30,21 +32,14 @@ def spread_seeds(
     pool, fits = points[:, :0], np.empty((0, len(judges)), np.float32)
     nearest = np.full(len(judges), np.inf, np.float32)
     chosen: list[int] = []
-    unit, limits = 0.0, window.valid * np.float32(_FAR)
+    jury = _Jury(manifold, rough_points, window, judges)
     for finished in range(ROUNDS):
         wanted = -(-(count - len(chosen)) // (ROUNDS - finished))
         if wanted == 0:
             break
         centres = _draw(judges, nearest, CANDIDATES_PER_SEED * wanted, rng)
         candidates = _patch_means(manifold, points, rough_points, window, centres)
-        divergences = manifold.divergences(rough_points, candidates)
-        unit = unit or typical(divergences[:, judges[::8]])
-        planes = np.empty((len(divergences), *window.valid.shape), np.float32)
-        with np.errstate(over="ignore"):
-            np.multiply(divergences.reshape(planes.shape), 1 / unit, out=planes, casting="same_kind")
-        np.minimum(planes, limits, out=planes)
-        averaged = window.mean(planes).reshape(len(planes), -1)
-        pool, fits = np.hstack([pool, candidates]), np.vstack([fits, np.sqrt(averaged.take(judges, axis=1).clip(0))])
+        pool, fits = np.hstack([pool, candidates]), np.vstack([fits, np.sqrt(jury.misfits(candidates))])
         for _ in range(wanted):
             remaining = np.minimum(fits, nearest).sum(axis=1)
             # The slope settles ties by order, where rounding would settle them by chance.
@@ -53,6 +48,42 @@ def spread_seeds(
                 chosen.append(best)
                 nearest = np.minimum(nearest, fits[best])
     return columns(pool, chosen)
+
+
+class _Jury:
+    """The windows around the judges."""
+
+    def __init__(self, manifold: Manifold, points: Points, window: BoxWindow, judges: Array) -> None:
+        self._manifold, self._points, self._window, self._judges = manifold, points, window, judges
+        self._unit, self._own = 0.0, columns(points, judges[::8])
+        self._shares: Array | None = None
+        # Small windows hold fewer points than the sample, even with those that they share counted twice.
+        if len(judges) * math.prod(2 * radius + 1 for radius in window.radii) < window.valid.size:
+            members, exists, _ = _around(judges, window.radii, window.valid.shape)
+            self._points = columns(points, members.T.ravel())
+            self._shares = (exists * window.valid.ravel()[members]).T * window.weight.ravel()[judges].astype(float)
+
+    def misfits(self, candidates: Points) -> Array:
+        """[candidate, judge]: the mean divergence in the judge's window, over a typical one."""
+        self._unit = self._unit or typical(self._manifold.divergences(self._own, candidates))
+        divergences = self._manifold.divergences(self._points, candidates)
+        if self._shares is not None:
+            np.minimum(divergences, _FAR * self._unit, out=divergences)
+            means = np.einsum("cmj,mj->cj", divergences.reshape(-1, *self._shares.shape), self._shares)
+            return (means / self._unit).astype(np.float32)
+        planes = np.empty((len(divergences), *self._window.valid.shape), np.float32)
+        with np.errstate(over="ignore"):
+            np.multiply(divergences.reshape(planes.shape), 1 / self._unit, out=planes, casting="same_kind")
+        np.minimum(planes, self._window.valid * np.float32(_FAR), out=planes)
+        return self._window.mean(planes).reshape(len(planes), -1).take(self._judges, axis=1).clip(0)
+
+
+def _around(centres: Array, radii: Triple, grid: Triple) -> tuple[Array, Array, Array]:
+    """[centre, offset]: the nearest pixel's index, and whether it is the very one; and the squared offsets."""
+    offsets = np.indices([2 * radius + 1 for radius in radii]).reshape(3, 1, -1) - np.reshape(radii, (3, 1, 1))
+    places = np.array(np.unravel_index(centres, grid))[:, :, None] + offsets
+    exists = ((places >= 0) & (places < np.reshape(grid, (3, 1, 1)))).all(axis=0)
+    return np.ravel_multi_index(tuple(places), grid, mode="clip"), exists, (offsets**2).sum(axis=0)
 
 
 def _draw(judges: Array, nearest: Array, count: int, rng: np.random.Generator) -> Array:
@@ -64,16 +95,12 @@ def _draw(judges: Array, nearest: Array, count: int, rng: np.random.Generator) -
 
 
 def _patch_means(manifold: Manifold, points: Points, rough_points: Array, window: BoxWindow, centres: Array) -> Points:
-    shape = np.array(window.valid.shape)[:, None, None]
-    reach = [np.arange(-min(r, _LARGEST_PATCH_RADIUS), min(r, _LARGEST_PATCH_RADIUS) + 1) for r in window.radii]
-    offsets = np.reshape(np.meshgrid(*reach, indexing="ij"), (3, 1, -1))
-    places = (np.array(np.unravel_index(centres, window.valid.shape))[:, :, None] + offsets).clip(0, shape - 1)
-    members = np.ravel_multi_index(tuple(places), window.valid.shape).ravel()
+    radii = tuple(min(radius, _LARGEST_PATCH_RADIUS) for radius in window.radii)
+    members, _, distances = _around(centres, radii, window.valid.shape)
     # With equal weights, windows of whole-number samples could tie between two seeds, for rounding to settle.
-    falloff = np.exp(-0.05 * (offsets**2).sum(axis=0))
-    weights = np.kron(np.eye(len(centres)), falloff).astype(window.weight.dtype)
-    weights *= window.valid.ravel()[members]
-    patches, means = columns(rough_points, members), columns(points, centres)
+    weights = np.zeros((len(centres), *members.shape), window.weight.dtype)
+    weights[np.diag_indices(len(centres))] = np.exp(-0.05 * distances) * window.valid.ravel()[members]
+    patches, means = columns(rough_points, members.ravel()), columns(points, centres)
     for _ in range(2):
-        means = manifold.mean_shift(patches, means, weights)
+        means = manifold.mean_shift(patches, means, weights.reshape(len(centres), -1))
     return means

@@ -13,11 +13,13 @@ import numpy as np
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array, Box, Triple, columns
 from uaf_cli.grid.boxes import per_axis
+from uaf_cli.grid.ranks import distinct, quantile
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import NO_DATA, scattered_boxes
 
 #: The weights are taken from about this many pixels, and from fewer where they would hold more numbers than that.
 _PIXELS, _NUMBERS, _FEWEST_PIXELS = 40_000, 500_000, 2000
+#: With less than this share of them, the stride has missed the data, and the search starts again without one.
 _ENOUGH_SHARE = 0.4
 #: Samples this many times the usual range away from it are fill values or saturated.
 _FAR = 10
@@ -51,18 +53,18 @@ class BandWeights:
 
 
 def weigh_bands(rasters: Sequence[Raster]) -> BandWeights:
-    spectra, steps = _spectra_and_steps(rasters)
+    spectra, steps, is_usable = _spectra_and_steps(rasters)
     bands, count = spectra.shape
     centre = spectra.mean(axis=1)
     spectra -= centre[:, None]
     covariance = spectra @ spectra.T / count
     spread = np.sqrt(covariance.diagonal())
     varies = spread > 1e-9 * np.abs(centre)
-    if steps.size == 0 or not varies.any():
+    if not is_usable.any() or not varies.any():
         return BandWeights.of(centre, np.eye(1, bands), np.eye(1, bands))
     spread, squares = np.where(varies, spread, np.inf), steps**2
     unlike = spread**-2 @ squares
-    is_flat = unlike <= np.quantile(unlike, _FLAT_SHARE)
+    is_flat = is_usable & (unlike <= quantile(unlike[is_usable], _FLAT_SHARE))
     # Squared steps times this give the variance of the noise.
     halved_mean = is_flat / (2 * np.count_nonzero(is_flat))
     units = np.sqrt(squares @ halved_mean + (_LEAST_NOISE * spread) ** 2)
@@ -77,15 +79,18 @@ def weigh_bands(rasters: Sequence[Raster]) -> BandWeights:
     return BandWeights.of(centre, weights, patterns)
 
 
-def _spectra_and_steps(rasters: Sequence[Raster]) -> tuple[Array, Array]:
-    """Ordinary pixels from all over, and the differences between adjacent ones, both as (bands, count)."""
+def _spectra_and_steps(rasters: Sequence[Raster]) -> tuple[Array, Array, Array]:
+    """Ordinary pixels from all over and steps to adjacent ones, both as (bands, count), and which steps are usable."""
     spectra, successors, is_paired = map(np.hstack, zip(*_patches(rasters), strict=True))
     brightness = np.array([spectra.mean(axis=0), successors.mean(axis=0)])
     # A fill value counts once among the distinct ones, however many pixels have it.
-    low, high = np.quantile(np.unique(brightness[0]), [0.05, 0.95], method="nearest")
+    levels = distinct(brightness[0])
+    low, high = (levels[round(share * (len(levels) - 1))] for share in (0.05, 0.95))
     is_ordinary = np.abs(brightness - (low + high) / 2) <= (_FAR * (high - low) or np.inf)
     successors -= spectra
-    return _only(spectra, is_ordinary[0]), _only(successors, is_paired & is_ordinary.all(axis=0))
+    is_usable = is_paired & is_ordinary.all(axis=0)
+    successors[:, ~is_usable] = 0
+    return _only(spectra, is_ordinary[0]), successors, is_usable
 
 
 def _patches(rasters: Sequence[Raster]) -> list[Patch]:
@@ -93,7 +98,6 @@ def _patches(rasters: Sequence[Raster]) -> list[Patch]:
     wanted = min(_PIXELS, max(_NUMBERS // first.value_shape[0], _FEWEST_PIXELS))
     # Fewer pixels are spread over as large an area, in which a rare material is as likely to show.
     widest = max(round((min(pixels, _PIXELS) / wanted) ** (1 / first.dimensions)), 1)
-    # Where little holds data, the stride may miss it.
     for stride in sorted({widest, 1}, reverse=True):
         patches, count = [], 0
         for turn, (raster, box) in enumerate(scattered_boxes(rasters, stride * (8 if first.is_volume else 16))):

@@ -17,12 +17,16 @@ Triple: TypeAlias = tuple[int, ...]
 #: One slice per grid axis.
 Box: TypeAlias = tuple[slice, ...]
 
-_NUMBERS_IN_CACHE = 2**16
+#: Converted samples are mixed while they are still in the cache.
+_NUMBERS_IN_CACHE = 2**17
 
 
 def columns(points: Points, which: Any) -> Points:
     """The chosen points (indices, a slice or a boolean mask), in the C order that kernels need."""
-    return points.take(np.arange(points.shape[1])[which], axis=1)
+    if isinstance(which, slice):
+        return points[:, which].copy()
+    which = np.asarray(which)
+    return points.compress(which, axis=1) if which.dtype == bool else points.take(which.astype(int, copy=False), axis=1)
 
 
 def mixed(mixing: Array, planes: Array) -> Array:
