@@ -69,8 +69,9 @@ def temperature(divergences: Array, labels: Array, between: Array) -> float:
     pixels = np.flatnonzero(np.append(np.isfinite(gaps), False)[labels.ravel()])
     if len(pixels) == 0:
         return typical(divergences)
-    own = labels.ravel()[pixels]
-    leads = divergences[rivals[own], pixels] - divergences[own, pixels]
+    own = labels.ravel()[pixels].astype(np.intp)
+    rival, mine = (divergences.ravel().take(rows * labels.size + pixels) for rows in (rivals[own], own))
+    leads = rival - mine
     counts = np.maximum(np.bincount(own, minlength=len(gaps)), 1)
     return _as_temperature(leads - (np.bincount(own, leads, len(gaps)) / counts)[own], gaps, own)
 

@@ -121,14 +121,16 @@ def integrate(
             if importance is not None:
                 weights *= importance.ravel()
             moved = manifold.mean_shift(points, prototypes, weights, _prototype_fraction(manifold, flow, idle))
+            stale, idle = np.ones(len(divergences), bool), 0.0
             if flow.thrifty:
                 stale = manifold.divergences(moved, prototypes).diagonal() > _NEGLIGIBLE_MOVE * flow.rho
-                if stale.any():
-                    prototypes[:, stale] = moved[:, stale]
-                    divergences[stale] = manifold.divergences(points, columns(prototypes, stale))
-            else:
+            if stale.all():
                 prototypes, divergences = moved, manifold.divergences(points, moved)
-            cost, idle = assignment.costs(divergences, neighborhood, flow.rho, flow.cap), 0.0
+            elif stale.any():
+                prototypes[:, stale] = moved[:, stale]
+                divergences[stale] = manifold.divergences(points, columns(prototypes, stale))
+            if stale.any():
+                cost = assignment.costs(divergences, neighborhood, flow.rho, flow.cap)
         stepper.step(cost, length)
         # A thrifty flow ends before any assignment comes near the border of the simplex.
         measure = assignment.entropy if flow.thrifty else assignment.renormalise

@@ -29,7 +29,9 @@ _AT_REST = 1e-3
 def fitting_labels(sample: Sample, divergences: Array) -> Array:
     """The label that fits each window best."""
     if sample.radius == 0:
-        return np.where(sample.valid, divergences.argmin(axis=0).reshape(sample.valid.shape), -1).astype(np.int32)
+        # Label 0, overruled by any lead at all.
+        first = sample.valid.ravel().astype(np.int32) - 1
+        return assignment.overrule(first, divergences, np.zeros(len(first))).reshape(sample.valid.shape)
     if sample.noise is not None and sample.noise.variance > 0:
         unit, cap = sample.noise.variance, SURE
     else:
