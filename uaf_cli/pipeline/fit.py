@@ -23,6 +23,8 @@ RELATIVE_SIGMA, RELATIVE_SIGMA_IN_WINDOWS = 4.0, 16.0
 RELATIVE_ALPHA = 0.5
 #: The staged coupled flow takes a dozen steps, from 0.25 and growing. By then the prototypes are at rest.
 _STAGED_FLOW = Flow(1.0, first_step=0.25, growth=0.4, longest_step=math.inf, duration=12.0, cap=COST_CAP, thrifty=True)
+#: Where merging has left them at the means of single pixels, six steps give the same scores.
+_SETTLED_FLOW = replace(_STAGED_FLOW, first_step=0.5, growth=1.0, duration=16.0)
 
 
 @dataclass(frozen=True)
@@ -70,8 +72,9 @@ def fit(sample: Sample, start: Start, parameters: Parameters, asked: Settings, p
 
 
 def flow(sample: Sample, start: Points, parameters: Parameters, asked: Settings, progress: Progress) -> Fitted:
+    staged = _SETTLED_FLOW if asked.merges and sample.noise is not None else _STAGED_FLOW
     scheme = replace(
-        _STAGED_FLOW if asked.staged else Flow(1.0),
+        staged if asked.staged else Flow(1.0),
         **vars(parameters),
         implicit=asked.solver == "implicit-euler",
         max_steps=asked.max_steps,
