@@ -4,13 +4,16 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, uniform_filter
 
 from uaf_cli.clustering.blends import novelty
 from uaf_cli.clustering.borders import Borders
 from uaf_cli.clustering.grouping import Energy, group, parts_of
+from uaf_cli.clustering.seeding import _Jury
+from uaf_cli.clustering.statistics import typical
 from uaf_cli.grid import ranks
 from uaf_cli.kernels.box import BoxWindow
+from uaf_cli.manifolds.euclidean import Euclidean
 
 
 def halved_squares(values, others):
@@ -96,3 +99,17 @@ def test_the_order_statistics_are_numpys(count):
     for share in (0, 0.1, 0.99, 1):
         np.testing.assert_allclose(ranks.quantile(values, share), np.quantile(values, share, axis=1), atol=1e-14)
     assert ranks.distinct(np.zeros(0)).size == 0
+
+
+@pytest.mark.parametrize("radii", [(0, 0, 0), (0, 1, 1), (1, 1, 1), (0, 4, 4)])
+def test_seeds_are_judged_by_the_mean_over_each_window(radii):
+    rng = np.random.default_rng(0)
+    valid, points, candidates = rng.random((3, 20, 21)) > 0.2, rng.random((2, 1260)), rng.random((2, 5))
+    points[:, ::50] = 1e6
+    judges, manifold = np.flatnonzero(valid)[::40], Euclidean(2)
+    divergences = manifold.divergences(points, candidates)
+    clipped = np.minimum(divergences / typical(divergences[:, judges[::8]]), 100).reshape(-1, *valid.shape) * valid
+    sides = [1, *(2 * radius + 1 for radius in radii)]
+    sums, counts = (uniform_filter(planes, sides, mode="constant") for planes in (clipped, 1.0 * valid[None]))
+    misfits = _Jury(manifold, points, BoxWindow(valid, radii), judges).misfits(candidates)
+    np.testing.assert_allclose(misfits, sums.reshape(5, -1)[:, judges] / counts.ravel()[judges], rtol=1e-4)

@@ -76,7 +76,7 @@ def draw_run(path: Path, style: str, folder: Path, selection: Selection) -> Path
     if selection.is_plain:
         view = replace(view, pixel_size=None)
     if style == "color":
-        picture = png_bytes(as_bytes(view.false_colors()))
+        picture = png_bytes(as_bytes(view.false_colors()), is_flat=True)
     elif style == "prototype" and view.dictionary.kind.legend and not selection.is_plain:
         picture = picture_in_own_colors(view.prototypes(), view.dictionary.kind, view.scale)
     elif style in ("prototype", "overlay", "boundaries"):
