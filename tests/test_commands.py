@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from tests.geometries import covariances, rotations
-from tests.support import SAMPLES, agreement, cells, record, save_cells
+from tests.support import SAMPLES, agreement, cells, record, save_cells, stripes
 from uaf_cli.scoring import score
 from uaf_cli.settings import OPTIONS, flag
 
@@ -212,3 +212,11 @@ def test_the_everyday_options_are_on_the_first_screen_of_the_help(uaf, monkeypat
 def test_the_help_lists_every_option(uaf):
     text = uaf("label --help").out
     assert [name for name in OPTIONS if f" {flag(name)} " not in text.replace("\n", " ")] == []
+
+
+@pytest.mark.parametrize("seed", [15, 46])
+def test_a_run_that_loses_a_label_has_the_labels_of_its_dictionary(uaf, seed):
+    np.save("a.npy", stripes((70, 110), seed)[0])
+    labels = uaf.labels("a.npy", "--manifold spd --window 9 -k 10")
+    assert labels.max() < 10
+    np.testing.assert_array_equal(uaf.labels("a.npy", "--dictionary uaf-out/a.prototypes.json -o again"), labels)

@@ -47,8 +47,7 @@ def run(raster: Raster, asked: Settings, progress: Progress = silent) -> Result:
             frames = [replace(frames[0], may_keep=True)]
         learned = learn(frames, asked, progress, at_once=len(frames) == 1 and asked.tile is None)
     with timed(timings, "label"), _guarded(asked):
-        parts = [_label_frame(learned.dictionary.kind.prepared(frame), learned, progress) for frame in frames]
-        result = result_of(raster, parts, learned, timings)
+        result = _label_frames(raster, frames, learned, timings, progress)
     if not asked.regions:
         return result
     with timed(timings, "regions"), _guarded(asked):
@@ -97,6 +96,18 @@ def label(
     labeled = tile_by_tile(label_tile, raster, region, dictionary.before_joining, asked, progress)
     labeled = join(labeled, dictionary, open_faces)  # 7
     return labeled if raster.marks is None else labeled.with_marks(raster.marks.within(raster.time, region), dictionary)
+
+
+def _label_frames(
+    raster: Raster, frames: list[Raster], learned: Learned, timings: dict[str, float], progress: Progress
+) -> Result:
+    parts = [_label_frame(learned.dictionary.kind.prepared(frame), learned, progress) for frame in frames]
+    result = result_of(raster, parts, learned, timings)
+    kept = result.dictionary
+    if len(kept) == len(learned.dictionary) or kept.unjoined is not None or learned.whole is not None:
+        return result
+    # A label that kept no pixel has still swayed the others, so the dictionary without it would give other labels.
+    return _label_frames(raster, frames, replace(learned, dictionary=kept), timings, progress)
 
 
 def _label_frame(frame: Raster, learned: Learned, progress: Progress) -> Labeled:
