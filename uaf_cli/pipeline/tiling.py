@@ -97,13 +97,11 @@ def _tile_size(raster: Raster, dictionary: Dictionary) -> Triple:
 def _read_tile(raster: Raster, box: Box, dictionary: Dictionary) -> Tile:
     kind, size = dictionary.kind, size_of(box)
     side = round((_BLOCK_NUMBERS / (kind.numbers_per_pixel or len(dictionary.points))) ** (1 / raster.dimensions))
-    interpolates = _interpolates(dictionary)
-    side *= lattice.SPACING if interpolates else 1
     blocks = tiling(size, even_size(size, (max(side, _LEAST_BLOCK_REACHES * kind.reach),) * 3))
     valid, mended = np.empty(size, bool), np.zeros(size, bool)
 
     def of_block(block: Box) -> Array:
-        if interpolates:
+        if _interpolates(dictionary):
             valid[block] = raster.has_data(shifted(block, box))
             return _interpolated_divergences(raster, shifted(block, box), dictionary)
         field = kind.extract(raster, shifted(block, box))
