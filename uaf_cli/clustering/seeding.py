@@ -55,7 +55,7 @@ class _Jury:
 
     def __init__(self, manifold: Manifold, points: Points, window: BoxWindow, judges: Array) -> None:
         self._manifold, self._points, self._window, self._judges = manifold, points, window, judges
-        self._unit, self._own = 0.0, columns(points, judges[::8])
+        self._unit, self._few = 0.0, columns(points, judges[::8])
         self._shares: Array | None = None
         # Small windows hold fewer points than the sample, even with those that they share counted twice.
         if len(judges) * math.prod(2 * radius + 1 for radius in window.radii) < window.valid.size:
@@ -65,7 +65,7 @@ class _Jury:
 
     def misfits(self, candidates: Points) -> Array:
         """[candidate, judge]: the mean divergence in the judge's window, over a typical one."""
-        self._unit = self._unit or typical(self._manifold.divergences(self._own, candidates))
+        self._unit = self._unit or typical(self._manifold.divergences(self._few, candidates))
         divergences = self._manifold.divergences(self._points, candidates)
         if self._shares is not None:
             np.minimum(divergences, _FAR * self._unit, out=divergences)
