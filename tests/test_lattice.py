@@ -42,7 +42,7 @@ def test_divergences_do_not_depend_on_the_box(dictionary):
         part = _read_tile(raster, box, dictionary)
         np.testing.assert_array_equal(part.valid, whole.valid[box])
         expected = whole.divergences.reshape(-1, *raster.grid)[(slice(None), *box)]
-        np.testing.assert_allclose(part.divergences, expected.reshape(len(expected), -1), atol=1e-8)
+        np.testing.assert_allclose(part.divergences, expected.reshape(len(expected), -1), rtol=1e-6)
 
 
 @pytest.mark.parametrize("shown", [np.s_[:], np.s_[1::2, 1::2], np.s_[31:]], ids=["all", "off the lattice", "a part"])

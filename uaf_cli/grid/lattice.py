@@ -19,7 +19,7 @@ def interpolated(planes: Array, size: Triple) -> Array:
     """(planes, *size) from the values at the lattice's points. A pixel past the last one takes its value."""
     for axis, length in enumerate(size, start=1):
         if length > 1:
-            coarse, planes = planes, np.empty((*planes.shape[:axis], length, *planes.shape[axis + 1 :]))
+            coarse, planes = planes, np.empty((*planes.shape[:axis], length, *planes.shape[axis + 1 :]), planes.dtype)
             known, every = np.moveaxis(coarse, axis, 0), np.moveaxis(planes, axis, 0)
             every[::SPACING], every[-1] = known, known[-1]
             between = np.add(known[:-1], known[1:], out=every[1:-1:SPACING])

@@ -98,10 +98,10 @@ def _read_tile(raster: Raster, box: Box, dictionary: Dictionary) -> Tile:
     kind, size = dictionary.kind, size_of(box)
     side = round((_BLOCK_NUMBERS / (kind.numbers_per_pixel or len(dictionary.points))) ** (1 / raster.dimensions))
     blocks = tiling(size, even_size(size, (max(side, _LEAST_BLOCK_REACHES * kind.reach),) * 3))
-    valid, mended = np.empty(size, bool), np.zeros(size, bool)
+    valid, mended, interpolates = np.empty(size, bool), np.zeros(size, bool), _interpolates(dictionary)
 
     def of_block(block: Box) -> Array:
-        if _interpolates(dictionary):
+        if interpolates:
             valid[block] = raster.has_data(shifted(block, box))
             return _interpolated_divergences(raster, shifted(block, box), dictionary)
         field = kind.extract(raster, shifted(block, box))
@@ -113,7 +113,7 @@ def _read_tile(raster: Raster, box: Box, dictionary: Dictionary) -> Tile:
     if len(blocks) == 1:
         divergences = np.ascontiguousarray(of_block(blocks[0]))
     else:
-        divergences = np.empty((len(dictionary), *size))
+        divergences = np.empty((len(dictionary), *size), np.float32 if interpolates else np.float64)
         for block, part in zip(blocks, each(of_block, blocks), strict=True):
             divergences[(slice(None), *block)] = part
     flat = divergences.reshape(len(dictionary), -1)
@@ -135,7 +135,8 @@ def _interpolates(dictionary: Dictionary) -> bool:
 def _interpolated_divergences(raster: Raster, box: Box, dictionary: Dictionary) -> Array:
     outer = lattice.aligned(box, raster.grid)
     field = dictionary.kind.extract(raster, outer, lattice.SPACING)
-    coarse = dictionary.divergences(field.points).reshape(-1, *field.valid.shape)
+    # Single precision spares a fifth of a tile's memory.
+    coarse = dictionary.divergences(field.points).astype(np.float32).reshape(-1, *field.valid.shape)
     return lattice.interpolated(coarse, size_of(outer))[(slice(None), *within(box, outer))]
 
 
