@@ -1,5 +1,7 @@
 """Colour spaces that the data chooses, and prototypes that stay in the input's units."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
@@ -9,6 +11,7 @@ from uaf_cli import label
 from uaf_cli.figures.scenes import noisy_cells
 from uaf_cli.grid.gain import Gain
 from uaf_cli.grid.raster import Raster
+from uaf_cli.kernels.mixing import mixed
 
 BANDS = np.linspace(0, 1, 30)
 SPECTRA = np.array([1000 + 60 * np.sin(3 * number * BANDS + number) for number in range(1, 6)])
@@ -73,10 +76,10 @@ def test_bands_are_mixed_as_if_they_had_been_read_first(order):
     gain = Gain(rng.normal(size=(2, 2, 2)), tuple(np.linspace(0, 1, length) for length in (5, 30, 40)))
     raster = Raster(samples, "zyxc", white=3.0, gain=gain, level=(2.0, 0.5))
     box, step = (slice(1, 5), slice(2, 29), slice(1, 40)), (2, 2, 3)
-    (mixed, valid), (whole, expected) = raster.read_mixed(box, step, mixing), raster.read(box, step)
+    (sums, valid), (whole, expected) = raster.read_mixed(box, step, partial(mixed, mixing)), raster.read(box, step)
     assert np.count_nonzero(~valid) == 2
     np.testing.assert_array_equal(valid, expected)
-    np.testing.assert_allclose(mixed, np.tensordot(mixing, whole, 1), atol=1e-12)
+    np.testing.assert_allclose(sums, np.tensordot(mixing, whole, 1), atol=1e-12)
 
 
 def test_a_rare_material_keeps_its_label_among_hundreds_of_bands():
@@ -102,3 +105,13 @@ def test_bands_are_weighed_where_little_holds_data(part):
     samples[..., 50:90] += 3 * truth[..., None]
     mask[part] = True
     assert agreement(label(samples, axes="yxc", labels=2, mask=mask).labels, truth) > 0.97
+
+
+@pytest.mark.parametrize("dtype", ["u2", "f4", ">i2", "f2"])
+@pytest.mark.parametrize("outputs", [3, 16, 21])
+def test_mixing_is_a_matrix_product_in_any_layout(dtype, outputs):
+    rng = np.random.default_rng(0)
+    spectra, mixing = rng.integers(0, 999, (3, 7, 9, 30)).astype(dtype), rng.normal(size=(outputs, 30))
+    planes = np.moveaxis(spectra, 3, 0)
+    for laid in (planes, planes.copy(), planes[:, :, 1:6, ::2], planes.transpose(0, 3, 1, 2), planes[::-1, :1, :1, :1]):
+        np.testing.assert_allclose(mixed(mixing, laid), np.tensordot(mixing, laid.astype(float), 1), atol=1e-9)

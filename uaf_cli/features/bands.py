@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uaf_cli.errors import InputError
-from uaf_cli.grid.arrays import Array, Box, Triple, columns
+from uaf_cli.grid.arrays import Array, Box, Triple
 from uaf_cli.grid.boxes import per_axis
 from uaf_cli.grid.ranks import distinct, quantile
 from uaf_cli.grid.raster import Raster
@@ -46,6 +46,10 @@ class BandWeights:
     weights: Rows
     #: (components, bands): the likeliest spectrum with the coordinates y is centre + y patterns.
     patterns: Rows
+
+    def __hash__(self) -> int:
+        # The kind is looked up by its recipe dozens of times a run, and the other fields are thousands of numbers.
+        return hash(self.centre)
 
     @classmethod
     def of(cls, centre: Array, weights: Array, patterns: Array) -> "BandWeights":
@@ -115,14 +119,14 @@ def _patches(rasters: Sequence[Raster]) -> list[Patch]:
 
 def _patch(raster: Raster, box: Box, step: Triple, turn: int) -> Patch | None:
     """The next pixels lie along y or x by turns, unless none there holds data."""
-    samples, valid = raster.read(box, step)
+    samples, valid = raster.read(box, step, order="K")
     if not valid.any():
         return None
     successors, is_paired = np.zeros_like(samples), np.zeros_like(valid)
     for axis in (2, 1) if turn % 2 else (1, 2):
         ahead = slice(box[axis].start + 1, min(box[axis].stop + 1, raster.grid[axis]))
         if ahead.start < ahead.stop and not (is_paired & valid).any():
-            found, has_data = raster.read((*box[:axis], ahead, *box[axis + 1 :]), step)
+            found, has_data = raster.read((*box[:axis], ahead, *box[axis + 1 :]), step, order="K")
             part = tuple(map(slice, has_data.shape))
             successors[(slice(None), *part)], is_paired[part] = found, has_data
     return _only(samples, valid), _only(successors, valid), is_paired[valid]
@@ -130,4 +134,4 @@ def _patch(raster: Raster, box: Box, step: Triple, turn: int) -> Patch | None:
 
 def _only(samples: Array, chosen: Array) -> Array:
     flat = samples.reshape(len(samples), -1)
-    return flat if chosen.all() else columns(flat, chosen.ravel())
+    return flat if chosen.all() else flat[:, chosen.ravel()]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from uaf_cli.grid.arrays import Array, Box, Points, Triple
 from uaf_cli.grid.ranks import distinct, median, quantile
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import OUTLIERS, intensities
+from uaf_cli.kernels.mixing import mixed
 from uaf_cli.manifolds.euclidean import Euclidean, Projected, Rooted
 from uaf_cli.settings import Settings
 
@@ -75,8 +77,8 @@ class Color(DataKind):
             return super().of_pixels(raster, box, steps)
         # Hundreds of bands become a few coordinates as they are read.
         weights = self.manifold.weights
-        mixed, valid = raster.read_mixed(box, steps, weights)
-        points = mixed.reshape(len(mixed), -1)
+        planes, valid = raster.read_mixed(box, steps, partial(mixed, weights))
+        points = planes.reshape(len(planes), -1)
         points -= (weights @ self.manifold.centre)[:, None]
         return Field(points, valid)
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from uaf_cli.errors import InputError
-from uaf_cli.grid.arrays import Array, Box, Triple, mixed
+from uaf_cli.grid.arrays import Array, Box, Triple
 from uaf_cli.grid.boxes import grown
 from uaf_cli.grid.gain import Gain
 from uaf_cli.grid.marks import Marks
@@ -201,21 +201,25 @@ class Raster:
         real, imaginary = np.split(samples, 2)
         return real + 1j * imaginary
 
-    def read(self, box: Box, step: Triple = (1, 1, 1), scaled: bool = True) -> tuple[Array, Array]:
+    def read(
+        self, box: Box, step: Triple = (1, 1, 1), scaled: bool = True, order: Literal["C", "K"] = "C"
+    ) -> tuple[Array, Array]:
         """Float64 samples (channels, z, y, x), 0 where there is no data, and where there is.
 
-        The imaginary parts of complex channels follow all their real parts.
+        The imaginary parts of complex channels follow all their real parts. The `order` K leaves the samples as they
+        lie in memory, which is faster for spectra, but no kernel takes them so.
         """
         block, valid = self._screened(box, step)
-        return self._finished(np.array(block, dtype=np.float64, order="C"), valid, box, step, scaled), valid
+        return self._finished(np.array(block, dtype=np.float64, order=order), valid, box, step, scaled), valid
 
     def has_data(self, box: Box) -> Array:
         return self._screened(box)[1]
 
-    def read_mixed(self, box: Box, step: Triple, mixing: Array) -> tuple[Array, Array]:
-        """`mixing` (outputs, channels) times what `read` gives, without ever holding that."""
+    def read_mixed(self, box: Box, step: Triple, mix: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """A linear map of each pixel's channels, applied to what `read` gives without ever holding that."""
         block, valid = self._screened(box, step)
-        return self._finished(mixed(mixing, block), valid, box, step, True, mixing.sum(axis=1)), valid
+        ones = 1.0 if self.level is None else mix(np.ones((len(block), 1, 1, 1)))
+        return self._finished(mix(block), valid, box, step, True, ones), valid
 
     def _screened(self, box: Box, step: Triple = (1, 1, 1)) -> tuple[Array, Array]:
         """Decoded samples (channels, z, y, x), in their own type, scale and memory order, and where they are data."""
@@ -252,5 +256,5 @@ class Raster:
         if self.gain is not None:
             samples /= self.gain.at(box, step)
         if self.level is not None:
-            samples = (samples * self.level[0] + self.level[1] * np.reshape(ones, (-1, 1, 1, 1))) * valid
+            samples = (samples * self.level[0] + self.level[1] * ones) * valid
         return samples
