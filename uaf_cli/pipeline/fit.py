@@ -23,7 +23,7 @@ RELATIVE_SIGMA, RELATIVE_SIGMA_IN_WINDOWS = 4.0, 16.0
 RELATIVE_ALPHA = 0.5
 #: The staged coupled flow takes a dozen steps, from 0.25 and growing. By then the prototypes are at rest.
 _STAGED_FLOW = Flow(1.0, first_step=0.25, growth=0.4, longest_step=math.inf, duration=12.0, cap=COST_CAP, thrifty=True)
-#: Where merging has left them at the means of single pixels, six steps give the same scores.
+#: From settled prototypes, six steps give the same scores.
 _SETTLED_FLOW = replace(_STAGED_FLOW, first_step=0.5, growth=1.0, duration=16.0)
 
 
@@ -63,7 +63,7 @@ def fit(sample: Sample, start: Start, parameters: Parameters, asked: Settings, p
         return _survivors(flow(sample, prototypes, parameters, asked, progress))
     # Without merging, nothing has told specks from classes.
     weights = Partition(sample, prototypes).trusted_weights() if asked.merges else sample.weights
-    fitted = flow(replace(sample, weights=weights), prototypes, parameters, asked, progress)
+    fitted = flow(replace(sample, weights=weights), prototypes, parameters, asked, progress, start.is_settled)
     fitted.labels = overruled(sample, fitted.labels, sample.divergences(fitted.prototypes))
     if parameters.alpha > 0:
         # The limit that the prototypes would reach with these assignments.
@@ -71,8 +71,10 @@ def fit(sample: Sample, start: Start, parameters: Parameters, asked: Settings, p
     return fitted if asked.merges and asked.labels else _survivors(fitted)
 
 
-def flow(sample: Sample, start: Points, parameters: Parameters, asked: Settings, progress: Progress) -> Fitted:
-    staged = _SETTLED_FLOW if asked.merges and sample.noise is not None else _STAGED_FLOW
+def flow(
+    sample: Sample, start: Points, parameters: Parameters, asked: Settings, progress: Progress, is_settled: bool = False
+) -> Fitted:
+    staged = _SETTLED_FLOW if is_settled else _STAGED_FLOW
     scheme = replace(
         staged if asked.staged else Flow(1.0),
         **vars(parameters),

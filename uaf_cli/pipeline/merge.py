@@ -44,13 +44,14 @@ def merge(sample: Sample, start: Start, asked: Settings) -> Start:
         return start
     merger = _Merger(moves=asked.alpha != 0)
     first = Partition(sample, start.prototypes).settled(_FIRST_ROUNDS if merger.moves else 0, with_specks=True)
+    is_settled = merger.moves and sample.noise is not None
     if asked.labels is None:
-        return Start(merger.things(first).prototypes)
+        return Start(merger.things(first).prototypes, is_settled=is_settled)
     if first.count < asked.labels:
         # The neighbourhood leaves too few labels alive.
         first = Partition(replace(sample, radius=0), start.prototypes)
     prototypes = merger.with_specks_last(first, asked.labels)
-    return Start(merger.wanted(first, asked.labels) if prototypes is None else prototypes)
+    return Start(merger.wanted(first, asked.labels) if prototypes is None else prototypes, is_settled=is_settled)
 
 
 def started_too_small(sample: Sample, start: Start, merged: Start, asked: Settings) -> bool:

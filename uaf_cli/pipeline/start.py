@@ -19,6 +19,8 @@ class Start:
     prototypes: Points
     #: Whether every distinct value has a prototype, which leaves nothing to learn.
     covers_all: bool = False
+    #: Whether they lie at the means of single pixels already.
+    is_settled: bool = False
 
 
 def pick_start(sample: Sample, asked: Settings, given: Points | None) -> Start:
