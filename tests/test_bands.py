@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from tests.support import agreement, record
 from uaf_cli import label
+from uaf_cli.features.bands import _leading_axes
 from uaf_cli.figures.scenes import noisy_cells
 from uaf_cli.grid.gain import Gain
 from uaf_cli.grid.raster import Raster
@@ -115,3 +116,13 @@ def test_mixing_is_a_matrix_product_in_any_layout(dtype, outputs):
     planes = np.moveaxis(spectra, 3, 0)
     for laid in (planes, planes.copy(), planes[:, :, 1:6, ::2], planes.transpose(0, 3, 1, 2), planes[::-1, :1, :1, :1]):
         np.testing.assert_allclose(mixed(mixing, laid), np.tensordot(mixing, laid.astype(float), 1), atol=1e-9)
+
+
+@pytest.mark.parametrize("count", [6, 32, 300])
+def test_the_leading_axes_hold_a_faint_line_in_one_band(count):
+    rng = np.random.default_rng(0)
+    broad = rng.normal(size=(count, 3)) * [30, 3, 1]
+    covariance = broad @ broad.T + np.diag(rng.uniform(0.5, 1.5, count) + 4 * (np.arange(count) == 5))
+    (variances, axes), (exact, exact_axes) = _leading_axes(covariance), np.linalg.eigh(covariance)
+    np.testing.assert_allclose(variances[-4:], exact[-4:], rtol=1e-3)
+    np.testing.assert_allclose(np.abs((axes[:, -4:] * exact_axes[:, -4:]).sum(axis=0)), 1, atol=1e-3)

@@ -31,6 +31,8 @@ _LEAST_NOISE = 0.05
 _LEAST_SIGNAL, _FEWEST_COMPONENTS, _MOST_COMPONENTS = 0.3, 12, 16
 #: What is left of a component that seems all noise: it may yet hold a rare class.
 _LEAST_DAMPING = 0.05
+#: After so many, a component with twice the variance of those left out holds about a hundredth of each.
+_ITERATIONS = 3
 
 Rows = tuple[tuple[float, ...], ...]
 #: The spectra of pixels that hold data, those of the next pixels, and whether these hold data too.
@@ -72,7 +74,7 @@ def weigh_bands(rasters: Sequence[Raster]) -> BandWeights:
     # Squared steps times this give the variance of the noise.
     halved_mean = is_flat / (2 * np.count_nonzero(is_flat))
     units = np.sqrt(squares @ halved_mean + (_LEAST_NOISE * spread) ** 2)
-    variances, axes = np.linalg.eigh(covariance / np.outer(units, units))
+    variances, axes = _leading_axes(covariance / np.outer(units, units))
     largest = np.flatnonzero(variances > 1e-10 * variances[-1])[::-1][:_MOST_COMPONENTS]
     variances, components = variances[largest], axes[:, largest].T / units
     signal = 1 - (components @ steps) ** 2 @ halved_mean / variances
@@ -81,6 +83,16 @@ def weigh_bands(rasters: Sequence[Raster]) -> BandWeights:
     weights = components[kept] * gains[kept, None]
     patterns = weights @ covariance / (gains**2 * variances)[kept, None]
     return BandWeights.of(centre, weights, patterns)
+
+
+def _leading_axes(covariance: Array) -> tuple[Array, Array]:
+    """The largest eigenvalues, rising, and their vectors, by subspace iteration. It is exact for few bands."""
+    # A dense start misses no line that shows in a single band.
+    basis = np.random.default_rng(0).normal(size=(len(covariance), 2 * _MOST_COMPONENTS))
+    for _ in range(_ITERATIONS):
+        basis = np.linalg.qr(covariance @ (covariance @ basis))[0]
+    variances, axes = np.linalg.eigh(basis.T @ covariance @ basis)
+    return variances, basis @ axes
 
 
 def _spectra_and_steps(rasters: Sequence[Raster]) -> tuple[Array, Array, Array]:

@@ -47,9 +47,10 @@ class Noise:
 
 def measure_noise(kind: DataKind, rasters: Sequence[Raster]) -> Noise:
     first, pixels = rasters[0], sum(raster.pixels for raster in rasters)
-    adjacent = gather_windows(rasters, kind, step=1, budget=_ADJACENT_PIXELS, side=7 if first.is_volume else 12, gap=1)
-    step = min(math.ceil((pixels / _SPREAD_PIXELS) ** (1 / first.dimensions)), _WIDEST_STEP)
-    spread = gather_windows(rasters, kind, step, budget=_SPREAD_PIXELS, side=8 if first.is_volume else 16, gap=0)
+    near, far = (count * kind.sample_share for count in (_ADJACENT_PIXELS, _SPREAD_PIXELS))
+    adjacent = gather_windows(rasters, kind, step=1, budget=near, side=7 if first.is_volume else 12, gap=1)
+    step = min(math.ceil((pixels / far) ** (1 / first.dimensions)), _WIDEST_STEP)
+    spread = gather_windows(rasters, kind, step, budget=far, side=8 if first.is_volume else 16, gap=0)
     spread, adjacent = _without_extremes(kind.manifold, spread, adjacent)
     points = columns(spread.points, spread.valid.ravel())
     landmarks, rounding = _landmarks(points), kind.rounding(points)
