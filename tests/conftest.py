@@ -1,4 +1,4 @@
-import tempfile
+import importlib
 
 import numba
 import pytest
@@ -6,20 +6,15 @@ import pytest
 from tests.support import Command
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection(session):
-    """orix compiles as it is imported, and can crash on what it loads from its cache. So each process has its own."""
-    if session.config.pluginmanager.has_plugin("dsession"):
-        return
-    folder, usual = tempfile.TemporaryDirectory(), numba.config.CACHE_DIR
-    session.config.add_cleanup(folder.cleanup)
-    numba.config.CACHE_DIR = folder.name
-    try:
-        # Its packages load lazily, so only naming a class compiles anything.
-        from orix.crystal_map import CrystalMap  # noqa: F401
-        from orix.quaternion import symmetry  # noqa: F401
-    finally:
-        numba.config.CACHE_DIR = usual
+@pytest.fixture
+def orix(monkeypatch, tmp_path_factory):
+    """orix crashes if it loads one half of a Numba ufunc that another process cached. So each has its own cache."""
+    # Or the next compilation would read the environment again, and undo the setting.
+    numba.config.reload_config()
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path_factory.getbasetemp() / "orix"))
+    for package in ("io", "crystal_map", "quaternion.symmetry"):
+        importlib.import_module(f"orix.{package}")
+    return importlib.import_module("orix")
 
 
 def pytest_sessionfinish(session):

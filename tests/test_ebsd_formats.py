@@ -5,9 +5,6 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from orix import io as orix_io
-from orix.crystal_map import CrystalMap, PhaseList
-from orix.quaternion import Rotation
 
 from tests.support import agreement, record
 from tests.test_fields import COLUMNS, GRAINS, ROWS, ang_text, ctf_text, grain_rotations
@@ -31,11 +28,12 @@ def assert_read(uaf, name, symmetry, steps):
 
 @pytest.mark.parametrize(("group", "laue"), [("622", "6/mmm"), ("321", "-3m"), ("4/mmm", "4/mmm"), ("121", "2/m")])
 @pytest.mark.parametrize("ids", [[0, 1], [1, 3]])
-def test_what_orix_writes(uaf, group, laue, ids):
-    phases = PhaseList(names=["a", "b"], point_groups=["432", group], ids=ids)
+def test_what_orix_writes(uaf, orix, group, laue, ids):
+    phases = orix.crystal_map.PhaseList(names=["a", "b"], point_groups=["432", group], ids=ids)
     numbers = np.array([-1, *ids])[PHASES.ravel()]
-    scan = CrystalMap(Rotation.from_euler(ANGLES), numbers, 0.5 * COLUMNS.ravel(), 0.25 * ROWS.ravel(), phases)
-    orix_io.save("a.ang", scan)
+    rotations = orix.quaternion.Rotation.from_euler(ANGLES)
+    scan = orix.crystal_map.CrystalMap(rotations, numbers, 0.5 * COLUMNS.ravel(), 0.25 * ROWS.ravel(), phases)
+    orix.io.save("a.ang", scan)
     assert not assert_read(uaf, "a.ang", ["m-3m", laue], [0.25, 0.5])["warnings"]
 
 

@@ -54,12 +54,11 @@ def ctf_text(rotations, phases):
 
 
 @pytest.mark.parametrize("laue_class", LAUE_CLASSES)
-def test_misorientations_agree_with_orix(laue_class):
-    from orix.quaternion import Orientation, symmetry
-
+def test_misorientations_agree_with_orix(orix, laue_class):
     names = ("C1", "C2y", "D2", "C4", "D4", "C3", "D3", "C6", "D6", "T", "O")
     angles = Rotation.random(30, np.random.default_rng(0)).as_euler("ZXZ")
-    theirs = Orientation.from_euler(angles, getattr(symmetry, names[LAUE_CLASSES.index(laue_class)]))
+    group = getattr(orix.quaternion.symmetry, names[LAUE_CLASSES.index(laue_class)])
+    theirs = orix.quaternion.Orientation.from_euler(angles, group)
     points = np.vstack([quaternions.from_euler(angles.T), np.ones(30)])
     ours = np.sqrt(SO3((laue_class,)).divergences(points, points[:, :1].copy())[0])
     np.testing.assert_allclose(ours[1:], theirs[1:].angle_with(theirs[0]), atol=1e-6)
