@@ -8,11 +8,12 @@ from scipy.ndimage import gaussian_filter1d
 
 from tests.support import agreement, record
 from uaf_cli import label
-from uaf_cli.features.bands import _leading_axes
+from uaf_cli.features.bands import _leading_axes, _spectra_and_steps
 from uaf_cli.figures.scenes import noisy_cells
 from uaf_cli.grid.gain import Gain
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.mixing import mixed
+from uaf_cli.manifolds.euclidean import Projected
 
 BANDS = np.linspace(0, 1, 30)
 SPECTRA = np.array([1000 + 60 * np.sin(3 * number * BANDS + number) for number in range(1, 6)])
@@ -126,3 +127,20 @@ def test_the_leading_axes_hold_a_faint_line_in_one_band(count):
     (variances, axes), (exact, exact_axes) = _leading_axes(covariance), np.linalg.eigh(covariance)
     np.testing.assert_allclose(variances[-4:], exact[-4:], rtol=1e-3)
     np.testing.assert_allclose(np.abs((axes[:, -4:] * exact_axes[:, -4:]).sum(axis=0)), 1, atol=1e-3)
+
+
+@pytest.mark.parametrize("size", [40, 150], ids=["all pixels", "a thinned sample"])
+def test_the_steps_between_spectra_show_each_bands_noise(size):
+    rng, deviations = np.random.default_rng(0), np.geomspace(1, 50, 200)
+    samples = 3000 + deviations * rng.normal(size=(size, size, 200))
+    samples[:3, :3] = -1e9
+    _, steps = _spectra_and_steps([Raster(samples, "yxc")])
+    np.testing.assert_allclose(steps.std(axis=1), np.sqrt(2) * deviations, rtol=0.12)
+
+
+def test_rough_spectra_keep_their_divergences():
+    manifold = Projected(np.zeros(30), np.eye(16, 30), np.eye(16, 30))
+    points = np.random.default_rng(0).normal(0, 100, (16, 50))
+    rough, exact = (manifold.divergences(these, points[:, :5] + 1) for these in (manifold.roughly(points), points))
+    assert (rough.dtype, exact.dtype) == (np.float32, np.float64)
+    np.testing.assert_allclose(rough, exact, rtol=1e-4)

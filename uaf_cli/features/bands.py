@@ -31,12 +31,10 @@ _LEAST_NOISE = 0.05
 _LEAST_SIGNAL, _FEWEST_COMPONENTS, _MOST_COMPONENTS = 0.3, 12, 16
 #: What is left of a component that seems all noise: it may yet hold a rare class.
 _LEAST_DAMPING = 0.05
-#: After so many, a component with twice the variance of those left out holds about a hundredth of each.
-_ITERATIONS = 3
+#: Enough for the leading variances to be right to a thousandth on real scenes.
+_ITERATIONS = 2
 
 Rows = tuple[tuple[float, ...], ...]
-#: The spectra of pixels that hold data, those of the next pixels, and whether these hold data too.
-Patch = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True)
@@ -59,18 +57,18 @@ class BandWeights:
 
 
 def weigh_bands(rasters: Sequence[Raster]) -> BandWeights:
-    spectra, steps, is_usable = _spectra_and_steps(rasters)
+    spectra, steps = _spectra_and_steps(rasters)
     bands, count = spectra.shape
     centre = spectra.mean(axis=1)
     spectra -= centre[:, None]
     covariance = spectra @ spectra.T / count
     spread = np.sqrt(covariance.diagonal())
     varies = spread > 1e-9 * np.abs(centre)
-    if not is_usable.any() or not varies.any():
+    if steps.size == 0 or not varies.any():
         return BandWeights.of(centre, np.eye(1, bands), np.eye(1, bands))
     spread, squares = np.where(varies, spread, np.inf), steps**2
     unlike = spread**-2 @ squares
-    is_flat = is_usable & (unlike <= quantile(unlike[is_usable], _FLAT_SHARE))
+    is_flat = unlike <= quantile(unlike, _FLAT_SHARE)
     # Squared steps times this give the variance of the noise.
     halved_mean = is_flat / (2 * np.count_nonzero(is_flat))
     units = np.sqrt(squares @ halved_mean + (_LEAST_NOISE * spread) ** 2)
@@ -95,53 +93,58 @@ def _leading_axes(covariance: Array) -> tuple[Array, Array]:
     return variances, basis @ axes
 
 
-def _spectra_and_steps(rasters: Sequence[Raster]) -> tuple[Array, Array, Array]:
-    """Ordinary pixels from all over and steps to adjacent ones, both as (bands, count), and which steps are usable."""
-    spectra, successors, is_paired = map(np.hstack, zip(*_patches(rasters), strict=True))
-    brightness = np.array([spectra.mean(axis=0), successors.mean(axis=0)])
+def _spectra_and_steps(rasters: Sequence[Raster]) -> tuple[Array, Array]:
+    """Ordinary pixels from all over, and steps between adjacent ones, both as (bands, count)."""
+    patches, pairs = _patches_and_pairs(rasters)
+    spectra = np.hstack(patches)
+    starts, ends = map(np.hstack, zip(*pairs, strict=True))
+    brightness, before, after = (np.einsum("bi->i", pixels) for pixels in (spectra, starts, ends))
     # A fill value counts once among the distinct ones, however many pixels have it.
-    levels = distinct(brightness[0])
+    levels = distinct(brightness)
     low, high = (levels[round(share * (len(levels) - 1))] for share in (0.05, 0.95))
-    is_ordinary = np.abs(brightness - (low + high) / 2) <= (_FAR * (high - low) or np.inf)
-    successors -= spectra
-    is_usable = is_paired & is_ordinary.all(axis=0)
-    successors[:, ~is_usable] = 0
-    return _only(spectra, is_ordinary[0]), successors, is_usable
+    middle, reach = (low + high) / 2, _FAR * (high - low) or np.inf
+    ends -= starts
+    is_usable = np.maximum(abs(before - middle), abs(after - middle)) <= reach
+    return _only(spectra, abs(brightness - middle) <= reach), _only(ends, is_usable)
 
 
-def _patches(rasters: Sequence[Raster]) -> list[Patch]:
+def _patches_and_pairs(rasters: Sequence[Raster]) -> tuple[list[Array], list[tuple[Array, Array]]]:
     first, pixels = rasters[0], sum(raster.pixels for raster in rasters)
     wanted = min(_PIXELS, max(_NUMBERS // first.value_shape[0], _FEWEST_PIXELS))
     # Fewer pixels are spread over as large an area, in which a rare material is as likely to show.
     widest = max(round((min(pixels, _PIXELS) / wanted) ** (1 / first.dimensions)), 1)
     for stride in sorted({widest, 1}, reverse=True):
-        patches, count = [], 0
-        for turn, (raster, box) in enumerate(scattered_boxes(rasters, stride * (8 if first.is_volume else 16))):
-            if patch := _patch(raster, box, per_axis(stride, raster.is_volume, flat=1), turn):
-                patches.append(patch)
-                count += len(patch[2])
+        patches, pairs, count, paired = [], list[tuple[Array, Array]](), 0, 0
+        for raster, box in scattered_boxes(rasters, stride * (8 if first.is_volume else 16)):
+            step = per_axis(stride, raster.is_volume, flat=1)
+            samples, valid = raster.read(box, step, order="K")
+            if not valid.any():
+                continue
+            # Of many spectra, half show the noise as well as all.
+            if stride == 1 or 2 * paired <= count:
+                pairs.append(_pairs(raster, box, step, samples, valid, (2, 1) if len(pairs) % 2 else (1, 2)))
+                paired += pairs[-1][0].shape[1]
+            patches.append(_only(samples, valid))
+            count += patches[-1].shape[1]
             if count >= wanted:
                 break
         if count >= _ENOUGH_SHARE * wanted:
             break
     if not patches:
         raise InputError(NO_DATA)
-    return patches
+    return patches, pairs
 
 
-def _patch(raster: Raster, box: Box, step: Triple, turn: int) -> Patch | None:
-    """The next pixels lie along y or x by turns, unless none there holds data."""
-    samples, valid = raster.read(box, step, order="K")
-    if not valid.any():
-        return None
-    successors, is_paired = np.zeros_like(samples), np.zeros_like(valid)
-    for axis in (2, 1) if turn % 2 else (1, 2):
+def _pairs(raster: Raster, box: Box, step: Triple, samples: Array, valid: Array, axes: Triple) -> tuple[Array, Array]:
+    """The box's samples and their successors, along the first of these axes on which any two hold data."""
+    for axis in axes:
         ahead = slice(box[axis].start + 1, min(box[axis].stop + 1, raster.grid[axis]))
-        if ahead.start < ahead.stop and not (is_paired & valid).any():
+        if ahead.start < ahead.stop:
             found, has_data = raster.read((*box[:axis], ahead, *box[axis + 1 :]), step, order="K")
             part = tuple(map(slice, has_data.shape))
-            successors[(slice(None), *part)], is_paired[part] = found, has_data
-    return _only(samples, valid), _only(successors, valid), is_paired[valid]
+            if (is_paired := has_data & valid[part]).any():
+                return _only(samples[:, *part], is_paired), _only(found, is_paired)
+    return np.empty((len(samples), 0)), np.empty((len(samples), 0))
 
 
 def _only(samples: Array, chosen: Array) -> Array:

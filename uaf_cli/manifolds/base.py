@@ -51,7 +51,7 @@ class Manifold(ABC):
     def roughly(self, points: Points) -> Array:
         """The points in single precision, where that is faster and keeps their divergences to about three digits.
 
-        The result serves only as `points` for `divergences` and `descent`.
+        The result serves only as `points` for `descent`, and for `divergences`, which may then be single too.
         """
         return points
 

@@ -42,7 +42,7 @@ class Euclidean(Manifold):
         return points.T.copy()
 
     def divergences(self, points: Points, prototypes: Points) -> Array:
-        out = np.empty((prototypes.shape[1], points.shape[1]))
+        out = np.empty((prototypes.shape[1], points.shape[1]), points.dtype)
         cost = len(out) * (0.5 + 0.07 * len(points))
         in_pieces(_divergences, points.shape[1], cost, points, _like(points, prototypes), out)
         return out
