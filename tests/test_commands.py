@@ -222,7 +222,7 @@ def test_a_run_that_loses_a_label_has_the_labels_of_its_dictionary(uaf, seed):
     np.testing.assert_array_equal(uaf.labels("a.npy", "--dictionary uaf-out/a.prototypes.json -o again"), labels)
 
 
-@pytest.mark.parametrize(("options", "steps"), [("", 6), ("--no-merge", 12), ("--config photo", 12)])
+@pytest.mark.parametrize(("options", "steps"), [("", 4), ("--no-merge", 12), ("--config photo", 12)])
 def test_only_settled_prototypes_take_the_short_flow(uaf, options, steps):
     uaf("label", SAMPLES / "chelsea.png", options)
     assert record("uaf-out/chelsea.run.json")["steps"] == steps

@@ -8,7 +8,7 @@ from uaf_cli.flow import edges
 from uaf_cli.flow.neighborhood import neighborhood_on
 from uaf_cli.flow.solvers import Flow, integrate
 from uaf_cli.grid.arrays import Points, columns
-from uaf_cli.pipeline.assign import COST_CAP, RELATIVE_RHO
+from uaf_cli.pipeline.assign import COST_CAP, RELATIVE_RHO, staged_flow
 from uaf_cli.pipeline.fitted import Fitted
 from uaf_cli.pipeline.partition import Partition, fitting_labels, overruled
 from uaf_cli.pipeline.progress import Progress
@@ -23,8 +23,7 @@ RELATIVE_SIGMA, RELATIVE_SIGMA_IN_WINDOWS = 4.0, 16.0
 RELATIVE_ALPHA = 0.5
 #: The staged coupled flow takes a dozen steps, from 0.25 and growing. By then the prototypes are at rest.
 _STAGED_FLOW = Flow(1.0, first_step=0.25, growth=0.4, longest_step=math.inf, duration=12.0, cap=COST_CAP, thrifty=True)
-#: From settled prototypes, six steps give the same scores.
-_SETTLED_FLOW = replace(_STAGED_FLOW, first_step=0.5, growth=1.0, duration=16.0)
+_PUBLISHED_FLOW = Flow(1.0)
 
 
 @dataclass(frozen=True)
@@ -61,9 +60,11 @@ def fit(sample: Sample, start: Start, parameters: Parameters, asked: Settings, p
         return Fitted(prototypes, fitting_labels(sample, sample.divergences(prototypes)), "covered")
     if not asked.staged:
         return _survivors(flow(sample, prototypes, parameters, asked, progress))
-    # Without merging, nothing has told specks from classes.
-    weights = Partition(sample, prototypes).trusted_weights() if asked.merges else sample.weights
-    fitted = flow(replace(sample, weights=weights), prototypes, parameters, asked, progress, start.is_settled)
+    # Without merging, nothing has told specks from classes. Textures have none.
+    weights = Partition(sample, prototypes).trusted_weights() if asked.merges and sample.noise else sample.weights
+    # From settled prototypes, the four steps of labeling give the same scores.
+    steps = staged_flow(parameters.rho) if start.is_settled else _STAGED_FLOW
+    fitted = flow(replace(sample, weights=weights), prototypes, parameters, asked, progress, steps)
     fitted.labels = overruled(sample, fitted.labels, sample.divergences(fitted.prototypes))
     if parameters.alpha > 0:
         # The limit that the prototypes would reach with these assignments.
@@ -72,11 +73,15 @@ def fit(sample: Sample, start: Start, parameters: Parameters, asked: Settings, p
 
 
 def flow(
-    sample: Sample, start: Points, parameters: Parameters, asked: Settings, progress: Progress, is_settled: bool = False
+    sample: Sample,
+    start: Points,
+    parameters: Parameters,
+    asked: Settings,
+    progress: Progress,
+    steps: Flow = _PUBLISHED_FLOW,
 ) -> Fitted:
-    staged = _SETTLED_FLOW if is_settled else _STAGED_FLOW
     scheme = replace(
-        staged if asked.staged else Flow(1.0),
+        steps,
         **vars(parameters),
         implicit=asked.solver == "implicit-euler",
         max_steps=asked.max_steps,
