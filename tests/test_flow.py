@@ -115,3 +115,11 @@ def test_only_a_label_that_is_past_its_limit_is_overruled():
     costs = np.array([[0, 5, 5, 0, np.inf], [2, 1, 1, 9, 4], [9, 1, 3, 9, 3]], float)
     labels = assignment.overrule(np.array([1, 0, 0, -1, 0]), costs, np.array([3, 3, 4, 3, 3.0]))
     assert labels.tolist() == [1, 1, 0, -1, 2]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_nearest_label_is_the_first_of_the_least(dtype):
+    rng = np.random.default_rng(0)
+    divergences, valid = rng.choice([0, 1, 2, np.inf], (3, 350)).astype(dtype), rng.random((2, 5, 35)) < 0.8
+    expected = np.where(valid, divergences.argmin(axis=0).reshape(valid.shape), -1)
+    np.testing.assert_array_equal(assignment.nearest(divergences, valid), expected)

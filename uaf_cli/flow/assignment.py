@@ -113,6 +113,12 @@ def winners(scores: Array, valid: Array, margin: float = 0.0) -> Array:
     return labels
 
 
+def nearest(divergences: Array, valid: Array) -> Array:
+    """The index of the first least divergence at each pixel, and −1 at invalid ones. NumPy's argmin is far slower."""
+    first = valid.ravel().astype(np.int32) - 1
+    return overrule(first, divergences, np.zeros(valid.size)).reshape(valid.shape)
+
+
 def overrule(labels: Array, costs: Array, limits: Array) -> Array:
     """The labels, but the cheapest one where theirs costs more than that by the pixel's limit. All are flat."""
     indices = labels.astype(np.float32)

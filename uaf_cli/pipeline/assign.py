@@ -7,8 +7,6 @@ one, first make it a field of `Assignment`.
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from uaf_cli.dictionary import Assignment
 from uaf_cli.flow import assignment, solvers
 from uaf_cli.flow.neighborhood import Neighborhood
@@ -28,8 +26,7 @@ def assign(tile: Tile) -> Array:
     """Each pixel's row of the divergences, and −1 where there is no data."""
     radius, flow = tile.how.neighborhood // 2, _supervised_flow(tile.how)
     if radius == 0:
-        nearest = tile.divergences.argmin(axis=0).reshape(tile.valid.shape)
-        return np.where(tile.valid, nearest, -1).astype(np.int32)
+        return assignment.nearest(tile.divergences, tile.valid)
     return labels_by(flow, tile.divergences, tile.neighborhood(radius))
 
 

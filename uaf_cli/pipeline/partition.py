@@ -29,9 +29,7 @@ _AT_REST = 1e-3
 def fitting_labels(sample: Sample, divergences: Array) -> Array:
     """The label that fits each window best."""
     if sample.radius == 0:
-        # Label 0, overruled by any lead at all.
-        first = sample.valid.ravel().astype(np.int32) - 1
-        return assignment.overrule(first, divergences, np.zeros(len(first))).reshape(sample.valid.shape)
+        return assignment.nearest(divergences, sample.valid)
     if sample.noise is not None and sample.noise.variance > 0:
         unit, cap = sample.noise.variance, SURE
     else:
