@@ -94,7 +94,6 @@ def test_shading_is_gentle_and_a_step_is_not():
 def test_the_order_statistics_are_numpys(count):
     values = np.random.default_rng(count).integers(-20, 20, (3, count)) / 7
     np.testing.assert_array_equal(ranks.distinct(values), np.unique(values))
-    np.testing.assert_array_equal(ranks.firsts(values[0]), np.unique(values[0], return_index=True)[1])
     np.testing.assert_array_equal(ranks.median(values), np.median(values, axis=1))
     for share in (0, 0.1, 0.99, 1):
         np.testing.assert_allclose(ranks.quantile(values, share), np.quantile(values, share, axis=1), atol=1e-14)

@@ -11,17 +11,7 @@ from uaf_cli.grid.arrays import Array
 def distinct(values: Array) -> Array:
     """In rising order."""
     rising = np.sort(values, axis=None)
-    return rising[_starts(rising)]
-
-
-def firsts(values: Array) -> Array:
-    """Where each distinct value first occurs, by rising value."""
-    order = np.argsort(values)
-    return np.minimum.reduceat(order, _starts(values[order]))
-
-
-def _starts(rising: Array) -> Array:
-    return np.flatnonzero(np.append(rising.size > 0, rising[1:] != rising[:-1]))
+    return rising[np.append(True, rising[1:] != rising[:-1])[: rising.size]]
 
 
 def quantile(values: Array, share: float) -> Array:

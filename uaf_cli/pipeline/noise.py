@@ -10,7 +10,7 @@ import numpy as np
 from uaf_cli.features import DataKind, Field
 from uaf_cli.flow.neighborhood import successor_slices
 from uaf_cli.grid.arrays import Array, Points, columns
-from uaf_cli.grid.ranks import firsts, median
+from uaf_cli.grid.ranks import distinct, median
 from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.base import Manifold
 from uaf_cli.pipeline.windows import gather_windows
@@ -83,9 +83,10 @@ def _without_extremes(manifold: Manifold, *fields: Field) -> list[Field]:
     inside = np.flatnonzero(fields[0].valid)
     points = columns(fields[0].points, inside[:: len(inside) // _SPREAD_PIXELS | 1])
     # A fill value counts once among the distinct ones, however many pixels have it.
-    distinct = columns(points, firsts(manifold.divergences(points, columns(points, [0]))[0]))
-    centre = columns(distinct, [distinct.shape[1] // 2])
-    away = np.sort(manifold.divergences(distinct, centre)[0])
+    to_first = manifold.divergences(points, columns(points, [0]))[0]
+    levels = distinct(to_first)
+    centre = columns(points, [np.argmax(to_first == levels[len(levels) // 2])])
+    away = distinct(manifold.divergences(points, centre))
     outer = away[np.isfinite(away)][int(_BULK * len(away)) :]
     gaps = np.flatnonzero((outer[1:] > _CLEAN_GAP * outer[:-1]) & (outer[:-1] > 0))
     if len(gaps) == 0:
