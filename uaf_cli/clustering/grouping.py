@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uaf_cli.clustering.statistics import shared_borders
+from uaf_cli.clustering.statistics import renumbered, shared_borders
 from uaf_cli.grid.arrays import Array
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import scratch
@@ -102,7 +102,7 @@ def _agglomerated(parts: Parts, count: int) -> Array:
         groups[groups == b], gone[b] = a, True
         costs[a] = costs[:, a] = np.where(gone, np.inf, parts.merge_costs(a))
         costs[b] = costs[:, b] = np.inf
-    return np.cumsum(~gone)[groups] - 1
+    return renumbered(groups, ~gone)
 
 
 def _absorb(parts: Parts, a: int, b: int) -> None:
@@ -152,15 +152,16 @@ def _rate_group(parts: Parts, groups: Array, g: int, links: Array, changes: Arra
     size = scatter = pairs = inner = 0.0
     members = 0
     for a in range(len(groups)):
-        link = border = 0.0
-        for b in range(len(groups)):
-            if groups[b] == g:
-                link += parts.sizes[a] * parts.sizes[b] * parts.between[a, b]
-                border += parts.borders[a, b]
-        links[0, a], links[1, a] = link, border
+        links[0, a] = links[1, a] = 0.0
+    for b in range(len(groups)):
+        if groups[b] == g:
+            for a in range(len(groups)):
+                links[0, a] += parts.sizes[a] * parts.sizes[b] * parts.between[a, b]
+                links[1, a] += parts.borders[a, b]
+    for a in range(len(groups)):
         if groups[a] == g:
             size, scatter, members = size + parts.sizes[a], scatter + parts.scatters[a], members + 1
-            pairs, inner = pairs + link, inner + border
+            pairs, inner = pairs + links[0, a], inner + links[1, a]
     now = _misfit_of(size, scatter, pairs, parts.exponent)
     for a in range(len(groups)):
         sign = -1.0 if groups[a] == g else 1.0

@@ -41,7 +41,7 @@ def spread_seeds(
         candidates = _patch_means(manifold, points, rough_points, window, centres)
         pool, fits = np.hstack([pool, candidates]), np.vstack([fits, np.sqrt(jury.misfits(candidates))])
         for _ in range(wanted):
-            remaining = np.minimum(fits, nearest).sum(axis=1)
+            remaining = np.einsum("cj->c", np.minimum(fits, nearest))
             # The slope settles ties by order, where rounding would settle them by chance.
             best = int((remaining * (1 + 1e-5 * np.arange(len(remaining)))).argmin())
             if (fits[best] < nearest).any():
