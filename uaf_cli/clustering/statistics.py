@@ -70,8 +70,7 @@ def temperature(divergences: Array, labels: Array, between: Array) -> float:
     if len(pixels) == 0:
         return typical(divergences)
     own = labels.ravel()[pixels].astype(np.intp)
-    rival, mine = (divergences.ravel().take(rows * labels.size + pixels) for rows in (rivals[own], own))
-    leads = rival - mine
+    leads = own_values(divergences, rivals[labels])[pixels] - own_values(divergences, labels)[pixels]
     counts = np.maximum(np.bincount(own, minlength=len(gaps)), 1)
     return _as_temperature(leads - (np.bincount(own, leads, len(gaps)) / counts)[own], gaps, own)
 

@@ -124,12 +124,9 @@ def integrate(
             stale, idle = np.ones(len(divergences), bool), 0.0
             if flow.thrifty:
                 stale = manifold.divergences(moved, prototypes).diagonal() > _NEGLIGIBLE_MOVE * flow.rho
-            if stale.all():
-                prototypes, divergences = moved, manifold.divergences(points, moved)
-            elif stale.any():
+            if stale.any():
                 prototypes[:, stale] = moved[:, stale]
                 divergences[stale] = manifold.divergences(points, columns(prototypes, stale))
-            if stale.any():
                 cost = assignment.costs(divergences, neighborhood, flow.rho, flow.cap)
         stepper.step(cost, length)
         # A thrifty flow ends before any assignment comes near the border of the simplex.

@@ -20,7 +20,4 @@ Box: TypeAlias = tuple[slice, ...]
 
 def columns(points: Points, which: Any) -> Points:
     """The chosen points (indices, a slice or a boolean mask), in the C order that kernels need."""
-    if isinstance(which, slice):
-        return points[:, which].copy()
-    which = np.asarray(which)
-    return points.compress(which, axis=1) if which.dtype == bool else points.take(which.astype(int, copy=False), axis=1)
+    return points.take(np.arange(points.shape[1])[which], axis=1)

@@ -4,6 +4,7 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array, Box, Triple
 
+#: No setting: `interpolated` fills a single pixel between two points.
 SPACING = 2
 
 

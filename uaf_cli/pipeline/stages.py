@@ -47,7 +47,8 @@ def run(raster: Raster, asked: Settings, progress: Progress = silent) -> Result:
             frames = [replace(frames[0], may_keep=True)]
         learned = learn(frames, asked, progress, at_once=len(frames) == 1 and asked.tile is None)
     with timed(timings, "label"), _guarded(asked):
-        result = _label_frames(raster, frames, learned, timings, progress)
+        prepared = [learned.dictionary.kind.prepared(frame) for frame in frames]
+        result = _label_frames(raster, prepared, learned, timings, progress)
     if not asked.regions:
         return result
     with timed(timings, "regions"), _guarded(asked):
@@ -101,7 +102,7 @@ def label(
 def _label_frames(
     raster: Raster, frames: list[Raster], learned: Learned, timings: dict[str, float], progress: Progress
 ) -> Result:
-    parts = [_label_frame(learned.dictionary.kind.prepared(frame), learned, progress) for frame in frames]
+    parts = [_label_frame(frame, learned, progress) for frame in frames]
     result = result_of(raster, parts, learned, timings)
     kept = result.dictionary
     if len(kept) == len(learned.dictionary) or kept.unjoined is not None or learned.whole is not None:
