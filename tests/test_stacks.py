@@ -1,5 +1,6 @@
 """Files that are one image, images that are one file, and files that are none."""
 
+import json
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -161,3 +162,29 @@ def test_the_stacks_of_two_patterns_are_told_apart_in_the_summary(uaf):
     uaf("label dapi_*.npy gfp_*.npy --stack z")
     rows = Path("uaf-out/summary.csv").read_text().splitlines()[1:]
     assert {row.split(",")[0] for row in rows} == {"dapi*", "gfp*"}
+
+
+@pytest.mark.parametrize(
+    ("place", "inputs", "output"),
+    [("scan", "slice_*.png", "out"), (".", "scan", "scan/out"), ("scan/out", "..", "."), (".", "links/alias", "out")],
+)
+def test_a_stack_is_drawn_wherever_it_was_labelled_from(uaf, monkeypatch, place, inputs, output):
+    save_slices("scan", SLICES[:3])
+    Path("scan/out").mkdir()
+    Path("links").mkdir()
+    Path("links/alias").symlink_to("../scan")
+    monkeypatch.chdir(place)
+    uaf("label", inputs, "--stack z -k 3 -o", output)
+    (run,) = Path(output).glob("*.run.json")
+    above, names = Path(record(run)["input"]).parent, record(run)["input_files"]
+    assert [(above / name).is_file() for name in names] == [True] * 3
+    uaf("render", run, "--style overlay")
+
+
+def test_a_stack_whose_files_were_named_from_the_working_directory_is_drawn(uaf, monkeypatch):
+    save_slices("scan", SLICES[:3])
+    monkeypatch.chdir("scan")
+    uaf("label slice_*.png --stack z -k 3")
+    run = Path("uaf-out/slice.run.json")
+    run.write_text(json.dumps(record(run) | {"input_files": [f"slice_{number}.png" for number in range(3)]}))
+    uaf("render", run, "--style overlay")

@@ -86,7 +86,7 @@ def finish_outputs(
         "input_from_here": _relative(source.path, source.folder),
         "input_digest": digest_of(source.path, source.files),
         "input_checksum": checksum or checksum_of(source.files_read(requested.mask)),
-        "input_files": [_relative(file, source.path.parent) for file in source.files],
+        "input_files": [_relative(file, source.path.absolute().parent) for file in source.files],
         "axes": image.raster.map_axes,
         "shape": image.raster.shape,
         "pixel_size": {"sizes": sizes, "unit": image.unit} if len(sizes) == len(grid_axes) else None,

@@ -117,6 +117,17 @@ def _scale_in(record: dict[str, Any]) -> Scale | None:
     )
 
 
+def _files_of(source: Path, record: dict[str, Any]) -> list[Path]:
+    """They are named from the folder above the input: where it is now, or where a link to it was.
+
+    Up to 1.4.0, those of a stack in the working directory were named from that.
+    """
+    names = [str(name) for name in record.get("input_files") or []]
+    folders = (source.resolve().parent, Path(record["input"]).parent, source)
+    choices = [[Path(os.path.normpath(folder.resolve() / name)) for name in names] for folder in folders]
+    return next((files for files in choices if all(split_member(file)[0].exists() for file in files)), choices[0])
+
+
 def view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
     if path.exists() and path.suffix.lower() != ".json":
         raise InputError("it is no run record; give the STEM.run.json that uaf label wrote")
@@ -137,7 +148,7 @@ def view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
     # The folders may have moved together since the run.
     nearby = path.parent / (record.get("input_from_here") or record["input"])
     source = nearby if split_member(nearby)[0].exists() else Path(record["input"])
-    files = [Path(os.path.normpath(source.parent.resolve() / str(name))) for name in record.get("input_files") or []]
+    files = _files_of(source, record)
 
     def open_input() -> Raster:
         if not split_member(source)[0].exists():
