@@ -1,5 +1,6 @@
 """The cache of machine code, and the ways around it."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -200,3 +201,24 @@ def test_an_interruption_while_compiling_stops_the_run_and_spoils_nothing(cache,
         signal.signal(signal.SIGINT, handler)
     run_anew()
     assert len(compilations) == 1
+
+
+@own_cache
+@pytest.mark.filterwarnings("ignore:.*multi-threaded.*:DeprecationWarning")
+def test_a_process_forked_while_another_thread_compiles_can_run_kernels(cache, monkeypatch):
+    machine_code, has_begun = compiler.machine_code, threading.Event()
+
+    def slowly(*given):
+        has_begun.set()
+        time.sleep(0.3)
+        return machine_code(*given)
+
+    monkeypatch.setattr(compiler, "machine_code", slowly)
+    compiling, child = threading.Thread(target=run_anew), multiprocessing.get_context("fork").Process(target=run_anew)
+    compiling.start()
+    has_begun.wait()
+    child.start()
+    child.join(30)
+    child.kill()
+    compiling.join()
+    assert child.exitcode == 0
