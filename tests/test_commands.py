@@ -226,3 +226,8 @@ def test_a_run_that_loses_a_label_has_the_labels_of_its_dictionary(uaf, seed):
 def test_only_settled_prototypes_take_the_short_flow(uaf, options, steps):
     uaf("label", SAMPLES / "chelsea.png", options)
     assert record("uaf-out/chelsea.run.json")["steps"] == steps
+
+
+def test_a_verbose_run_says_which_axes_it_took(uaf):
+    np.save("a.npy", np.random.default_rng(0).random((6, 20, 30)))
+    assert "6 along z, 20 along y, 30 along x" in uaf("label a.npy --axes zyx -k 2 -v").err
