@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array, Box, Triple
 from uaf_cli.grid.boxes import per_axis
+from uaf_cli.grid.gaps import no_data_in
 from uaf_cli.grid.ranks import distinct, quantile
 from uaf_cli.grid.raster import Raster
-from uaf_cli.grid.survey import NO_DATA, scattered_boxes
+from uaf_cli.grid.scatter import scattered_boxes
 
 #: The weights are taken from about this many pixels, and from fewer where they would hold more numbers than that.
 _PIXELS, _NUMBERS, _FEWEST_PIXELS = 40_000, 500_000, 2000
@@ -131,7 +131,7 @@ def _patches_and_pairs(rasters: Sequence[Raster]) -> tuple[list[Array], list[tup
         if count >= _ENOUGH_SHARE * wanted:
             break
     if not patches:
-        raise InputError(NO_DATA)
+        raise no_data_in(first)
     return patches, pairs
 
 

@@ -11,8 +11,10 @@ from uaf_cli.features.color import Color
 from uaf_cli.features.descriptors.pool import DERIVED_AFTER, Filters, Pool, groups_of, reach_of
 from uaf_cli.features.looks.shapes import Shape, profile
 from uaf_cli.grid.arrays import Array, Box, Points
+from uaf_cli.grid.gaps import no_data_in
 from uaf_cli.grid.raster import Raster
-from uaf_cli.grid.survey import NO_DATA, levelled, scattered_boxes
+from uaf_cli.grid.scatter import scattered_boxes
+from uaf_cli.grid.survey import levelled
 from uaf_cli.manifolds.euclidean import Euclidean
 
 #: The floors are this share of the typical slope and curvature, which are taken from that many patches.
@@ -51,7 +53,7 @@ class Pooled(DataKind):
             if len(patches) == _PATCHES:
                 break
         if not patches:
-            raise InputError(NO_DATA)
+            raise no_data_in(rasters[0])
         shapes = np.concatenate(patches, axis=-1).astype(float)
         floors = np.maximum(_FLOOR * np.median(shapes, axis=-1), _LEAST_FLOOR * np.quantile(shapes, 0.99, axis=-1))
         pool = Pool(tuple(map(tuple, floors.clip(1e-12).tolist())), levels=any(raster.level for raster in rasters))

@@ -14,8 +14,9 @@ from uaf_cli.features.looks.shapes import Channels, Fill, Shape
 from uaf_cli.features.tensors import mended_field
 from uaf_cli.grid.arrays import Array, Box, Points
 from uaf_cli.grid.boxes import per_axis
+from uaf_cli.grid.gaps import NO_DATA
 from uaf_cli.grid.raster import Raster
-from uaf_cli.grid.survey import NO_DATA, scattered_boxes
+from uaf_cli.grid.scatter import scattered_boxes
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.manifolds.divergences import positive_definite
 from uaf_cli.manifolds.hermitian import Hermitian, real_form

@@ -1,43 +1,21 @@
-"""Look at parts from all over some rasters, where reading them whole would take too long."""
+"""The intensities of some rasters, from parts all over them."""
 
-import bisect
-import itertools
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from uaf_cli.errors import InputError
-from uaf_cli.grid.arrays import Array, Box
-from uaf_cli.grid.boxes import even_size, per_axis
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.gaps import no_data_in
 from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.scatter import scattered_boxes
 
-NO_DATA = "no pixel holds data: all are transparent, masked, NaN, zero tensors or unindexed; check the input and --mask"
 #: The share of the intensities at either end that may be hot or dead pixels.
 OUTLIERS = 0.001
 #: Intensities are read from this many pixels, and thinned out to about that many.
 _PIXELS_READ, _PIXELS_KEPT = 2**18, 2**15
 _LEVEL_MEAN, _LEVEL_DEVIATION = 0.5, 0.12
-_GOLDEN = (math.sqrt(5) - 1) / 2
-
-
-def scattered_boxes(rasters: Sequence[Raster], side: int) -> Iterator[tuple[Raster, Box]]:
-    """Every box of a tiling of all rasters, in an order whose every beginning is spread evenly over them."""
-    sizes = [even_size(raster.grid, per_axis(side, raster.is_volume, flat=1)) for raster in rasters]
-    grids = [raster.grid for raster in rasters]
-    layouts = [(-(-np.array(grid) // size)).tolist() for grid, size in zip(grids, sizes, strict=True)]
-    starts = [0, *itertools.accumulate(math.prod(layout) for layout in layouts)]
-    count = starts[-1]
-    jump = round(count * _GOLDEN)
-    while math.gcd(jump, count) != 1:
-        jump += 1
-    for visit in range(count):
-        number = (count // 2 + visit * jump) % count
-        which = bisect.bisect_right(starts, number) - 1
-        rows, x = divmod(number - starts[which], layouts[which][2])
-        spans = zip((*divmod(rows, layouts[which][1]), x), sizes[which], grids[which], strict=True)
-        yield rasters[which], tuple(slice(at * size, min((at + 1) * size, end)) for at, size, end in spans)
 
 
 def levelled(frame: Raster) -> Raster:
@@ -61,6 +39,6 @@ def intensities(rasters: Sequence[Raster]) -> Array:
         if count >= _PIXELS_READ:
             break
     if count == 0:
-        raise InputError(NO_DATA)
+        raise no_data_in(rasters[0])
     # An odd stride does not keep to the same columns.
     return np.concatenate(parts)[:: count // _PIXELS_KEPT | 1]

@@ -12,9 +12,9 @@ from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import DataKind, kind_of, recipe_for
 from uaf_cli.grains import Grains, OrientationMap, find_grains
 from uaf_cli.grid.arrays import Array, Points, columns
+from uaf_cli.grid.gaps import NO_DATA
 from uaf_cli.grid.memory import has_room_for
 from uaf_cli.grid.raster import Raster
-from uaf_cli.grid.survey import NO_DATA
 from uaf_cli.manifolds.so3 import SO3
 from uaf_cli.palette import false_colors
 from uaf_cli.pipeline.inherited import applied_to
@@ -50,7 +50,7 @@ def label_grains(raster: Raster, frames: Sequence[Raster], asked: Settings) -> R
         rows = _nearest(given, means) if given else np.arange(len(sizes))
         learned = _learned(given or _dictionary_of(kind, means, asked), asked)
         counts = np.bincount(rows, sizes, len(learned.dictionary)).astype(np.int64)
-        summary, ids = summarise(learned, counts, 0, timings)
+        summary, ids = summarise(raster, learned, counts, 0, timings)
         if 2 * np.count_nonzero(sizes == 1) > max(sizes.sum(), 2):
             summary.warnings.append("most points are grains of their own; if that is noise, label without grains")
         result = Result(**vars(summary), labels=raster.arranged(ids[np.append(-1, rows)][numbers]), probabilities=None)

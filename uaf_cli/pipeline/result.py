@@ -1,5 +1,6 @@
 """What a run returns: labels numbered by their size, and how it went."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ import numpy as np
 from uaf_cli.clustering.statistics import sizes
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.gaps import NOTABLE_LOSS, patchy_channels, undeclared_fill
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import in_pieces
 from uaf_cli.pipeline.learned import Learned
@@ -67,7 +69,7 @@ class Result(Summary):
 def result_of(raster: Raster, frames: Sequence[Labeled], learned: Learned, timings: dict[str, float]) -> Result:
     counts = np.sum([sizes(frame.rows, len(learned.dictionary)) for frame in frames], axis=0)
     mended = sum(int(np.count_nonzero(frame.mended)) for frame in frames)
-    summary, ids = summarise(learned, counts, mended, timings)
+    summary, ids = summarise(raster, learned, counts, mended, timings)
     labels = raster.arranged(np.stack([_looked_up(ids, frame.rows) for frame in frames]))
     confidences = [frame.confidence for frame in frames if frame.confidence is not None]
     probabilities = raster.arranged(np.stack(confidences)) if confidences else None
@@ -80,7 +82,9 @@ def _looked_up(table: Array, rows: Array) -> Array:
     return out.reshape(rows.shape)
 
 
-def summarise(learned: Learned, counts: Array, mended: int, timings: dict[str, float]) -> tuple[Summary, Array]:
+def summarise(
+    raster: Raster, learned: Learned, counts: Array, mended: int, timings: dict[str, float]
+) -> tuple[Summary, Array]:
     """Number the labels by their final counts. Also returns the id of each old row, and a last 0 for row −1."""
     dictionary, settings = learned.dictionary, learned.settings
     warnings, order = list(learned.warnings), np.arange(len(counts))
@@ -92,6 +96,7 @@ def summarise(learned: Learned, counts: Array, mended: int, timings: dict[str, f
     ids[order] = dictionary.ids
     if not counts.any():
         warnings.append("no pixel holds data, so all are labelled 0")
+    warnings += _doubts_about_the_data(raster, dictionary, int(counts.sum()))
     if mended:
         warnings.append(mended_warning(mended))
     if learned.stopped == "step limit":
@@ -111,3 +116,10 @@ def summarise(learned: Learned, counts: Array, mended: int, timings: dict[str, f
         learned.covering_radius,
     )
     return summary, ids
+
+
+def _doubts_about_the_data(raster: Raster, dictionary: Dictionary, labelled: int) -> list[str]:
+    if dictionary.recipe.raw:
+        return []
+    lost_many = labelled < (1 - NOTABLE_LOSS) * math.prod(raster.shape)
+    return [doubt for doubt in (lost_many and patchy_channels(raster), undeclared_fill(raster)) if doubt]

@@ -12,9 +12,10 @@ from uaf_cli.errors import InputError
 from uaf_cli.features import DataKind, Field
 from uaf_cli.grid.arrays import Box, columns
 from uaf_cli.grid.boxes import centred, grown, per_axis
+from uaf_cli.grid.gaps import no_data_in
 from uaf_cli.grid.memory import has_room_for
 from uaf_cli.grid.raster import Raster
-from uaf_cli.grid.survey import NO_DATA, scattered_boxes
+from uaf_cli.grid.scatter import scattered_boxes
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.kernels.threads import each, thread_count
 from uaf_cli.manifolds.base import Manifold
@@ -69,7 +70,7 @@ def gather_windows(
             rasters, kind, 1, _MOST_UNTHINNED if covers_all else min(budget, _MOST_UNTHINNED), side, gap
         )
     if not windows:
-        raise InputError(NO_DATA)
+        raise no_data_in(rasters[0])
     if close_ups and not covers_all and (pixels := sum(raster.pixels for raster in rasters)) <= _MOST_SURVEYED:
         # What lies between the windows shows in an overview.
         for raster in rasters:
@@ -139,7 +140,7 @@ def whole_field(raster: Raster, kind: DataKind, labels: int) -> Field:
         raise InputError("one run over all its pixels does not fit in the free memory; add --tile 1024")
     whole = kind.extract(raster, raster.whole)
     if not whole.valid.any():
-        raise InputError(NO_DATA)
+        raise no_data_in(raster)
     return whole
 
 

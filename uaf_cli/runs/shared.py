@@ -12,7 +12,7 @@ from uaf_cli import pipeline
 from uaf_cli.errors import InputError
 from uaf_cli.features import frames_for, holds_points
 from uaf_cli.grid.raster import Raster
-from uaf_cli.grid.survey import scattered_boxes
+from uaf_cli.grid.scatter import scattered_boxes
 from uaf_cli.io.faults import naming
 from uaf_cli.io.prototypes import prototypes_text
 from uaf_cli.io.source import Source

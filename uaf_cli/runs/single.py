@@ -9,8 +9,8 @@ import numpy as np
 from uaf_cli import pipeline
 from uaf_cli.errors import InputError
 from uaf_cli.features import frames_for, kind_of, recipe_for
+from uaf_cli.grid.gaps import no_data_in
 from uaf_cli.grid.raster import Raster
-from uaf_cli.grid.survey import NO_DATA
 from uaf_cli.io import limits, results
 from uaf_cli.io.faults import one_input
 from uaf_cli.io.formats import write_map
@@ -110,7 +110,7 @@ def extract_features(source: Source, requested: Settings) -> Report:
     fields = [kind.extract(frame, frame.whole) for frame in frames]
     valid = np.stack([field.valid for field in fields])
     if not valid.any():
-        raise InputError(NO_DATA)
+        raise no_data_in(raster)
     values = np.stack([kind.manifold.unpack(field.points) for field in fields]).reshape(*valid.shape, *shape)
     values[~valid] = 0
     middle = raster.middle_slice[0].start

@@ -113,7 +113,7 @@ def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> R
         finally:
             _opened.pop(store.fingerprint, None)
     totals = np.sum(list(finished.values()), axis=0)
-    summary, ids = summarise(learned, totals[:-1], int(totals[-1]), timings)
+    summary, ids = summarise(raster, learned, totals[:-1], int(totals[-1]), timings)
     if learned.dictionary.assignment.dissolve and len(boxes) > 1:
         summary.warnings.append(
             "--dissolve sees one tile at a time, so seams may show; use larger tiles or leave it out"

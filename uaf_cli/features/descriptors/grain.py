@@ -7,7 +7,7 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.grid.survey import scattered_boxes
+from uaf_cli.grid.scatter import scattered_boxes
 
 #: It is measured on so many patches of this side, which mostly lie within one texture.
 _PATCHES, _PATCH_SIDE = 100, 72
