@@ -1,6 +1,5 @@
 """Mark functions for compiling. Numba is imported only for a kernel whose machine code is not in the cache yet."""
 
-import os
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -9,11 +8,6 @@ from uaf_cli.kernels.code_cache import revision_of
 from uaf_cli.kernels.signatures import Signature, flattened
 
 _preparing = threading.RLock()
-if hasattr(os, "register_at_fork"):
-    # A child would inherit this lock and the compiler's, without the thread that is to release them.
-    os.register_at_fork(
-        before=_preparing.acquire, after_in_parent=_preparing.release, after_in_child=_preparing.release
-    )
 
 
 class Compiled:
