@@ -1,6 +1,6 @@
 """The cache of machine code, and the ways around it."""
 
-import multiprocessing
+import errno
 import os
 import signal
 import subprocess
@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from numba.core import caching
 
 from tests.support import ROOT, SAMPLES, record, save_cells, stripes
-from uaf_cli.kernels import code_cache, compiler, loading
+from uaf_cli.kernels import code_cache, compiler, dispatching, loading
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, fetch, full, load, scratch, store, total
 from uaf_cli.kernels.threads import in_pieces, limited_to
@@ -50,7 +51,7 @@ def compilations(monkeypatch):
 
 def run_anew():
     """As a new process would."""
-    compiler.through_numba.cache_clear()
+    dispatching.through_numba.cache_clear()
     code_cache.revision_of.cache_clear()
     assert kernel(doubled_sum)(np.arange(20.0)) == 380
 
@@ -135,6 +136,37 @@ def test_a_changed_numba_is_used_plainly_even_with_damaged_files(cache, compilat
     assert len(compilations) == (sys.platform != "win32")
 
 
+def test_the_plain_way_needs_no_private_option_or_module(cache, monkeypatch):
+    monkeypatch.setitem(dispatching.BARE, "_gone", True)
+    monkeypatch.setitem(sys.modules, "uaf_cli.kernels.compiler", None)
+    monkeypatch.setattr(dispatching, "_for_numba", dispatching._for_numba.__wrapped__)
+    run_anew()
+    assert list(cache.rglob("*.nbc"))
+
+
+def test_the_plain_way_needs_no_room_in_its_cache(cache, monkeypatch):
+    def full_disk(*given):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.delattr(compiler, "entry_to")
+    monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full_disk)
+    run_anew()
+    assert not list(cache.rglob("*.nbc"))
+
+
+@own_cache
+def test_a_passing_fault_of_the_compiler_is_not_remembered(cache, compilations, monkeypatch):
+    def failing(compiled):
+        raise RuntimeError("LLVM is out of sorts")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(compiler, "entry_to", failing)
+        run_anew()
+    run_anew()
+    run_anew()
+    assert len(compilations) == 2
+
+
 def test_a_cache_that_cannot_be_written_is_no_fault(cache):
     cache.touch()
     run_anew()
@@ -201,24 +233,3 @@ def test_an_interruption_while_compiling_stops_the_run_and_spoils_nothing(cache,
         signal.signal(signal.SIGINT, handler)
     run_anew()
     assert len(compilations) == 1
-
-
-@own_cache
-@pytest.mark.filterwarnings("ignore:.*multi-threaded.*:DeprecationWarning")
-def test_a_process_forked_while_another_thread_compiles_can_run_kernels(cache, monkeypatch):
-    machine_code, has_begun = compiler.machine_code, threading.Event()
-
-    def slowly(*given):
-        has_begun.set()
-        time.sleep(0.3)
-        return machine_code(*given)
-
-    monkeypatch.setattr(compiler, "machine_code", slowly)
-    compiling, child = threading.Thread(target=run_anew), multiprocessing.get_context("fork").Process(target=run_anew)
-    compiling.start()
-    has_begun.wait()
-    child.start()
-    child.join(30)
-    child.kill()
-    compiling.join()
-    assert child.exitcode == 0

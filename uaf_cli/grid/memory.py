@@ -1,6 +1,9 @@
 """How much memory there is to work with."""
 
-from contextlib import suppress
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -10,18 +13,44 @@ from uaf_cli.grid import cgroups
 _LARGEST_REUSED_BYTES = 31 * 2**20
 
 
+_share: ContextVar[float | None] = ContextVar("memory_share", default=None)
+
+
+class PastShare(BaseException):
+    """A job needs more than its share. It is no fault of the input's, so no handler of faults may take it."""
+
+
 def available_memory() -> int:
     """Bytes that this process can still take, within any limit of its job, its container or its shell."""
     import psutil
 
-    available = [psutil.virtual_memory().available, cgroups.memory_left()]
-    if hasattr(psutil, "RLIMIT_AS") and (address_space := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        available.append(address_space - psutil.Process().memory_info().vms)
-    return max(int(min(available)), 0)
+    return max(int(min(psutil.virtual_memory().available, cgroups.memory_left(), address_space_left())), 0)
+
+
+def address_space_left() -> float:
+    import psutil
+
+    limit = psutil.Process().rlimit(psutil.RLIMIT_AS)[0] if hasattr(psutil, "RLIMIT_AS") else 0
+    return limit - psutil.Process().memory_info().vms if limit > 0 else math.inf
 
 
 def has_room_for(needed: float) -> bool:
-    return needed < 2**26 or needed < 0.8 * available_memory()
+    """Within a share it never says no, but raises: only a job that runs alone may be refused or cut into tiles."""
+    share = _share.get()
+    fits = needed < 2**26 or needed < 0.8 * min(available_memory(), math.inf if share is None else share)
+    if not fits and share is not None:
+        raise PastShare
+    return fits
+
+
+@contextmanager
+def within_share(share: float | None) -> Iterator[None]:
+    """For one of several jobs, which would otherwise all count on the same free memory."""
+    token = _share.set(share)
+    try:
+        yield
+    finally:
+        _share.reset(token)
 
 
 def keep_freed_memory() -> None:

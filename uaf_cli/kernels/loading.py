@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 from llvmlite import binding as llvm
 
+from uaf_cli.errors import InputError
+from uaf_cli.grid.memory import address_space_left
 from uaf_cli.kernels.code_cache import CacheEntry
 from uaf_cli.kernels.signatures import Signature, is_array, leaves_of
 
@@ -26,6 +28,8 @@ _C_TYPES: dict[type, Any] = {bool: ctypes.c_bool, int: ctypes.c_int64, float: ct
 _RESULTS: dict[str, Callable[[float], Any]] = {"none": lambda _: None, "bool": bool, "int": int, "float": float}
 #: The settings of Numba that change the code.
 _CODE_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_BOUNDSCHECK")
+#: The address space that Numba takes, with a thread to run in.
+_COMPILER_BYTES = 400e6
 
 
 class MachineCode(NamedTuple):
@@ -41,7 +45,7 @@ def runnable(function: Callable[..., Any], signature: Signature) -> Callable[...
     # On Windows, compiled code relies on functions that only Numba brings.
     if sys.platform != "win32" and (code := _machine_code(function, signature)):
         return _Loaded(code, signature).run
-    from uaf_cli.kernels.compiler import through_numba
+    from uaf_cli.kernels.dispatching import through_numba
 
     return through_numba(function)
 
@@ -50,21 +54,34 @@ def _machine_code(function: Callable[..., Any], signature: Signature) -> Machine
     """None if this Numba does not give its code away as we expect. The cache remembers that too."""
     entry = CacheEntry(function, f"{signature} {_machine()}")
     if (stored := entry.read()) is None:
+        _require_room_to_compile()
         # Ctrl-C reaches only the main thread. Within LLVM's callbacks it would be lost, and the code with it.
         with ThreadPoolExecutor(1) as aside:
             stored = aside.submit(_compiled_into, entry, function, signature).result()
     return MachineCode(*marshal.loads(stored)) if stored else None
 
 
-def _compiled_into(entry: CacheEntry, function: Callable[..., Any], signature: Signature) -> bytes:
-    from uaf_cli.kernels.compiler import machine_code
+def _require_room_to_compile() -> None:
+    """Python and LLVM may hang where the address space runs out."""
+    if "numba" not in sys.modules and (lacking := _COMPILER_BYTES - address_space_left()) > 0:
+        raise InputError(
+            f"a first run compiles its kernels, and needs {lacking / 1e6:.0f} MB more than ulimit -v allows; "
+            "raise the limit for one run"
+        )
 
+
+def _compiled_into(entry: CacheEntry, function: Callable[..., Any], signature: Signature) -> bytes:
     try:
+        from uaf_cli.kernels.compiler import machine_code
+
         stored = marshal.dumps(tuple(machine_code(function, signature)))
     except (MemoryError, OSError):
         raise
-    except Exception:
+    except Exception as error:
         log.debug("%s is left to Numba's own cache", function.__name__, exc_info=True)
+        if isinstance(error, RuntimeError):
+            # LLVM's errors, which may pass.
+            return b""
         stored = b""
     entry.write(stored)
     return stored
