@@ -14,10 +14,12 @@ import pytest
 
 from tests.support import ROOT, cells, in_subprocess, save_cells
 from uaf_cli.grid import cgroups
-from uaf_cli.grid.memory import available_memory
+from uaf_cli.grid.memory import available_memory, has_room_for
 from uaf_cli.io import writing
+from uaf_cli.io.faults import one_input
 from uaf_cli.kernels import threads
 from uaf_cli.scale import executors
+from uaf_cli.scale.tile_store import TileStore
 from uaf_cli.settings import Settings
 
 MB = 10**6
@@ -114,7 +116,42 @@ def test_the_environment_sets_the_threads_unless_an_option_does(machine, monkeyp
         assert threads.thread_count() == 5
 
 
+@pytest.mark.parametrize(("megabytes", "jobs"), [(1700, 3), (600, 1), (10, 1)])
+def test_no_more_jobs_run_than_the_memory_feeds(machine, megabytes, jobs):
+    machine("0::/job", [("/", "v2", "cgroup2 cgroup2 rw")], {"v2/job/memory.max": megabytes * MB})
+    counts = []
+    executors.run_tasks(
+        lambda item: threads.thread_count(), range(8), Settings(), lambda _, count: counts.append(count)
+    )
+    assert counts == [128 // jobs] * 8
+
+
+def test_what_needs_more_than_its_share_of_the_memory_runs_alone(machine):
+    machine("0::/job", [("/", "v2", "cgroup2 cgroup2 rw")], {"v2/job/memory.max": 1000 * MB})
+    outcomes = {}
+
+    def work(megabytes):
+        return one_input("a.png", lambda: (has_room_for(megabytes * MB), threads.thread_count()))
+
+    executors.run_tasks(work, [600, 100, 2000, 300], Settings(jobs=2), outcomes.__setitem__)
+    assert outcomes == {100: (True, 64), 300: (True, 64), 600: (True, 128), 2000: (False, 128)}
+
+
+def test_images_past_their_share_are_labelled_all_the_same(uaf, machine):
+    import imageio.v3 as iio
+
+    Path("in").mkdir()
+    for name, side in (("large", 2000), ("small", 40)):
+        iio.imwrite(f"in/{name}.png", np.tri(side, dtype=np.uint8) * 200)
+    machine("0::/job", [("/", "v2", "cgroup2 cgroup2 rw")], {"v2/job/memory.max": 200 * MB})
+    lines = uaf("label in -k 2 --jobs 2 --threads 1").out.splitlines()
+    assert [line.split(",")[0] for line in lines] == [
+        f"{Path('in', name)}.png: 2 labels" for name in ("small", "large")
+    ]
+
+
 def test_windows_gets_no_more_processes_than_it_allows(machine, monkeypatch):
+    monkeypatch.setattr(executors, "available_memory", lambda: 10**12)
     pools, results = [], []
 
     def pool(jobs, *context, initializer):
@@ -142,6 +179,33 @@ def test_a_small_map_is_read_under_a_limit_on_the_address_space(uaf):
     assert done.returncode == 0, done.stderr
     assert Path("limited/grains.labels.png").read_bytes() == Path("uaf-out/grains.labels.png").read_bytes()
     assert expected.max() > 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit works only there")
+def test_a_first_run_without_room_for_the_compiler_says_so(uaf):
+    program = """
+import resource, numpy, psutil, uaf_cli.kernels.loading, uaf_cli.pipeline
+resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 10**8,) * 2)
+try:
+    uaf_cli.label(numpy.eye(30), threads=1)
+except uaf_cli.InputError as error:
+    print(error)
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": "empty", "PYTHONPATH": str(ROOT)}
+    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True, timeout=60)
+    assert "more than ulimit -v allows" in done.stdout, done.stderr
+
+
+def test_a_tile_outlasts_a_passing_fault_of_the_file_system(tmp_path, monkeypatch):
+    def stale(*given, **options):
+        raise OSError(errno.ESTALE, "Stale file handle")
+
+    store = TileStore(tmp_path, "job")
+    store.save(0, {"rows": np.arange(3)})
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="Stale"):
+        patch.setattr(np, "load", stale)
+        store.load(0, "rows")
+    assert store.load(0, "rows").tolist() == [0, 1, 2]
 
 
 def test_two_hosts_leave_each_others_drafts_alone(tmp_path, monkeypatch):

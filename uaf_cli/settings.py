@@ -259,7 +259,9 @@ class Settings:
     recursive: bool = _option(False, SWITCH, "folders", "Go into subfolders, and mirror them in the output.")
     skip_existing: bool = _option(False, SWITCH, "folders", "Leave out inputs whose outputs are complete.")
     shared_dictionary: bool = _option(False, SWITCH, "shared", "Learn one dictionary from all inputs.")
-    jobs: int | None = _option(None, _whole(1, 4096), "folders", "Images or tiles at a time. Default: one per core.")
+    jobs: int | None = _option(
+        None, _whole(1, 4096), "folders", "Images or tiles at a time. Default: one per core, if memory allows."
+    )
     scheduler: str | None = _option(None, Kind("ADDRESS", str), "cluster", "Run on the Dask cluster at this address.")
 
     #: The options that the user set, which outrank a dictionary's or a features file's. A preset's do not.

@@ -135,7 +135,7 @@ def draw_sample(
     else:
         field = gather_windows(rasters, kind, plan.step, plan.budget, plan.side, plan.radius, plan.close_ups)
     if not has_room_for(field.valid.size * count * _BYTES_PER_PAIR):
-        raise InputError(f"learning {count} labels does not fit in the free memory; ask for fewer")
+        raise InputError(f"learning from {count} starting labels does not fit in the free memory; ask for fewer labels")
     wanted = asked.labels or 1
     few_values = distinct_points(kind.manifold, field.points, field.valid, wanted) if given is None else None
     if few_values is not None and few_values.shape[1] < wanted and asked.neighborhood is None:

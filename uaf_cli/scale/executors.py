@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 from uaf_cli import __version__
 from uaf_cli.errors import InputError, UafError
+from uaf_cli.grid.memory import PastShare, available_memory, within_share
 from uaf_cli.io.faults import one_line
 from uaf_cli.io.limits import extra
 from uaf_cli.kernels.threads import available_cores, limited_to
@@ -30,6 +31,8 @@ _CONNECT_SECONDS = 10
 _TASKS_IN_FLIGHT = 5000
 #: How often a cluster is asked whether it still has workers.
 _WATCH_SECONDS = 2
+#: Unless told otherwise, no more jobs run side by side than can have this many bytes each.
+_LEAST_SHARE = 5e8
 #: Python refuses a larger pool there.
 _MOST_PROCESSES_ON_WINDOWS = 61
 
@@ -47,8 +50,9 @@ def run_tasks(
     `processes` suits many tasks that spend much of their time in Python. `when_killed` stands in for the result of a
     task that keeps taking its worker down.
     """
-    cores = available_cores()
-    jobs = min(settings.jobs or (1 if settings.threads else cores), len(items))
+    cores, memory = available_cores(), available_memory()
+    usual = 1 if settings.threads else min(cores, max(int(memory / _LEAST_SHARE), 1))
+    jobs = min(settings.jobs or usual, len(items))
     if processes and sys.platform == "win32":
         jobs = min(jobs, _MOST_PROCESSES_ON_WINDOWS)
     if settings.scheduler and items:
@@ -59,15 +63,15 @@ def run_tasks(
             on_result,
             when_killed,
         )
-    elif jobs > 1 and find_spec("dask"):
-        threads = settings.threads or max(cores // jobs, 1)
-        _on_local_cores(partial(_task, function, threads, __version__), items, jobs, processes, on_result)
-    else:
-        if jobs > 1 and settings.jobs:
-            log.warning('--jobs needs the scale extra (pip install ".[scale]"); going on with one at a time')
-        for item in items:
-            with limited_to(settings.threads):
-                on_result(item, function(item))
+        return
+    if jobs > 1 and find_spec("dask"):
+        task = partial(_task, function, settings.threads or max(cores // jobs, 1), __version__)
+        items = _side_by_side(partial(_in_share, task, memory / jobs), items, jobs, processes, on_result)
+    elif jobs > 1 and settings.jobs:
+        log.warning('--jobs needs the scale extra (pip install ".[scale]"); going on with one at a time')
+    for item in items:
+        with limited_to(settings.threads):
+            on_result(item, function(item))
 
 
 def _task(function: Callable[[Item], Value], threads: int, version: str, item: Item) -> Value:
@@ -77,16 +81,34 @@ def _task(function: Callable[[Item], Value], threads: int, version: str, item: I
         return function(item)
 
 
-def _on_local_cores(
-    task: Callable[[Item], Value],
+def _in_share(task: Callable[[Item], Value], share: float, item: Item) -> Value | PastShare:
+    try:
+        with within_share(share):
+            return task(item)
+    except PastShare:
+        # A new one holds on to no frames.
+        return PastShare()
+
+
+def _side_by_side(
+    task: Callable[[Item], Value | PastShare],
     items: Sequence[Item],
     jobs: int,
     processes: bool,
     on_result: Callable[[Item, Value], None],
-) -> None:
+) -> list[Item]:
+    """On this machine. Returns the items that need more than their share of the memory."""
     import dask.multiprocessing
     import dask.threaded
     from dask.callbacks import Callback
+
+    left: list[Item] = []
+
+    def note(key: tuple[str, int], result: Value | PastShare, *state: Any) -> None:
+        if isinstance(result, PastShare):
+            left.append(items[key[1]])
+        else:
+            on_result(items[key[1]], result)
 
     pool: Executor
     if processes:
@@ -95,7 +117,7 @@ def _on_local_cores(
     else:
         pool, get = ThreadPoolExecutor(jobs), dask.threaded.get
     try:
-        with Callback(posttask=lambda key, result, *state: on_result(items[key[1]], result)):
+        with Callback(posttask=note):
             for start in range(0, len(items), _TASKS_IN_FLIGHT):
                 numbers = range(start, min(start + _TASKS_IN_FLIGHT, len(items)))
                 graph = {("uaf", number): (partial(task, items[number]),) for number in numbers}
@@ -109,6 +131,7 @@ def _on_local_cores(
         raise getattr(error, "exception", error) from None
     finally:
         pool.shutdown(cancel_futures=True)
+    return left
 
 
 def _follow_parent() -> None:

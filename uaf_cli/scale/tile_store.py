@@ -1,5 +1,6 @@
 """The finished tiles of an unfinished run, in a folder STEM.unfinished."""
 
+import errno
 import shutil
 import uuid
 import zipfile
@@ -59,14 +60,18 @@ class TileStore:
         try:
             with np.load(self._path(number), allow_pickle=False) as tile:
                 return tile[name]
-        except _DAMAGE:
+        except _DAMAGE as error:
+            # A damaged archive may ask for an invalid seek. The system's other errors say nothing about the file.
+            if getattr(error, "errno", None) not in (None, errno.ENOENT, errno.EINVAL):
+                raise
             self._path(number).unlink(missing_ok=True)
             return None
 
     def finished(self, number: int, name: str) -> Array:
         if (values := self.load(number, name)) is None:
             raise InputError(
-                f"a tile is missing from {self.folder}; rerun, with the output folder shared by all workers"
+                f"a tile is missing from {self.folder}; "
+                "rerun, with an output folder that all workers share and no other run of this input uses"
             )
         return values
 
