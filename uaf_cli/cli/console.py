@@ -135,9 +135,7 @@ class Console:
                 if record["covering_radius"] is not None:
                     facts.insert(1, f"covering radius {record['covering_radius']:.6g}")
                 chosen = " ".join(f"{name}={value}" for name, value in record["settings"].items() if value is not None)
-                grid = ", ".join(
-                    f"{length} along {axis}" for axis, length in zip(record["axes"], record["shape"], strict=False)
-                )
+                grid = ", ".join(map("{} along {}".format, record["shape"], record["axes"]))
                 self.log.debug("%s: its pixels are %s", source.path, grid)
                 self.log.debug(
                     "%s: %s; stopped by %s after %d steps", source.path, chosen, record["stopped"], record["steps"]

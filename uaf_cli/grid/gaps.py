@@ -37,9 +37,9 @@ def patchy_channels(raster: Raster) -> str | None:
     if lost <= NOTABLE_LOSS * (lost + kept):
         return None
     worst = (np.flatnonzero(counts >= NOTABLE_LOSS * counts.max()) + 1).tolist()
-    named = ", ".join(map(str, worst[:_MOST_NAMED])) + f" and {len(worst) - _MOST_NAMED} more" * (
-        len(worst) > _MOST_NAMED
-    )
+    named = ", ".join(map(str, worst[:_MOST_NAMED]))
+    if len(worst) > _MOST_NAMED:
+        named += f" and {len(worst) - _MOST_NAMED} more"
     share = f"about {lost / (lost + kept):.0%} of the pixels" if kept else "all or nearly all pixels"
     return (
         f"{share} count as no data only for gaps in channel{'s' * (len(worst) > 1)} {named} of {len(counts)}; "

@@ -12,7 +12,6 @@ from uaf_cli.grid import cgroups
 #: Just below the most that glibc learns from.
 _LARGEST_REUSED_BYTES = 31 * 2**20
 
-
 _share: ContextVar[float | None] = ContextVar("memory_share", default=None)
 
 
