@@ -26,11 +26,12 @@ def patchy_channels(raster: Raster) -> str | None:
         return None
     gaps, kept = [], 0
     for _, box in itertools.islice(scattered_boxes([raster], 8 if raster.is_volume else 32), _BOXES):
-        block, valid = raster.stored(box), raster.has_data(box)
+        part = raster.excerpt(box)
+        block, valid = part.stored(part.whole), part.has_data(part.whole)
         # With its channels as rows, each sample is judged alone.
         samples = Raster(block.reshape(len(block), -1), "yx", nodata=raster.nodata, valid_range=raster.valid_range)
         lacking = ~samples.has_data(samples.whole).reshape(block.shape)
-        gaps.append(lacking[:, ~valid & raster.unmasked(box) & lacking.any(axis=0) & ~lacking.all(axis=0)])
+        gaps.append(lacking[:, ~valid & part.unmasked(part.whole) & lacking.any(axis=0) & ~lacking.all(axis=0)])
         kept += int(np.count_nonzero(valid))
     lacking = np.concatenate(gaps, axis=1)
     lost, counts = len(lacking.T), lacking.sum(axis=1)
