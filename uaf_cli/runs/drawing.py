@@ -123,8 +123,8 @@ def _files_of(source: Path, record: dict[str, Any]) -> list[Path]:
     Up to 1.4.0, those of a stack in the working directory were named from that.
     """
     names = [str(name) for name in record.get("input_files") or []]
-    folders = (source.resolve().parent, Path(record["input"]).parent, source)
-    choices = [[Path(os.path.normpath(folder.resolve() / name)) for name in names] for folder in folders]
+    folders = (source.resolve().parent, Path(record["input"]).parent.resolve(), source.resolve())
+    choices = [[Path(os.path.normpath(folder / name)) for name in names] for folder in folders]
     return next((files for files in choices if all(split_member(file)[0].exists() for file in files)), choices[0])
 
 
