@@ -2,7 +2,7 @@
 
     python -m scripts.record_labels > before.txt      (then change the code, run it again, and compare)
 
-The runs cover each manifold, method and preset, tiled and not, and every style of picture.
+The runs cover each learner, manifold and preset, tiled and not, and every style of picture.
 """
 
 import contextlib
@@ -25,6 +25,9 @@ PICTURES = ["astronaut", "brick", "chelsea", "coffee", "grass", "gravel", "mosai
 MANIFOLDS = ["rgb", "orientation", "spd", "sphere"]
 PRESETS = ["noisy", "photo", "texture", "paper --max-steps 20"]
 SWITCHES = ["--no-merge", "--no-refine", "--edge-aware", "--start kcenter", "--alpha 0", "--min-region 40", "-k 1"]
+SWITCHES += ["--no-staged --max-steps 20", "--no-staged --no-merge --max-steps 20", "--rho 0.01", "--regions"]
+#: What a dictionary or bare prototypes are applied with.
+APPLYING = ["", "--no-staged --max-steps 20", "--method kmeans", "--edge-aware", "--min-region 30", "--flatten"]
 
 
 def uaf(words):
@@ -68,7 +71,32 @@ def small_inputs(folder):
     ]
 
 
-def runs(small):
+def other_learners(folder):
+    """Strokes, grains, given prototypes and shared dictionaries, on the files of `small_inputs`."""
+    samples, stored = ROOT / "sample_data", ROOT / "tests" / "stored"
+    marks = np.zeros(np.load(folder / "angles.npy").shape, np.uint8)
+    marks[5:8, 5:40], marks[50:53, 60:90] = 1, 2
+    np.save(folder / "marks.npy", marks)
+    np.save(folder / "colors.npy", [[0.1, 0.1, 0.1], [0.6, 0.3, 0.1], [0.9, 0.9, 0.9]])
+    yield f"{samples}/mosaic.png --strokes {samples}/mosaic_strokes.png"
+    for source in ("photo.npy", "photo.npy --manifold spd", "tensors.npy --manifold spd --raw"):
+        for more in ("", "-k 4", "--edge-aware --regions"):
+            yield f"{folder}/{source} --strokes {folder}/marks.npy {more}"
+    for more in ("", "--fill --regions", "--misorientation 2 --min-region 5", "--tile 20"):
+        yield f"{samples}/grains.ctf --config grains {more}"
+    for source in ("v2/cube.npy", "v3/radar.npy --manifold spd --raw"):
+        yield from (f"{stored}/{source} {more}" for more in ("", "-k 3", "--method kmeans -k 3", "--config paper -k 3"))
+    for path in sorted(stored.glob("*/*.prototypes.json")):
+        source = next(path.parent.glob(path.name.replace("prototypes.json", "[anp][npy][gy]")))
+        yield from (f"{source} --dictionary {path} {more}" for more in [*APPLYING, "--regions"])
+        yield f"{source} --init {path} --method supervised"
+    for more in [*APPLYING, "--config paper --max-steps 20", "--method cfb --sigma 1"]:
+        yield from (f"{folder}/photo.npy {flag} {folder}/colors.npy {more}" for flag in ("--dictionary", "--init"))
+    for more in ("-k 3", "--method em -k 3", f"--method supervised --init {folder}/colors.npy"):
+        yield f"{folder}/photo.npy {samples}/noisy.png --shared-dictionary --jobs 1 {more}"
+
+
+def runs(small, others):
     """The arguments of each run, and whether to draw it."""
     pictures = [f"{ROOT}/sample_data/{name}.png" for name in PICTURES]
     whole = [f"{picture} --manifold {name}" for picture in pictures for name in MANIFOLDS]
@@ -77,7 +105,7 @@ def runs(small):
     whole += [f"{ROOT}/sample_data/so3.npy --manifold so3 --method {name} --max-steps 20" for name in METHODS]
     variants = ["-k 3", *SWITCHES, *(f"--method {name} -k 3 --max-steps 20" for name in METHODS)]
     varied = [f"{source} {variant}" for source in small for variant in variants if "ward" not in variant]
-    for arguments, tile in itertools.product(whole + varied, ["", "--tile 200"]):
+    for arguments, tile in itertools.product([*whole, *varied, *others], ["", "--tile 200"]):
         yield f"{arguments} {tile}", False
     for source in small:
         yield f"{source} --probabilities", True
@@ -86,14 +114,16 @@ def runs(small):
 def record():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for arguments, drawn in runs(small_inputs(folder)):
+        for arguments, drawn in runs(small_inputs(folder), other_learners(folder)):
             code, printed = uaf(f"label {arguments} -o {folder}/out --json -q")
             facts = [printed.splitlines()[0]] if code else []
             if not code:
-                outputs = {kind: Path(path) for kind, path in json.loads(printed)["outputs"].items()}
+                outputs = {kind: Path(path) for kind, path in json.loads(printed.splitlines()[0])["outputs"].items()}
                 run = json.loads(outputs["run"].read_text())
                 facts = [checksum(outputs["labels"]), checksum(outputs["prototypes"]), run["stopped"], run["warnings"]]
-                facts.append(f"{zlib.crc32(json.dumps(run['settings'], sort_keys=True).encode()):08x}")
+                facts += [checksum(outputs[kind]) for kind in ("regions", "region_table") if kind in outputs]
+                settings = json.dumps(run["settings"], sort_keys=True).replace(name, "").replace(str(ROOT), "")
+                facts.append(f"{zlib.crc32(settings.encode()):08x}")
                 for again in ("--dictionary", "--init") if drawn else ():
                     printed = uaf(f"label {arguments} {again} {outputs['prototypes']} -o {folder}/again --json -q")[1]
                     facts.append(checksum(Path(json.loads(printed)["outputs"]["labels"])))
