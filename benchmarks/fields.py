@@ -18,7 +18,7 @@ import uaf_cli
 from benchmarks import crystals
 from benchmarks.crystals import agreement_on_grains, flood_fill
 from benchmarks.measuring import UAF, command, heading, row, seconds
-from uaf_cli.io.readers import open_image
+from uaf_cli.inputs.images import open_image
 from uaf_cli.manifolds import quaternions
 from uaf_cli.scoring import score
 from uaf_cli.settings import Settings

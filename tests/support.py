@@ -11,7 +11,7 @@ import numpy as np
 
 from uaf_cli.cli import main
 from uaf_cli.figures.scenes import noisy_cells
-from uaf_cli.io.label_maps import read_label_maps
+from uaf_cli.inputs.label_maps import read_label_maps
 from uaf_cli.scoring import score
 
 ROOT = Path(__file__).parent.parent

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from tests.support import UAF, record, save_cells
-from uaf_cli.io.writing import Drafts
+from uaf_cli.files.writing import Drafts
 from uaf_cli.runs import batch
 
 

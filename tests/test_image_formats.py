@@ -12,8 +12,8 @@ import tifffile
 from PIL import Image, ImageOps
 
 from tests.support import agreement, cells, record
+from uaf_cli.files import limits
 from uaf_cli.grid import memory
-from uaf_cli.io import limits
 
 RGB = cells()[0]
 GREY = RGB[..., 1]

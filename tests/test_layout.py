@@ -12,7 +12,8 @@ from uaf_cli.settings import OPTIONS
 PACKAGE = ROOT / "uaf_cli"
 #: Each may import those after it.
 LAYERS = """
-    __main__ plugin cli __init__ api runs scale figures io render pipeline regions grains scoring dictionary palette
+    __main__ plugin cli __init__ api runs scale figures outputs inputs formats stored files render
+    pipeline regions grains scoring dictionary palette
     features flow clustering manifolds kernels grid settings laue errors
 """.split()  # noqa: SIM905
 MODULES = {path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}

@@ -18,8 +18,8 @@ from tests.support import record, save_cells, stripes
 from tests.test_science_formats import UTM, write_raster
 from uaf_cli import label
 from uaf_cli.grid.arrays import columns
-from uaf_cli.io.region_table import read_region_sizes
 from uaf_cli.manifolds import quaternions
+from uaf_cli.outputs.region_table import read_region_sizes
 from uaf_cli.regions import means
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import cells, record, save_cells
 from uaf_cli import InputError, SettingsError, label
-from uaf_cli.io.config import load_settings, presets
+from uaf_cli.stored.config import load_settings, presets
 
 WRONG = [
     ("neighborhood", 4, "odd"),

@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 
 from tests.support import ROOT, cells, in_subprocess, save_cells
+from uaf_cli.files import writing
+from uaf_cli.files.faults import one_input
 from uaf_cli.grid import cgroups
 from uaf_cli.grid.memory import available_memory, has_room_for
-from uaf_cli.io import writing
-from uaf_cli.io.faults import one_input
 from uaf_cli.kernels import threads
 from uaf_cli.scale import executors
 from uaf_cli.scale.tile_store import TileStore

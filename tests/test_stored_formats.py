@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from tests.support import ROOT, record
-from uaf_cli.io.config import load_settings
-from uaf_cli.io.prototypes import read_dictionary
+from uaf_cli.stored.config import load_settings
+from uaf_cli.stored.prototypes import read_dictionary
 
 STORED = ROOT / "tests" / "stored" / "v1"
 INPUTS = ["cells.png", "grains.ang", "tiny.png"]

@@ -14,7 +14,7 @@ import zarr
 from scipy.ndimage import gaussian_filter
 
 from tests.support import SAMPLES, UAF, agreement, cells, record, save_cells, stripes
-from uaf_cli.io import limits
+from uaf_cli.files import limits
 from uaf_cli.scale import assembly
 from uaf_cli.scale.tile_store import TileStore
 

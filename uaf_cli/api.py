@@ -10,17 +10,18 @@ from numpy.typing import ArrayLike
 from uaf_cli import pipeline
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError, SettingsError
-from uaf_cli.io import config as config_files
-from uaf_cli.io.arrays import raster_of
-from uaf_cli.io.config import load_settings
-from uaf_cli.io.image import Image
-from uaf_cli.io.prototypes import prototypes_text, with_prototypes_loaded
-from uaf_cli.io.readers import with_mask, within_limits
-from uaf_cli.io.strokes import with_strokes
-from uaf_cli.io.writing import write_file
+from uaf_cli.files.image import Image
+from uaf_cli.files.writing import write_file
+from uaf_cli.inputs.arrays import raster_of
+from uaf_cli.inputs.images import with_mask, within_limits
+from uaf_cli.inputs.prototypes import with_prototypes_loaded
+from uaf_cli.inputs.strokes import with_strokes
 from uaf_cli.pipeline import Result
 from uaf_cli.pipeline.inherited import with_prototype_options
 from uaf_cli.settings import options_in
+from uaf_cli.stored import config as config_files
+from uaf_cli.stored.config import load_settings
+from uaf_cli.stored.prototypes import prototypes_text
 
 
 def presets() -> list[str]:

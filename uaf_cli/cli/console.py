@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from uaf_cli.io.results import Report
-    from uaf_cli.io.source import Source
+    from uaf_cli.files.source import Source
+    from uaf_cli.outputs.results import Report
 
 _LIBRARIES = (
     "tifffile",

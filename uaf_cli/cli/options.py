@@ -40,7 +40,7 @@ def settings_options(*groups: str) -> Decorator:
 
 
 def settings_from(options: dict[str, Any], **forced: Any) -> Settings:
-    from uaf_cli.io.config import load_settings
+    from uaf_cli.stored.config import load_settings
 
     given = {name: value for name, value in options.items() if value is not None and name != "config"}
     return load_settings(options["config"], given | forced)

@@ -15,7 +15,7 @@ def command(name: str | None) -> None:
       uaf presets photo > mine.yaml
       uaf label image.png --config mine.yaml
     """
-    from uaf_cli.io.config import figure_configs, presets
+    from uaf_cli.stored.config import figure_configs, presets
 
     known = presets() | figure_configs()
     if name is None:

@@ -66,7 +66,7 @@ def command(
     if label is not None and pixel is not None:
         raise SettingsError("--label and --pixel exclude each other; keep one")
     with Console(quiet, verbose, as_json) as console:
-        from uaf_cli.io.faults import one_input
+        from uaf_cli.files.faults import one_input
         from uaf_cli.runs.drawing import Selection, draw_run, find_runs
 
         selection = Selection(label, pixel, z, time, plain)

@@ -27,7 +27,7 @@ def command(names: tuple[str, ...], output: Path, as_json: bool, quiet: bool, ve
     with Console(quiet, verbose, as_json) as console:
         from uaf_cli.figures.config import load_figures
         from uaf_cli.figures.sheet import reproduce
-        from uaf_cli.io.faults import one_input
+        from uaf_cli.files.faults import one_input
 
         figures = load_figures(names)
         for done, figure in enumerate(figures):

@@ -25,8 +25,8 @@ def command(labels: Path, truths: tuple[Path, ...], regions: bool, ignore: int |
       uaf score uaf-out/mosaic.labels.png sample_data/mosaic_truth.png
     """
     with Console(quiet=False, verbose=False, as_json=as_json) as console:
-        from uaf_cli.io.faults import naming
-        from uaf_cli.io.label_maps import read_for_scoring
+        from uaf_cli.files.faults import naming
+        from uaf_cli.inputs.label_maps import read_for_scoring
         from uaf_cli.scoring import score
 
         ours, theirs, doubts = read_for_scoring(labels, truths)

@@ -9,10 +9,10 @@ from typing import Any
 
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.figures.scenes import SCENES
-from uaf_cli.io.config import MOST_CONFIG_BYTES, figure_configs, load_settings
-from uaf_cli.io.faults import naming
-from uaf_cli.io.text import parse_yaml, read_text
+from uaf_cli.files.faults import naming
+from uaf_cli.files.text import parse_yaml, read_text
 from uaf_cli.settings import Settings, suggestion
+from uaf_cli.stored.config import MOST_CONFIG_BYTES, figure_configs, load_settings
 
 PANEL_STYLES = (
     "input",

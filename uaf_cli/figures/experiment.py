@@ -12,20 +12,20 @@ from uaf_cli.errors import InputError
 from uaf_cli.features import holds_points
 from uaf_cli.figures.config import TRUTH, Figure
 from uaf_cli.figures.scenes import SCENES, Scene
+from uaf_cli.files.image import Image
+from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.io.axes import axes_for
-from uaf_cli.io.config import shipped
-from uaf_cli.io.image import Image
-from uaf_cli.io.label_maps import read_label_maps
-from uaf_cli.io.prototypes import with_prototypes_loaded
-from uaf_cli.io.readers import open_image
+from uaf_cli.inputs.images import open_image
+from uaf_cli.inputs.label_maps import read_label_maps
+from uaf_cli.inputs.prototypes import with_prototypes_loaded
 from uaf_cli.palette import false_colors
 from uaf_cli.pipeline import Result
 from uaf_cli.pipeline.inherited import as_points, with_file_options
 from uaf_cli.render.view import View
 from uaf_cli.scoring import score
 from uaf_cli.settings import Settings
+from uaf_cli.stored.config import shipped
 
 
 @dataclass

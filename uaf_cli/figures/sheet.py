@@ -11,9 +11,9 @@ from matplotlib.collections import LineCollection
 from uaf_cli.errors import InputError
 from uaf_cli.figures.config import Figure, Panel
 from uaf_cli.figures.experiment import Experiment, run_experiment
-from uaf_cli.io.results import is_same_file
-from uaf_cli.io.text import format_json
-from uaf_cli.io.writing import drafting
+from uaf_cli.files.text import format_json
+from uaf_cli.files.writing import drafting
+from uaf_cli.outputs.results import is_same_file
 from uaf_cli.render import glyphs, plots
 from uaf_cli.render.view import View
 

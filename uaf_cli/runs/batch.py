@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli.io import results
-from uaf_cli.io.members import split_member
-from uaf_cli.io.prototypes import with_prototypes_loaded
-from uaf_cli.io.results import Report
-from uaf_cli.io.source import Source, checksum_of
-from uaf_cli.io.writing import clear_drafts, require_writable
+from uaf_cli.files.members import split_member
+from uaf_cli.files.source import Source, checksum_of
+from uaf_cli.files.writing import clear_drafts, require_writable
+from uaf_cli.inputs.prototypes import with_prototypes_loaded
+from uaf_cli.outputs import results
+from uaf_cli.outputs.results import Report
 from uaf_cli.pipeline import Progress
 from uaf_cli.pipeline.inherited import with_prototype_options
 from uaf_cli.runs.inputs import SHARED_STEM
 from uaf_cli.runs.single import extract_features, label_in_memory, reporting
 from uaf_cli.settings import Settings, flag
+from uaf_cli.stored.runs import finished_run
 
 #: From this many inputs on, worker processes repay their start.
 _INPUTS_FOR_PROCESSES = 100
@@ -83,7 +84,7 @@ def label_all(
 
             note(source, reporting(source, partial(label_in_tiles, source, settings, progress)))
     if summarise:
-        from uaf_cli.io.summary_table import write_summary
+        from uaf_cli.outputs.summary_table import write_summary
 
         write_summary(output / "summary.csv", (_with_counts(reports[source]) for source in sources))
 
@@ -105,7 +106,7 @@ def _killed(source: Source) -> Report:
 
 def _finished_run_of(source: Source) -> dict[str, Any] | None:
     """Outputs of another image of that name, or of this one before it changed, do not count."""
-    record = results.finished_run(source)
+    record = finished_run(source.output("run.json"))
     try:
         if record is None:
             return None
@@ -130,7 +131,7 @@ def _with_counts(report: Report) -> Report:
     labels, axes = record["labels"], record["axes"]
 
     def count() -> Report:
-        from uaf_cli.io.label_maps import read_label_maps
+        from uaf_cli.inputs.label_maps import read_label_maps
 
         values = read_label_maps(report.source.folder / record["outputs"]["labels"])[0].reshape(record["shape"])
         ids = np.array(labels["id"])
@@ -158,7 +159,7 @@ def _features_task(settings: Settings, source: Source) -> Report:
     outputs = {"features": source.output("features.npz").name}
 
     def work() -> Report:
-        from uaf_cli.io.features_file import input_checksum_in
+        from uaf_cli.stored.features import input_checksum_in
 
         earlier = input_checksum_in(source.output("features.npz")) if settings.skip_existing else None
         if earlier and earlier == checksum_of(source.files_read(settings.mask)):

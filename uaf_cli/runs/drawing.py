@@ -12,21 +12,21 @@ import numpy as np
 
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import DataKind
+from uaf_cli.files.image import unit_symbol
+from uaf_cli.files.members import split_member
+from uaf_cli.files.source import digest_of, is_same_file
+from uaf_cli.files.writing import write_file
+from uaf_cli.formats.pictures.common import png_bytes
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.io.image import unit_symbol
-from uaf_cli.io.members import split_member
-from uaf_cli.io.pictures import png_bytes
-from uaf_cli.io.prototypes import read_dictionary
-from uaf_cli.io.readers import open_image
-from uaf_cli.io.region_table import read_region_sizes
-from uaf_cli.io.results import is_same_file, read_run
-from uaf_cli.io.source import digest_of
-from uaf_cli.io.writing import write_file
+from uaf_cli.inputs.images import open_image
+from uaf_cli.outputs.region_table import read_region_sizes
 from uaf_cli.render.colors import as_bytes
 from uaf_cli.render.scale_bar import Scale, enlarged, with_scale_bar
 from uaf_cli.render.view import View
 from uaf_cli.settings import Settings
+from uaf_cli.stored.prototypes import read_dictionary
+from uaf_cli.stored.runs import read_run
 
 
 def picture_in_own_colors(colors: Array, kind: DataKind, scale: Scale | None = None) -> bytes:

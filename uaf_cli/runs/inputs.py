@@ -11,10 +11,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from uaf_cli.errors import SettingsError
-from uaf_cli.io.members import split_member
-from uaf_cli.io.results import is_same_file
-from uaf_cli.io.sidecars import is_plain_folder, is_sidecar
-from uaf_cli.io.source import Source, natural_order
+from uaf_cli.files.members import split_member
+from uaf_cli.files.sidecars import is_plain_folder, is_sidecar
+from uaf_cli.files.source import Source, is_same_file, natural_order
 from uaf_cli.runs import listing
 from uaf_cli.runs.listing import Candidate, made_from
 from uaf_cli.runs.marked import with_their_strokes
@@ -138,7 +137,7 @@ def _with_own_stems(candidates: list[Candidate]) -> list[Source]:
     sources = []
     for candidate in candidates:
         source, found = candidate.source, candidate.format
-        if found and found.yields and claims[_key(source.folder, source.stem)] > 1:
+        if found and not found.is_original and claims[_key(source.folder, source.stem)] > 1:
             source = replace(source, stem=listing.with_member(source.stem, split_member(source.path)[0].suffix[1:]))
         sources.append(source)
     return sources

@@ -9,15 +9,15 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from uaf_cli import formats
 from uaf_cli.errors import InputError, SettingsError
-from uaf_cli.io import formats
-from uaf_cli.io.faults import naming
-from uaf_cli.io.formats import INPUT_ENDINGS, MAP_ENDINGS, Format
-from uaf_cli.io.members import Entry, split_member
-from uaf_cli.io.results import COMPANION_ENDINGS
-from uaf_cli.io.sidecars import is_plain_folder, is_sidecar
-from uaf_cli.io.source import Source
-from uaf_cli.io.unread import advice_on
+from uaf_cli.files.faults import naming
+from uaf_cli.files.members import Entry, split_member
+from uaf_cli.files.sidecars import is_plain_folder, is_sidecar
+from uaf_cli.files.source import Source
+from uaf_cli.formats import INPUT_ENDINGS, MAP_ENDINGS, Format
+from uaf_cli.formats.unread import advice_on
+from uaf_cli.outputs.results import COMPANION_ENDINGS
 from uaf_cli.render.styles import STYLES
 from uaf_cli.settings import Settings
 
@@ -63,7 +63,7 @@ def named(path: Path, output: Path) -> Candidate:
         found = formats.format_of(path)
     by_ending = formats.format_in_folder(path)
     # The first release read such a file when it was named, and kept its ending in the outputs' names.
-    keeps_ending = found and by_ending and by_ending.yields and not found.yields
+    keeps_ending = found and by_ending and found.is_original and not by_ending.is_original
     return Candidate(Source(path, output, path.name if keeps_ending else stem_of(path)), True, found)
 
 
@@ -74,7 +74,7 @@ def listed(argument: str, output: Path, recursive: bool) -> tuple[list[Candidate
         source = Source(file, folder, stem_of(file))
         if split_member(file)[1]:
             candidates.append(Candidate(source, True, None))
-        elif (found := formats.format_in_folder(file)) and not (found.yields and formats.missing_extra(found)):
+        elif (found := formats.format_in_folder(file)) and (found.is_original or not formats.missing_extra(found)):
             candidates.append(Candidate(source, False, found))
         elif not (is_sidecar(file) or file.name.endswith(_RECORDS)):
             others.append(file)

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from uaf_cli import formats
 from uaf_cli.errors import SettingsError
-from uaf_cli.io import formats
-from uaf_cli.io.sidecars import is_plain_folder
-from uaf_cli.io.source import Source
+from uaf_cli.files.sidecars import is_plain_folder
+from uaf_cli.files.source import Source
 from uaf_cli.runs.listing import made_from, stem_of
 
 _ADDITION = r"[\W_]+(strokes?|marks|scribbles?|labels|annotations?)"

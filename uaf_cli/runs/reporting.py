@@ -6,15 +6,15 @@ from functools import partial
 from pathlib import Path
 
 from uaf_cli.errors import InputError
-from uaf_cli.io.faults import one_input
-from uaf_cli.io.results import read_run
-from uaf_cli.io.summary_table import failures_in
-from uaf_cli.io.writing import require_writable, write_file
+from uaf_cli.files.faults import one_input
+from uaf_cli.files.writing import require_writable, write_file
 from uaf_cli.kernels.threads import each
+from uaf_cli.outputs.summary_table import failures_in
 from uaf_cli.pipeline import Progress
 from uaf_cli.render.report import Card, card_of, page_of
 from uaf_cli.runs.drawing import find_runs, run_stem, view_of
 from uaf_cli.runs.listing import stem_of
+from uaf_cli.stored.runs import read_run
 
 #: All pictures together take about this many bytes of the page.
 _BUDGET = 25_000_000

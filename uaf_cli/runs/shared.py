@@ -11,15 +11,15 @@ import numpy as np
 from uaf_cli import pipeline
 from uaf_cli.errors import InputError
 from uaf_cli.features import frames_for, holds_points
+from uaf_cli.files.faults import naming
+from uaf_cli.files.source import Source
+from uaf_cli.files.writing import write_file
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.scatter import scattered_boxes
-from uaf_cli.io.faults import naming
-from uaf_cli.io.prototypes import prototypes_text
-from uaf_cli.io.source import Source
-from uaf_cli.io.writing import write_file
 from uaf_cli.pipeline import Progress
 from uaf_cli.runs.single import open_source
 from uaf_cli.settings import Settings
+from uaf_cli.stored.prototypes import prototypes_text
 
 log = logging.getLogger(__name__)
 

@@ -9,17 +9,18 @@ import numpy as np
 from uaf_cli import pipeline
 from uaf_cli.errors import InputError
 from uaf_cli.features import frames_for, kind_of, recipe_for
+from uaf_cli.files import limits
+from uaf_cli.files.faults import one_input
+from uaf_cli.files.image import Image
+from uaf_cli.files.source import Source, checksum_of, is_same_file
+from uaf_cli.files.writing import drafting
+from uaf_cli.formats import write_map
 from uaf_cli.grid.gaps import no_data_in
 from uaf_cli.grid.raster import Raster
-from uaf_cli.io import limits, results
-from uaf_cli.io.faults import one_input
-from uaf_cli.io.formats import write_map
-from uaf_cli.io.image import Image
-from uaf_cli.io.prototypes import with_prototypes_loaded
-from uaf_cli.io.readers import open_image
-from uaf_cli.io.results import Report
-from uaf_cli.io.source import Source, checksum_of
-from uaf_cli.io.writing import drafting
+from uaf_cli.inputs.images import open_image
+from uaf_cli.inputs.prototypes import with_prototypes_loaded
+from uaf_cli.outputs import results
+from uaf_cli.outputs.results import Report
 from uaf_cli.pipeline import Progress
 from uaf_cli.pipeline.inherited import with_file_options, with_prototype_options
 from uaf_cli.pipeline.result import mended_warning
@@ -42,7 +43,7 @@ def open_source(source: Source, requested: Settings) -> tuple[Image, Settings]:
     loaded = with_prototypes_loaded(requested)
     image = open_image(source.path, with_prototype_options(loaded), source.files)
     if source.strokes is not None:
-        from uaf_cli.io.strokes import with_strokes
+        from uaf_cli.inputs.strokes import with_strokes
 
         image.raster = with_strokes(image, source.strokes)
     return image, with_prototype_options(with_file_options(loaded, image.implied))
@@ -78,7 +79,7 @@ def label_in_memory(
                 for name in results.map_names(source.stem, kind, image, values.dtype):
                     write_map(drafts.path(name), values, image)
         if result.measured is not None:
-            from uaf_cli.io.region_table import write_region_table
+            from uaf_cli.outputs.region_table import write_region_table
 
             write_region_table(drafts.path(f"{source.stem}.regions.csv"), result.measured, image)
         record = results.finish_outputs(drafts, source, image, result, requested, preview, regions)
@@ -90,12 +91,12 @@ def label_in_memory(
 
 
 def extract_features(source: Source, requested: Settings) -> Report:
-    from uaf_cli.io.features_file import write_features
     from uaf_cli.render.colors import field_colors
     from uaf_cli.runs.drawing import picture_in_own_colors
+    from uaf_cli.stored.features import write_features
 
     outputs = {"features": source.output("features.npz"), "preview": source.output("features.png")}
-    if results.is_same_file(source.path, outputs["features"]):
+    if is_same_file(source.path, outputs["features"]):
         raise InputError("its features would replace it; choose another folder with -o")
     image, settings = open_source(source, requested)
     raster = image.raster

@@ -15,16 +15,16 @@ from uaf_cli import __version__, pipeline
 from uaf_cli.clustering.statistics import sizes
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.features import frames_for
+from uaf_cli.files.members import split_member
+from uaf_cli.files.source import Source, checksum_of
+from uaf_cli.files.writing import drafting
 from uaf_cli.grid.arrays import Array, Triple
 from uaf_cli.grid.boxes import per_axis, tiling
 from uaf_cli.grid.gain import Gain
 from uaf_cli.grid.raster import Raster
-from uaf_cli.io import results
-from uaf_cli.io.members import split_member
-from uaf_cli.io.results import Report
-from uaf_cli.io.source import Source, checksum_of
-from uaf_cli.io.writing import drafting
 from uaf_cli.kernels.threads import limited_to
+from uaf_cli.outputs import results
+from uaf_cli.outputs.results import Report
 from uaf_cli.pipeline import Progress
 from uaf_cli.pipeline.learned import Learned
 from uaf_cli.pipeline.measure import measure

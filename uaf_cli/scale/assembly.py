@@ -11,17 +11,17 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from uaf_cli.files.image import Image
+from uaf_cli.files.writing import Drafts, writing_to
+from uaf_cli.formats import write_map
+from uaf_cli.formats.arrays.npy import MappedArray
+from uaf_cli.formats.arrays.zarr_store import create_zarr, open_for_writing
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.boxes import size_of
 from uaf_cli.grid.raster import Raster
-from uaf_cli.io import results
-from uaf_cli.io.formats import write_map
-from uaf_cli.io.image import Image
-from uaf_cli.io.npy import MappedArray
-from uaf_cli.io.region_table import write_region_table
-from uaf_cli.io.writing import Drafts, writing_to
-from uaf_cli.io.zarr_store import create_zarr, open_for_writing
 from uaf_cli.kernels.threads import each
+from uaf_cli.outputs import results
+from uaf_cli.outputs.region_table import write_region_table
 from uaf_cli.regions import Regions
 from uaf_cli.scale.executors import run_tasks
 from uaf_cli.scale.tile_store import TileStore
@@ -132,7 +132,7 @@ def _put(target: Any, axes: str, tile: Tile, values: Array) -> None:
 
 
 def _write_tiff(path: Path, array: MappedArray, image: Image) -> None:
-    from uaf_cli.io.tiff.writing import write_tiff
+    from uaf_cli.formats.tiff.writing import write_tiff
 
     write_tiff(path, _tiff_tiles(array), array.dtype, image, tile=(TIFF_TILE, TIFF_TILE))
 

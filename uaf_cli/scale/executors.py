@@ -16,9 +16,9 @@ from typing import Any, TypeVar
 
 from uaf_cli import __version__
 from uaf_cli.errors import InputError, UafError
+from uaf_cli.files.faults import one_line
+from uaf_cli.files.limits import extra
 from uaf_cli.grid.memory import PastShare, available_memory, within_share
-from uaf_cli.io.faults import one_line
-from uaf_cli.io.limits import extra
 from uaf_cli.kernels.threads import available_cores, limited_to
 from uaf_cli.settings import Settings
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError
+from uaf_cli.files.text import format_json, parse_json
+from uaf_cli.files.writing import write_file, writing_to
 from uaf_cli.grid.arrays import Array
-from uaf_cli.io.prototypes import prototypes_text, read_dictionary
-from uaf_cli.io.text import format_json, parse_json
-from uaf_cli.io.writing import write_file, writing_to
+from uaf_cli.stored.prototypes import prototypes_text, read_dictionary
 
 _DAMAGE = (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile, zlib.error)
 

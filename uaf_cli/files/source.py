@@ -1,0 +1,96 @@
+"""An input, the files that it is read from, and checksums that tell whether it has changed."""
+
+import os
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from uaf_cli.files.members import split_member
+from uaf_cli.files.sidecars import ZARR_METADATA, first_matrix_file, gdal_sidecars, is_plain_folder
+from uaf_cli.kernels.threads import each
+
+_BLOCK = 2**18
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input and where its outputs go."""
+
+    #: A file, a Zarr store, a member of either, or the folder of a stack.
+    path: Path
+    folder: Path
+    stem: str
+    #: Where it is spread over several: the parts of a stack in their order, or the files of one image.
+    files: tuple[Path, ...] = ()
+    strokes: Path | None = None
+
+    def output(self, ending: str) -> Path:
+        return self.folder / f"{self.stem}.{ending}"
+
+    @property
+    def name(self) -> str:
+        """For people. Several stacks may come from one folder."""
+        is_picked = self.files and is_plain_folder(self.path) and self.path.resolve().name != self.stem
+        return str(self.path / f"{self.stem}*" if is_picked else self.path)
+
+    def files_read(self, *others: object) -> list[Path]:
+        """With their sidecars and chunks, and with those of the `others` that are names of files."""
+        names = [*(self.files or [self.path]), *(Path(name) for name in others if isinstance(name, str))]
+        names += filter(None, [self.strokes])
+        return [file for name in dict.fromkeys(split_member(name)[0] for name in names) for file in _behind(name)]
+
+
+def _behind(path: Path) -> Iterator[Path]:
+    if path.is_dir():
+        yield from sorted(Path(folder, name) for folder, _, names in os.walk(path) for name in names)
+    else:
+        yield from (path, *gdal_sidecars(path))
+
+
+def checksum_of(files: Sequence[Path]) -> str:
+    """Of every byte, but of no name, so that a copy has it too. For one file of up to 16 MiB it is its digest."""
+    sums = list(each(_checksum, files))
+    return sums[0] if len(sums) == 1 else f"{len(sums)} files-{zlib.crc32(' '.join(sums).encode()):08x}"
+
+
+def _checksum(path: Path) -> str:
+    status = path.stat()
+    return _checksum_when(path.absolute(), (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+@lru_cache(maxsize=64)
+def _checksum_when(path: Path, state: tuple[int, ...]) -> str:
+    """A file of many images is read once, as long as its `state` stays."""
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK):
+            checksum = zlib.crc32(block, checksum)
+    # The place of a Zarr chunk is its name.
+    place = "" if any(letter.isalpha() for letter in path.name) else f"{path.name}:"
+    return f"{place}{path.stat().st_size}-{checksum:08x}"
+
+
+def digest_of(path: Path, files: Sequence[Path] = ()) -> str:
+    """A quick glance: the size and 64 spread samples of the first file. Of a Zarr store, only the metadata counts."""
+    path = split_member(files[0] if files else path)[0]
+    if path.is_dir():
+        path = first_matrix_file(path) or min(entry for entry in path.iterdir() if entry.name in ZARR_METADATA)
+    size, checksum = path.stat().st_size, 0
+    with path.open("rb") as file:
+        for start in range(0, size, max(size // 64, _BLOCK)):
+            file.seek(start)
+            checksum = zlib.crc32(file.read(_BLOCK), checksum)
+    return f"{size}-{checksum:08x}"
+
+
+def natural_order(path: Path) -> list[list[str | int]]:
+    """A key that puts b2 before b10."""
+    pieces = [re.split(r"(\d+)", part.casefold(), flags=re.ASCII) for part in path.parts]
+    return [[int(piece) if index % 2 else piece for index, piece in enumerate(part)] for part in pieces]
+
+
+def is_same_file(first: object, second: Path) -> bool:
+    return isinstance(first, str | Path) and second.exists() and Path(first).exists() and second.samefile(first)

@@ -1,0 +1,1 @@
+"""Pictures other than TIFF."""

@@ -1,0 +1,1 @@
+"""Volumes from medicine and microscopy."""

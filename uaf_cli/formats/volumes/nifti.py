@@ -1,0 +1,72 @@
+"""NIfTI volumes, through nibabel."""
+
+from pathlib import Path
+
+import numpy as np
+
+from uaf_cli.errors import InputError
+from uaf_cli.files import limits
+from uaf_cli.files.faults import decoding
+from uaf_cli.files.image import Image
+from uaf_cli.formats.axes import axes_for, needs_channels, takes_matrices
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.raster import Raster
+from uaf_cli.settings import Settings
+
+#: The standard stores such a matrix's lower triangle row by row, on the fifth axis.
+_SYMMETRIC_MATRIX_INTENT = 1005
+
+
+def read_nifti(path: Path, settings: Settings) -> Image:
+    nibabel = limits.extra("nibabel", "nifti", "reading NIfTI")
+    with decoding("NIfTI"):
+        volume = nibabel.load(path, mmap=False)
+        if not isinstance(volume, nibabel.Nifti1Image):
+            raise InputError("it is a CIFTI file, which has no grid; export a volume with wb_command")
+        limits.require_room_for(volume.shape, "xyztccc"[: len(volume.shape)], 8)
+        samples, header = np.asanyarray(volume.dataobj), volume.header
+    implied, alpha = {}, None
+    if header["intent_code"] == _SYMMETRIC_MATRIX_INTENT:
+        implied = {"manifold": "spd", "raw": True, "components": "lower"}
+    if not 2 <= samples.ndim <= 5:
+        raise InputError(f"it has {samples.ndim} axes; save a volume with at most a time and a component axis")
+    # Values are physical whether or not the header scales them; only colours have a full intensity.
+    axes, white = "xyztc"[: samples.ndim], None if samples.dtype.names else 1.0
+    if samples.ndim > 2 and samples.shape[2] > 1 and 1 in samples.shape[:2]:
+        # A single slice is a 2-D image, whichever way it stands.
+        axes = ("zxy" if samples.shape[0] == 1 else "xzy") + axes[3:]
+    if samples.dtype.names:
+        alpha = -1 if len(samples.dtype.names) == 4 else None
+        samples, axes = np.stack([samples[name] for name in samples.dtype.names], axis=-1), axes + "c"
+    elif samples.ndim == 4 and (settings.raw or implied or needs_channels(settings)):
+        axes = axes[:3] + "c"
+    elif samples.ndim == 5 and samples.shape[3] == 1 and len(settings.axes or "") != 5:
+        samples, axes = samples[:, :, :, 0], axes[:3] + "c"
+    if axes[3:] == "t" and samples.shape[3] == 6 and takes_matrices(settings) and settings.axes is None:
+        raise InputError("its six volumes may be tensors or time points; add --raw and --components, or --axes xyzt")
+    raster = Raster(samples, axes_for(samples.shape, settings, axes), white=white, alpha=alpha)
+    if settings.nodata is not None:
+        raster = raster.without(settings.nodata * float(volume.dataobj.slope) + float(volume.dataobj.inter))
+    return Image(
+        raster,
+        "nifti",
+        pixel_size={axis: float(size) for axis, size in zip(axes[:3], header.get_zooms(), strict=False)},
+        unit={1: "m", 3: "µm"}.get(int(header["xyzt_units"]) % 8, "mm"),
+        placement={"header": header.binaryblock.hex(), "affine": volume.affine.tolist()},
+        implied=implied,
+    )
+
+
+def write_nifti(path: Path, values: Array, image: Image) -> None:
+    nibabel = limits.extra("nibabel", "nifti", "writing NIfTI")
+    block = bytes.fromhex(image.placement["header"])
+    kind = nibabel.Nifti2Image if len(block) == 540 else nibabel.Nifti1Image
+    source, volume = kind.header_class(block), kind(values, None)
+    header = volume.header
+    header["pixdim"], header["xyzt_units"] = source["pixdim"], source["xyzt_units"]
+    for name in source:
+        if name.startswith(("qform", "sform", "quatern", "qoffset", "srow")):
+            header[name] = source[name]
+    if values.dtype.kind == "u":
+        header.set_intent("label")
+    volume.to_filename(path)

@@ -1,0 +1,117 @@
+"""NRRD, through pynrrd. Arrays have the header's axes, the fastest first."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uaf_cli.files import limits
+from uaf_cli.files.faults import decoding
+from uaf_cli.files.image import Image
+from uaf_cli.files.members import Entry
+from uaf_cli.formats.axes import axes_for
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.raster import Raster
+from uaf_cli.settings import Settings
+
+_OF_THE_SPACE = ("space", "space dimension", "space origin", "space units")
+_OF_EACH_AXIS = (
+    "space directions",
+    "spacings",
+    "thicknesses",
+    "axis mins",
+    "axis maxs",
+    "centerings",
+    "units",
+    "kinds",
+)
+_SPATIAL_KINDS = ("domain", "space", "none", "???", "")
+_TO_RAS = {"RAS": (1, 1, 1), "LAS": (-1, 1, 1), "LPS": (-1, -1, 1)}
+#: Teem's tensors hold their upper triangle, and the masked kind a confidence before it.
+_TENSOR, _MASKED_TENSOR = "3d-symmetric-matrix", "3d-masked-symmetric-matrix"
+
+
+def _header_of(path: Path) -> dict[str, Any]:
+    return limits.extra("nrrd", "nrrd", "reading NRRD").read_header(str(path))
+
+
+def list_nrrd(path: Path, settings: Settings) -> list[Entry]:
+    with decoding("NRRD"):
+        header = _header_of(path)
+    detached = header.get("data file", header.get("datafile"))
+    return [Entry(files=(path, path.parent / detached) if detached else ())]
+
+
+def read_nrrd(path: Path, settings: Settings) -> Image:
+    with decoding("NRRD"):
+        header = _header_of(path)
+        shape = tuple(map(int, header["sizes"]))
+        kinds = [kind.lower() for kind in header.get("kinds", [""] * len(shape))]
+        steps = _steps(header, len(shape))
+        axes = axes_for(shape, settings, _named_axes(kinds, steps))
+        limits.require_room_for(shape, axes, 8)
+        samples = limits.extra("nrrd", "nrrd", "reading NRRD").read(str(path))[0]
+        # As in NIfTI, values are physical; only colours have a full intensity.
+        is_color = any(re.fullmatch(r"(rgba?|3|4)-color", kind) for kind in kinds)
+        raster = Raster(samples, axes, white=None if is_color else 1.0, alpha=-1 if "rgba-color" in kinds else None)
+        if _MASKED_TENSOR in kinds:
+            confidence, tensors = np.split(samples, [1], axis=axes.index("c"))
+            raster = Raster(tensors, axes, white=1.0).masked_by(confidence.squeeze(axes.index("c")) >= 0.5)
+        image = Image(raster, "nrrd")
+        _read_placement(image, header, steps)
+    if _TENSOR in kinds or _MASKED_TENSOR in kinds:
+        image.implied = {"manifold": "spd", "raw": True, "components": "upper"}
+    return image
+
+
+def _steps(header: dict[str, Any], count: int) -> Array:
+    """The length of a step along each axis, and NaN where none is stated."""
+    if "space directions" in header:
+        return np.array([np.nan if way is None else np.linalg.norm(way) for way in header["space directions"]])
+    unknown = np.full(count, np.nan)
+    # Samples at nodes span one step less than those in cells.
+    at_nodes = np.array(header.get("centerings", header.get("centers", [""] * count))) == "node"
+    spans = header.get("axis maxs", unknown) - header.get("axis mins", unknown)
+    spacings = header.get("spacings", unknown)
+    return np.abs(np.where(np.isnan(spacings), spans / np.maximum(header["sizes"] - at_nodes, 1), spacings))
+
+
+def _named_axes(kinds: list[str], steps: Array) -> str | None:
+    is_spatial = np.array([kind in _SPATIAL_KINDS for kind in kinds])
+    if np.isfinite(steps).sum() >= 2:
+        is_spatial &= np.isfinite(steps)
+    if is_spatial.sum() not in (2, 3):
+        return None
+    space = iter("xyz")
+    return "".join(
+        next(space) if spatial else "t" if kind == "time" else "c"
+        for kind, spatial in zip(kinds, is_spatial, strict=True)
+    )
+
+
+def _read_placement(image: Image, header: dict[str, Any], steps: Array) -> None:
+    axes = image.raster.axes
+    kept = {name: header[name] for name in _OF_THE_SPACE if name in header}
+    for name in (name for name in _OF_EACH_AXIS if name in header):
+        kept[name] = [value for value, axis in zip(header[name], axes, strict=True) if axis != "c"]
+    # As plain lists, they can go into a features file.
+    image.placement["nrrd"] = {name: np.asarray(value).tolist() for name, value in kept.items()}
+    stated = [unit for unit in header.get("space units", ()) if unit]
+    usual = stated[0] if stated else "mm" if "space" in header else "unit"
+    units = {axis: unit or usual for axis, unit in zip(axes, header.get("units", [""] * len(axes)), strict=True)}
+    image.set_pixel_size({axis: float(step) for axis, step in zip(axes, steps, strict=True) if axis in "zyx"}, units)
+    space = header.get("space", "")
+    signs = _TO_RAS.get("".join(word[0] for word in space.split("-")).upper() if "-" in space else space.upper())
+    if signs and "space directions" in header and "z" in axes:
+        columns = [header["space directions"][axes.index(axis)] for axis in "xyz"]
+        image.set_affine(np.array([*columns, header.get("space origin", (0, 0, 0))]) * signs)
+
+
+def write_nrrd(path: Path, values: Array, image: Image) -> None:
+    nrrd = limits.extra("nrrd", "nrrd", "writing NRRD")
+    header = {
+        name: value if isinstance(np.ravel(value)[0], str) or np.ndim(value) == 0 else np.array(value, float)
+        for name, value in image.placement["nrrd"].items()
+    }
+    nrrd.write(str(path), values, header, compression_level=1)

@@ -1,0 +1,143 @@
+"""Strokes: an image of class ids, or colours on a transparent layer, on a plain ground or on a copy of the input."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uaf_cli import formats
+from uaf_cli.errors import InputError
+from uaf_cli.files import limits
+from uaf_cli.files.faults import decoding, naming
+from uaf_cli.files.image import Image
+from uaf_cli.files.sidecars import is_plain_folder
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.boxes import per_axis, tiling
+from uaf_cli.grid.marks import Marks
+from uaf_cli.grid.raster import Raster
+from uaf_cli.inputs.arrays import in_memory
+from uaf_cli.inputs.images import open_map
+from uaf_cli.inputs.paint import RIM_SHARE, painted
+from uaf_cli.settings import Settings
+from uaf_cli.stored.prototypes import LARGEST_ID
+
+#: With more ids than this, it is a picture.
+_MOST_IDS = 100
+_BYTES_PER_MARK = 80
+_WHITE = 255
+
+
+def with_strokes(image: Image, source: Any) -> Raster:
+    """`source` is a file name, an array or None."""
+    raster = image.raster
+    if source is None:
+        return raster
+    if not isinstance(source, str | Path):
+        return replace(raster, marks=_marks(_like(raster, np.ma.filled(in_memory(source), 0)), raster))
+    with naming(source):
+        stored = _opened(Path(source), raster)
+        if isinstance(stored, Image) and stored.lies_unlike(image):
+            raise InputError("the strokes are placed unlike the image; resample them onto it")
+        marks = _marks(stored.raster if isinstance(stored, Image) else _like(raster, stored), raster)
+        if not marks.are_colors and Path(source).suffix.lower() in (".jpg", ".jpeg"):
+            raise InputError("JPEG changes ids; save the strokes as PNG or TIFF")
+        return replace(raster, marks=marks)
+
+
+def _opened(path: Path, raster: Raster) -> Any:
+    """An Image or an array. One of the label map's shape has its axes, whatever its file says."""
+    if (indices := _palette_indices(path)) is not None:
+        return indices
+    if len(raster.shape) > 2 and not is_plain_folder(path):
+        with suppress(InputError):
+            image = formats.read(path, Settings(axes=raster.map_axes))
+            if tuple(image.raster.data.shape) == raster.shape:
+                return image
+    return open_map(path)
+
+
+def _palette_indices(path: Path) -> Array | None:
+    """Fiji saves ids with a lookup table as such a picture. So does a paint program, but with shades on the rims."""
+    from PIL import Image as Pillow
+    from scipy.ndimage import binary_dilation
+
+    if path.suffix.lower() not in (".png", ".gif", ".bmp") or not path.is_file():
+        return None
+    with decoding("image"), Pillow.open(path) as picture:
+        if picture.mode != "P" or getattr(picture, "n_frames", 1) > 1:
+            return None
+        limits.require_room(picture.size, 4)
+        indices = np.asarray(picture)
+    if 2 * np.count_nonzero(indices) >= indices.size or indices.max() > _MOST_IDS:
+        return None
+    beside_others = (
+        binary_dilation((indices > 0) & (indices != index), np.ones((3, 3)))[indices == index].mean()
+        for index in np.unique(indices)[1:]
+    )
+    return None if any(share > RIM_SHARE for share in beside_others) else indices
+
+
+def _like(raster: Raster, array: Any) -> Raster:
+    """An array with the axes of the label map, or of one of its time points or slices, and perhaps colours."""
+    axes, shape = raster.map_axes, tuple(array.shape)
+    for own in (axes, axes.replace("t", ""), axes.replace("t", "").replace("z", "")):
+        grid = tuple(raster.length(axis) for axis in own)
+        if shape == grid or (shape[:-1] == grid and shape[-1] in (3, 4)):
+            return Raster(array, own + "c" * (shape != grid), alpha=-1 if shape[len(own) :] == (4,) else None)
+    raise InputError(f"the strokes have shape {shape} but the image {raster.shape}; draw them on that image")
+
+
+def _marks(strokes: Raster, raster: Raster) -> Marks:
+    if strokes.length("z") == raster.length("t") > 1 == raster.length("z") and "t" not in strokes.axes:
+        strokes = replace(strokes, axes=strokes.axes.replace("z", "t"))
+    if (strokes.length("t"), *strokes.grid) != (raster.length("t"), *raster.grid):
+        raise InputError(
+            f"the strokes have shape {strokes.shape} but the image {raster.shape}; draw them on that image"
+        )
+    # The stored values count, not the colours that a viewer would show for them.
+    stored = replace(strokes, decode=None)
+    marks = painted(strokes, raster) if _is_painted(stored) else _ids(stored)
+    if len(marks.keys) == 0:
+        raise InputError("the strokes mark no pixel; paint each class with an id from 1, or with a strong colour")
+    order = np.lexsort(marks.places[::-1])
+    return replace(marks, places=marks.places[:, order], keys=marks.keys[order])
+
+
+def _blocks(strokes: Raster) -> Iterator[tuple[Array, Array, Array]]:
+    """The corner, the samples and their validity."""
+    for frame in strokes.frames():
+        for box in tiling(strokes.grid, per_axis(128 if strokes.is_volume else 2048, strokes.is_volume, flat=1)):
+            yield np.array([frame.time, *(span.start for span in box)]), *frame.read(box, scaled=False)
+
+
+def _is_painted(strokes: Raster) -> bool:
+    """Whether it has colours, or a ground that is clear or white."""
+    ground = 0
+    for _, block, valid in _blocks(strokes):
+        if (block != block[0]).any():
+            return True
+        ground += int(((block[0] == _WHITE) | (~valid & (strokes.alpha is not None))).sum())
+    return 2 * ground > math.prod(strokes.shape)
+
+
+def _ids(strokes: Raster) -> Marks:
+    places, values, count = [], [], 0
+    for corner, block, _ in _blocks(strokes):
+        at = np.nonzero(block[:1])
+        places.append(np.array(at) + corner[:, None])
+        values.append(block[at])
+        count += len(values[-1])
+        if not limits.fits_in_memory(count, _BYTES_PER_MARK):
+            raise InputError("the strokes mark more pixels than the memory holds; leave most of them 0")
+    ids = np.concatenate(values)
+    distinct = np.unique(ids)
+    if len(distinct) > _MOST_IDS or not np.isin(distinct, np.arange(1, LARGEST_ID + 1)).all():
+        raise InputError(
+            f"the strokes must be up to {_MOST_IDS} whole ids from 1 to {LARGEST_ID}, with 0 where nothing is marked; "
+            "on a copy of the image, paint in colour"
+        )
+    return Marks(np.hstack(places), ids.astype(np.int64))

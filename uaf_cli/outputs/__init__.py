@@ -1,0 +1,1 @@
+"""What a run writes: maps, tables and its record."""

@@ -1,0 +1,160 @@
+"""The files of a finished run: label map, prototypes, false colours and the run record."""
+
+import math
+import os
+import platform
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uaf_cli import __version__
+from uaf_cli.dictionary import Dictionary
+from uaf_cli.files.image import Image
+from uaf_cli.files.source import Source, checksum_of, digest_of, is_same_file
+from uaf_cli.files.text import format_json
+from uaf_cli.files.writing import Drafts
+from uaf_cli.formats import MAP_ENDINGS, MAP_FORMATS
+from uaf_cli.formats.pictures.common import png_bytes
+from uaf_cli.grid.arrays import Array
+from uaf_cli.kernels.code_cache import installed_version
+from uaf_cli.kernels.sets import connected_pieces
+from uaf_cli.palette import paint
+from uaf_cli.pipeline import Summary
+from uaf_cli.settings import Settings
+from uaf_cli.stored.prototypes import prototypes_text
+from uaf_cli.stored.runs import RUN_FORMAT_VERSION, finished_run
+
+MAP_KINDS = ("labels", "probabilities", "regions")
+COMPANION_ENDINGS = ("png.aux.xml", "ome.zarr")
+#: A longer history is thinned out to this many values.
+_HISTORY_VALUES = 2000
+
+
+@dataclass
+class Report:
+    """What became of one input."""
+
+    source: Source
+    #: "done", "skipped" or "failed".
+    status: str
+    record: dict[str, Any] = field(default_factory=dict)
+    error: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+
+def map_names(stem: str, kind: str, image: Image, dtype: np.dtype, large: bool = False) -> list[str]:
+    """`kind` is one of `MAP_KINDS`. PNG holds neither 32 bits nor volumes, and cannot be written in tiles."""
+    needs_tiff = dtype.itemsize > 2 or image.raster.map_axes != "yx" or large
+    families = ["tiff" if image.family == "png" and needs_tiff else image.family]
+    if kind == "regions":
+        # A TIFF has no affine.
+        families = ["tiff", image.family] if image.family in ("nifti", "nrrd") else ["tiff"]
+    return [f"{stem}.{kind}.{MAP_FORMATS[family].ending}" for family in families]
+
+
+def finish_outputs(
+    drafts: Drafts,
+    source: Source,
+    image: Image,
+    summary: Summary,
+    requested: Settings,
+    preview: Array,
+    regions: Array | None,
+    checksum: str | None = None,
+) -> dict[str, Any]:
+    """Draft what goes beside the maps that are already drafted, the run record last, and return that record."""
+    dictionary = summary.dictionary
+    outputs = {_role_of(name, source.stem): name for name in drafts.names}
+    outputs |= _draft_companions(drafts, outputs["labels"], image, dictionary)
+    outputs |= {"color": f"{source.stem}.color.png", "prototypes": f"{source.stem}.prototypes.json"}
+    drafts.write(outputs["color"], png_bytes(paint(preview, dictionary.ids, dictionary.colors), is_flat=True))
+    # Applying a dictionary to the image that it came from must leave that file alone.
+    if not is_same_file(requested.dictionary, source.output("prototypes.json")):
+        drafts.write(outputs["prototypes"], prototypes_text(dictionary))
+    settings = replace(summary.settings, init=requested.init, dictionary=requested.dictionary, mask=requested.mask)
+    settings = replace(settings, strokes=source.strokes and str(source.strokes))
+    stride = math.ceil(summary.steps / _HISTORY_VALUES) or 1
+    grid_axes = image.raster.map_axes.replace("t", "")
+    sizes = [image.pixel_size[axis] for axis in grid_axes if axis in image.pixel_size]
+    record: dict[str, Any] = {
+        "format_version": RUN_FORMAT_VERSION,
+        "input": str(source.path.absolute()),
+        "input_from_here": _relative(source.path, source.folder),
+        "input_digest": digest_of(source.path, source.files),
+        "input_checksum": checksum or checksum_of(source.files_read(requested.mask)),
+        "input_files": [_relative(file, source.path.absolute().parent) for file in source.files],
+        "axes": image.raster.map_axes,
+        "shape": image.raster.shape,
+        "pixel_size": {"sizes": sizes, "unit": image.unit} if len(sizes) == len(grid_axes) else None,
+        "length_unit": image.length_unit,
+        "outputs": outputs,
+        "settings": settings.as_record(),
+        "stopped": summary.stopped,
+        "steps": summary.steps,
+        "covering_radius": summary.covering_radius,
+        "labels": {
+            "id": dictionary.ids.tolist(),
+            "pixels": summary.pixels.tolist(),
+            "regions": None if regions is None else regions.tolist(),
+        },
+        "warnings": image.warnings + summary.warnings,
+        "timings": summary.timings,
+        "versions": {
+            "uaf": __version__,
+            "python": platform.python_version(),
+            "numpy": np.__version__,
+            "numba": installed_version("numba"),
+        },
+        "history": {"every": stride, "values": [float(f"{value:.10g}") for value in summary.history[::stride]]},
+    }
+    earlier = finished_run(source.output("run.json")) or {}
+    drafts.outdated = [name for name in _listed_maps(source, earlier) if name not in outputs.values()]
+    other = Path(earlier.get("input", source.path))
+    if other.suffix == source.path.suffix and other.exists() and not is_same_file(other, source.path):
+        record["warnings"].append(f"its outputs replace those of {other}; use another -o to keep both")
+    drafts.write(f"{source.stem}.run.json", format_json(record) + "\n")
+    return record
+
+
+def _role_of(name: str, stem: str) -> str:
+    _, kind, ending = name.removeprefix(stem).split(".", 2)
+    return kind if kind != "regions" else {"tif": kind, "csv": "region_table"}.get(ending, "placed_regions")
+
+
+def _draft_companions(drafts: Drafts, name: str, image: Image, dictionary: Dictionary) -> dict[str, str]:
+    """What other programs need beside a label map of this name, if its own format cannot tell them."""
+    if name.endswith(".png") and "aux_xml" in image.placement:
+        drafts.write(f"{name}.aux.xml", image.placement["aux_xml"])
+        return {"placement": drafts.names[-1]}
+    if name.endswith(".zarr") and "ngff" in image.placement:
+        from uaf_cli.formats.arrays.ngff import write_label_image
+
+        target = drafts.path(name.removesuffix("zarr") + "ome.zarr")
+        write_label_image(target, target.with_name(name), image, dictionary)
+        return {"ngff": target.name}
+    return {}
+
+
+def _relative(path: Path, folder: Path) -> str | None:
+    try:
+        return os.path.relpath(path.resolve(), folder.resolve())
+    except ValueError:  # On another drive.
+        return None
+
+
+def _listed_maps(source: Source, earlier: dict[str, Any]) -> list[str]:
+    """The maps that an earlier run of this stem wrote, whatever else its record may say."""
+    endings = (*MAP_ENDINGS, *COMPANION_ENDINGS, "csv")
+    possible = {f"{source.stem}.{kind}.{suffix}" for kind in MAP_KINDS for suffix in endings}
+    return [name for name in earlier.get("outputs", {}).values() if name in possible]
+
+
+def count_regions(labels: Array, ids: Array) -> Array:
+    """How many connected regions each id has in an image or volume."""
+    labels = labels.reshape(-1, *labels.shape[-2:])
+    pieces = connected_pieces(labels, labels > 0) + 1
+    owners = np.zeros(pieces.max() + 1, labels.dtype)
+    owners[pieces] = labels
+    return np.bincount(owners[1:], minlength=int(ids.max()) + 1)[ids]

@@ -1,0 +1,193 @@
+"""STEM.prototypes.json: a dictionary."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, astuple, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uaf_cli.clustering.join_cost import FIRST_JOIN_COST, JoinCost
+from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Assignment, Dictionary, Unjoined, Variants
+from uaf_cli.errors import InputError, SettingsError
+from uaf_cli.features import Recipe, kind_of
+from uaf_cli.features.bands import BandWeights
+from uaf_cli.features.descriptors.pool import DERIVED_AFTER, Pool
+from uaf_cli.files.faults import naming
+from uaf_cli.files.text import check_version, format_json, parse_json, read_text
+from uaf_cli.grid.arrays import Array, columns
+from uaf_cli.settings import MOST_LABELS, OPTIONS, Settings
+
+FORMAT_VERSION = 4
+MOST_BYTES = 2**28
+LARGEST_ID = 65535
+MOST_GRAINS = 2**24
+_LARGEST_EXPONENT = 20
+
+
+def prototypes_text(dictionary: Dictionary) -> str:
+    entries = dictionary.manifold.to_entries(dictionary.points)
+    has_penalties = dictionary.penalties.any()
+    rows = (values.tolist() for values in (dictionary.ids, dictionary.shares, dictionary.colors, dictionary.penalties))
+    labels = [
+        {"id": number, "share": share, "color": color, **entry} | ({"penalty": penalty} if has_penalties else {})
+        for number, share, color, penalty, entry in zip(*rows, entries, strict=True)
+    ]
+    if dictionary.variants is not None:
+        points, owners = dictionary.variants
+        for row, label in enumerate(labels):
+            label["variants"] = dictionary.manifold.to_entries(columns(points, owners == row))
+    features = asdict(dictionary.recipe)
+    record = {
+        "format_version": FORMAT_VERSION,
+        "manifold": features.pop("manifold"),
+        "features": features,
+        "assignment": asdict(dictionary.assignment),
+        "labels": labels,
+    }
+    if dictionary.unjoined is not None:
+        points, penalties = dictionary.unjoined
+        record["unjoined"] = [
+            entry | ({"penalty": float(penalty)} if penalties.any() else {})
+            for entry, penalty in zip(dictionary.manifold.to_entries(points), penalties, strict=True)
+        ]
+    return format_json(record) + "\n"
+
+
+def read_dictionary(path: Path) -> Dictionary:
+    with naming(path):
+        return _dictionary_from(parse_json(read_text(path, MOST_BYTES)))
+
+
+def recipe_from(record: dict[str, Any]) -> Recipe:
+    """Check a stored recipe with the schema of the options."""
+    checked = Settings().updated({name: value for name, value in record.items() if name in OPTIONS}, source="features")
+    known = {entry.name for entry in fields(Recipe)}
+    options = {name: getattr(checked, name) for name in known & OPTIONS.keys() if record.get(name) is not None}
+    shape = tuple(int(length) for length in record["value_shape"])
+    _require(1 <= len(shape) <= 2 and all(1 <= length <= 4096 for length in shape) and math.isfinite(record["offset"]))
+    recipe = Recipe(value_shape=shape, volume=bool(record["volume"]), **options)
+    if recipe.feature_map is not None and recipe.epsilon is None:
+        raise KeyError("epsilon")
+    bands = _band_weights(record["bands"], shape) if recipe.color_space == "bands" else None
+    depth = str(record["depth"])[:100] if record.get("depth") else None
+    recipe = replace(recipe, hermitian=bool(record.get("hermitian")), pool=_pool(record.get("pool")))
+    return replace(recipe, offset=float(record["offset"]), scale=_positive(record["scale"]), bands=bands, depth=depth)
+
+
+def _band_weights(stored: dict[str, Any], shape: tuple[int, ...]) -> BandWeights:
+    centre, weights, patterns = (np.array(stored[name], float) for name in ("centre", "weights", "patterns"))
+    _require(centre.shape == shape and weights.shape[1:] == shape and patterns.shape == weights.shape)
+    _require(np.isfinite([centre, *weights, *patterns]).all())
+    return BandWeights.of(centre, weights, patterns)
+
+
+def _pool(stored: dict[str, Any] | None) -> Pool | None:
+    if stored is None:
+        return None
+    floors, weights = (np.array(stored[name], float) for name in ("floors", "weights"))
+    _require(floors.shape == (len(DERIVED_AFTER), 2) and (floors > 0).all() and (floors < 1e18).all())
+    _require(weights.ndim == 2 and weights.size and (np.abs(weights) < 1e100).all())
+    return Pool(tuple(map(tuple, floors.tolist())), tuple(map(tuple, weights.tolist())), bool(stored["levels"]))
+
+
+def _join_cost(stored: dict[str, Any]) -> JoinCost:
+    cost = JoinCost(**{entry.name: float(stored[entry.name]) for entry in fields(JoinCost)})
+    _require(
+        (np.abs(astuple(cost)) < _LARGEST_EXPONENT).all() and min(cost.unit, cost.least_distance, cost.contrast) > 0
+    )
+    return cost
+
+
+def _column(entries: list[dict[str, Any]], key: str) -> Array:
+    values = np.array([float(entry.get(key, 0)) for entry in entries])
+    _require(np.isfinite(values).all())
+    return values
+
+
+def _positive(value: Any) -> float:
+    _require(0 < float(value) < math.inf)
+    return float(value)
+
+
+def _switch(value: Any) -> bool:
+    _require(isinstance(value, bool))
+    return value
+
+
+def _dictionary_from(record: Any) -> Dictionary:
+    check_version(record, "prototypes", FORMAT_VERSION)
+    if "settings" in record:
+        raise InputError("it is a run record; give the .prototypes.json beside it, or use it with --config")
+    with _reading("features must map the names of options to their values"):
+        recipe = recipe_from({**record["features"], "manifold": record["manifold"]})
+        manifold = kind_of(recipe).manifold
+    with _reading("assignment must map the names of options to their values, with positive numbers"):
+        how = _assignment_from(record["assignment"], record["format_version"])
+    most, largest = (MOST_LABELS, LARGEST_ID) if how.misorientation is None else (MOST_GRAINS, MOST_GRAINS)
+    with _reading(f"labels must be a list of 1 to {most} entries, with distinct ids from 1 to {largest}"):
+        labels = record["labels"]
+        ids = [label["id"] for label in labels]
+        _require(1 <= len(set(ids)) == len(ids) <= most)
+        _require(all(isinstance(number, int) and 1 <= number <= largest for number in ids))
+    with _reading('a color must be three numbers from 0 to 255, or "#rrggbb"'):
+        colors = np.array([_color(label["color"]) for label in labels], np.uint8).reshape(len(ids), 3)
+    with _reading("a share or penalty must be one finite number"):
+        shares, penalties = _column(labels, "share"), _column(labels, "penalty")
+    with _reading("the labels' values must be numbers, in lists of one shape"):
+        points = manifold.from_entries(labels)
+    with _reading(f"unjoined must be a list of up to {MOST_LABELS} entries, with values like those of the labels"):
+        finer = record.get("unjoined") or []
+        _require(len(finer) <= MOST_LABELS)
+        unjoined = Unjoined(manifold.from_entries(finer), _column(finer, "penalty")) if finer and how.joins else None
+    with _reading("variants must be lists of entries, with values like those of the labels"):
+        lists = [label.get("variants") or [label] for label in labels]
+        owners = np.repeat(np.arange(len(lists)), [len(entries) for entries in lists])
+        has_variants = any("variants" in label for label in labels)
+        variants = Variants(manifold.from_entries(list(itertools.chain(*lists))), owners) if has_variants else None
+    return Dictionary(recipe, how, points, np.array(ids), shares, colors, penalties, unjoined, variants)
+
+
+def _assignment_from(stored: dict[str, Any], version: int) -> Assignment:
+    checked = Settings().updated({name: stored[name] for name in ASSIGNMENT_OPTIONS}, source="assignment")
+    _require(checked.rho is not None and checked.neighborhood is not None)
+    grains = Settings().updated({name: stored.get(name) for name in ("misorientation", "fill")}, source="assignment")
+    refining = stored.get("refining_temperature")
+    return Assignment(
+        **{name: getattr(checked, name) for name in ASSIGNMENT_OPTIONS},
+        temperature=_positive(stored["temperature"]),
+        edge_scale=_positive(stored["edge_scale"]),
+        keeps_labels=bool(stored["keeps_labels"]),
+        duration=min(_positive(stored["duration"]), 1e4),
+        refining_temperature=None if refining is None else _positive(refining),
+        join_cost=FIRST_JOIN_COST if version == 1 else _join_cost(stored["join_cost"]),
+        misorientation=grains.misorientation,
+        fill=grains.fill,
+        interpolates=version >= 4 and _switch(stored["interpolates"]),
+    )
+
+
+@contextmanager
+def _reading(wanted: str) -> Iterator[None]:
+    """Say what is wanted of this part of the file, whatever Python makes of something else."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError, AttributeError, AssertionError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else wanted
+        cause = str(error) if isinstance(error, SettingsError) else cause
+        raise InputError(f"not a valid prototypes file ({cause}); mend it, or write it again with uaf label") from None
+
+
+def _require(condition: Any) -> None:
+    if not condition:
+        raise ValueError("a stored value is out of range")
+
+
+def _color(value: Any) -> list[int]:
+    """[red, green, blue] in 0..255, or "#rrggbb"."""
+    return list(bytes.fromhex(value.removeprefix("#"))) if isinstance(value, str) else [int(part) for part in value]
