@@ -11,7 +11,7 @@ from uaf_cli import label
 from uaf_cli.features.bands import _leading_axes, _spectra_and_steps
 from uaf_cli.figures.scenes import noisy_cells
 from uaf_cli.grid.gain import Gain
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.raster import Encoding, Light, Raster
 from uaf_cli.kernels.mixing import mixed
 from uaf_cli.manifolds.euclidean import Projected
 
@@ -76,7 +76,7 @@ def test_bands_are_mixed_as_if_they_had_been_read_first(order):
     samples, mixing = np.array(rng.normal(size=(5, 30, 40, 9)), np.float32, order=order), rng.normal(size=(3, 9))
     samples[1, 4, 7, 2], samples[3, 6, 10] = np.nan, 1e30
     gain = Gain(rng.normal(size=(2, 2, 2)), tuple(np.linspace(0, 1, length) for length in (5, 30, 40)))
-    raster = Raster(samples, "zyxc", white=3.0, gain=gain, level=(2.0, 0.5))
+    raster = Raster(samples, "zyxc", Encoding(3.0), light=Light(gain, (2.0, 0.5)))
     box, step = (slice(1, 5), slice(2, 29), slice(1, 40)), (2, 2, 3)
     (sums, valid), (whole, expected) = raster.read_mixed(box, step, partial(mixed, mixing)), raster.read(box, step)
     assert np.count_nonzero(~valid) == 2

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features.base import DataKind, Field, Recipe
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.raster import Light, Raster
 from uaf_cli.settings import COMPONENTS, Settings
 
 __all__ = [
@@ -87,7 +87,7 @@ def frames_for(raster: Raster, settings: Settings) -> list[Raster]:
 def evenly_lit(frame: Raster) -> Raster:
     from uaf_cli.features.lighting import gain_of
 
-    return replace(frame, gain=gain_of(frame))
+    return replace(frame, light=Light(gain_of(frame)))
 
 
 def _is_raw(settings: Settings, shape: tuple[int, ...]) -> bool:

@@ -15,7 +15,7 @@ from uaf_cli.features.looks.colors import grouped_colors
 from uaf_cli.features.looks.shapes import Legend, Shape
 from uaf_cli.grid.arrays import Array, Box, Points, Triple
 from uaf_cli.grid.boxes import centred, grown, per_axis, within
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.raster import CachingRaster, Raster
 from uaf_cli.manifolds.base import Manifold
 from uaf_cli.settings import Settings
 
@@ -165,11 +165,11 @@ class DataKind(ABC):
     def _of_kept(self, raster: Raster, box: Box, steps: Triple) -> Field | None:
         """Learning reads a small image in a hundred parts, and labeling once more."""
         numbers = raster.pixels * (self.numbers_per_pixel or math.prod(self.manifold.point_shape))
-        if not raster.may_keep or numbers > _MOST_KEPT_NUMBERS:
+        if not isinstance(raster, CachingRaster) or numbers > _MOST_KEPT_NUMBERS:
             return None
-        if self not in raster.kept:
-            raster.kept[self] = self.of_pixels(raster, raster.whole, (1, 1, 1))
-        return raster.kept[self].at(tuple(slice(s.start, s.stop, skip) for s, skip in zip(box, steps, strict=True)))
+        if self not in raster.features:
+            raster.features[self] = self.of_pixels(raster, raster.whole, (1, 1, 1))
+        return raster.features[self].at(tuple(slice(s.start, s.stop, skip) for s, skip in zip(box, steps, strict=True)))
 
     def _read(self, raster: Raster, box: Box, steps: Triple) -> tuple[Array, Array]:
         samples, valid = raster.read(box, steps, self.scaled)

@@ -14,7 +14,7 @@ from uaf_cli.features.looks.colors import intensity_colors
 from uaf_cli.features.looks.shapes import Fill, Shape, profile
 from uaf_cli.grid.arrays import Array, Box, Points, Triple
 from uaf_cli.grid.ranks import distinct, median, quantile
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.raster import Light, Raster
 from uaf_cli.grid.survey import OUTLIERS, intensities
 from uaf_cli.kernels.mixing import mixed
 from uaf_cli.manifolds.euclidean import Euclidean, Projected, Rooted
@@ -106,7 +106,7 @@ class Color(DataKind):
     def for_measuring(self, frames: Sequence[Raster]) -> tuple[DataKind, Sequence[Raster]]:
         """Intensities are measured as they were recorded, whatever colour space told the labels apart."""
         plain = Color(replace(self.recipe, color_space="plain", bands=None, flatten=False))
-        return plain, [replace(frame, white=1.0, gain=None, level=None) for frame in frames]
+        return plain, [replace(frame.encoded(white=1.0), light=Light()) for frame in frames]
 
     def colors(self, points: Points, reference: Points) -> Array:
         if not self._lab:

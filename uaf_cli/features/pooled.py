@@ -56,7 +56,9 @@ class Pooled(DataKind):
             raise no_data_in(rasters[0])
         shapes = np.concatenate(patches, axis=-1).astype(float)
         floors = np.maximum(_FLOOR * np.median(shapes, axis=-1), _LEAST_FLOOR * np.quantile(shapes, 0.99, axis=-1))
-        pool = Pool(tuple(map(tuple, floors.clip(1e-12).tolist())), levels=any(raster.level for raster in rasters))
+        pool = Pool(
+            tuple(map(tuple, floors.clip(1e-12).tolist())), levels=any(raster.light.level for raster in rasters)
+        )
         return replace(color.recipe, volume=volume, pool=pool)
 
     def prepared(self, frame: Raster) -> Raster:

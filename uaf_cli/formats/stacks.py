@@ -11,7 +11,7 @@ from uaf_cli.errors import InputError
 from uaf_cli.files.image import Image
 from uaf_cli.formats import lazy
 from uaf_cli.grid.arrays import Array
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.raster import Encoding, Raster
 from uaf_cli.settings import Settings
 
 _NAMES = {"z": "slices", "t": "time points"}
@@ -65,7 +65,11 @@ def stacked(
     if odd := [path for path, part in zip(paths, parts, strict=True) if part.depth != parts[0].depth]:
         warnings.append(f"{odd[0].name} has another depth or scale than {paths[0].name}; check that it belongs here")
     # Slices lie at different places, but channels and time points should not.
-    is_odd = [image.pixel_size != first.pixel_size or (along != "z" and image.lies_unlike(first)) for image in images]
+    is_odd = [
+        image.placement.pixel_size != first.placement.pixel_size
+        or (along != "z" and image.placement.lies_unlike(first.placement))
+        for image in images
+    ]
     if odd := [path for path, differs in zip(paths, is_odd, strict=True) if differs]:
         warnings.append(f"{odd[0].name} is placed unlike {paths[0].name}, but is stacked pixel by pixel")
     lengths = dict(zip(parts[0].map_axes, parts[0].shape, strict=True))
@@ -76,13 +80,15 @@ def stacked(
         lengths = {axis: size for axis in order if (size := (lengths | {along: len(parts)}).get(axis))}
         family = family if family == "nifti" and "".join(lengths) in ("xyz", "xyzt") else "tiff"
     axes, shape = "".join(lengths) + "c" * len(values), (*lengths.values(), *values)
-    is_exact = all(np.can_cast(part.data.dtype, np.float32) and part.decode is None for part in parts)
+    is_exact = all(np.can_cast(part.data.dtype, np.float32) and part.encoding.decode is None for part in parts)
     dtype = np.complex128 if any(part.is_complex for part in parts) else np.float32 if is_exact else np.float64
     stack = _Stack(parts, along, axes, shape, np.dtype(dtype))
-    raster = Raster(lazy.held(stack, axes, settings), axes, white=parts[0].full_scale, calibration=parts[0].calibration)
+    encoding = Encoding(parts[0].full_scale, calibration=parts[0].encoding.calibration)
+    raster = Raster(lazy.held(stack, axes, settings), axes, encoding)
     # No slice says how far the next one is.
-    sizes = {axis: size for axis, size in first.pixel_size.items() if axis != along}
-    return replace(first, raster=raster, family=family, pixel_size=sizes, warnings=warnings)
+    sizes = {axis: size for axis, size in first.placement.pixel_size.items() if axis != along}
+    placement = replace(first.placement, pixel_size=sizes, shifted_rows=None)
+    return replace(first, raster=raster, family=family, placement=placement, warnings=warnings)
 
 
 def _require_alike(path: Path, image: Image, first_path: Path, first: Image, along: str) -> None:

@@ -31,7 +31,7 @@ class OrientationMap:
     points: Points
     #: (z, y, x)
     valid: Array
-    #: See `Raster.shifted_rows`.
+    #: See `Placement.shifted_rows`.
     shifted_rows: int | None = None
 
     def __post_init__(self) -> None:

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,39 +18,45 @@ from uaf_cli.grid.marks import Marks
 LARGEST_SAMPLE = 9e19
 
 
+class Encoding(NamedTuple):
+    """How stored samples become intensities."""
+
+    #: The sample value of full intensity. None: from the data type.
+    white: float | None = None
+    #: The stored channel that is opacity, counted from the end as −1, and whether the others are multiplied by it.
+    alpha: int | None = None
+    premultiplied: bool = False
+    #: Turns stored samples (channels, ...) into intensities, for palettes and inks. `white` applies to its result.
+    decode: Callable[[Array], Array] | None = None
+    #: A scale and offset that the file states but that are not applied, in words. Files that differ in it do not mix.
+    calibration: str = ""
+
+
+class Light(NamedTuple):
+    """Corrects one time point: an intensity x becomes x / gain × level[0] + level[1]."""
+
+    gain: Gain | None = None
+    level: tuple[float, float] | None = None
+
+
 @dataclass(frozen=True)
 class Raster:
     #: Anything with `shape`, `dtype` and NumPy's basic slicing.
     data: Any
     #: One of t, z, y, x, c for each axis of `data`; a matrix has two c.
     axes: str
-    time: int = 0
-    #: The sample value of full intensity. None: from the data type.
-    white: float | None = None
-    #: Turns stored samples (channels, ...) into intensities, for palettes and inks. `white` applies to its result.
-    decode: Callable[[Array], Array] | None = None
-    #: The stored channel that is opacity, counted from the end as −1, and whether the others are multiplied by it.
-    alpha: int | None = None
-    premultiplied: bool = False
+    encoding: Encoding = field(default_factory=Encoding)
     #: Whether two channel axes are a matrix, or just more channels.
     matrices: bool = True
     #: Stored values that stand for no data, and the range outside which all do.
     nodata: tuple[float, ...] = ()
     valid_range: tuple[float, float] | None = None
-    #: A scale and offset that the file states but that are not applied, in words. Files that differ in it do not mix.
-    calibration: str = ""
     #: Where one of these is 0, there is no data. A 2-D mask serves every slice.
     masks: tuple["Raster", ...] = ()
-    #: The samples of this time point are divided by it.
-    gain: Gain | None = None
-    #: And then multiplied by the first of these, and the second is added.
-    level: tuple[float, float] | None = None
-    #: On a hexagonal grid: 0 if the even rows, and 1 if the odd ones, truly lie half a pixel further right.
-    shifted_rows: int | None = None
     marks: Marks | None = None
-    #: Whether features of the whole may be made once, and kept in `kept` by their kind. A changed copy has none yet.
-    may_keep: bool = False
-    kept: dict[Any, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
+    #: The time point that is read, and its light.
+    time: int = 0
+    light: Light = field(default_factory=Light)
 
     def __post_init__(self) -> None:
         if np.dtype(self.data.dtype).kind not in "buifc":
@@ -116,20 +122,23 @@ class Raster:
         stored = tuple(length for length, axis in zip(self.data.shape, self.axes, strict=True) if axis == "c")
         if len(stored) > 1 and self.matrices:
             return stored
-        pixel = np.zeros((math.prod(stored) - (self.alpha is not None), 1), self.data.dtype)
-        return (len(self.decode(pixel) if self.decode else pixel),)
+        pixel = np.zeros((math.prod(stored) - (self.encoding.alpha is not None), 1), self.data.dtype)
+        return (len(self.encoding.decode(pixel) if self.encoding.decode else pixel),)
 
     @cached_property
     def full_scale(self) -> float:
         dtype = np.dtype(self.data.dtype)
         # 64-bit integers are what NumPy makes of any whole numbers, not a bit depth.
-        return self.white or (float(np.iinfo(dtype).max) if dtype.kind in "ui" and dtype.itemsize < 8 else 1.0)
+        return self.encoding.white or (float(np.iinfo(dtype).max) if dtype.kind in "ui" and dtype.itemsize < 8 else 1.0)
 
     @property
     def depth(self) -> str:
         """In words, what its samples are measured against."""
         bits = "unscaled" if self.full_scale == 1 else f"{round(math.log2(self.full_scale + 1))}-bit"
-        return f"{bits} {self.calibration}".strip()
+        return f"{bits} {self.encoding.calibration}".strip()
+
+    def encoded(self, **changes: Any) -> "Raster":
+        return replace(self, encoding=self.encoding._replace(**changes))
 
     def without(self, *values: float | None) -> "Raster":
         """With these stored values as no data too."""
@@ -156,7 +165,7 @@ class Raster:
         if mask.grid[1:] != self.grid[1:] or any(mask.length(axis) not in (1, self.length(axis)) for axis in "tz"):
             raise InputError(f"the mask has shape {tuple(mask.data.shape)} but the image {self.shape}; make them equal")
         # The stored values count, not the colours that a viewer would show for them.
-        return replace(self, masks=(*self.masks, replace(mask, decode=None)))
+        return replace(self, masks=(*self.masks, mask.encoded(decode=None)))
 
     def excerpt(self, box: Box) -> "Raster":
         """A box of this time point, in memory."""
@@ -164,9 +173,9 @@ class Raster:
         block = self.stored(box)
         data = np.array(block.reshape(*values, *block.shape[1:]))
         masks = tuple(mask.excerpt(part) for mask, part in self._masks_at(box))
-        gain = None if self.gain is None else self.gain.excerpt(box)
+        light = self.light._replace(gain=self.light.gain and self.light.gain.excerpt(box))
         marks = self.marks and self.marks.within(self.time, box)
-        return replace(self, data=data, axes="c" * len(values) + "zyx", time=0, masks=masks, gain=gain, marks=marks)
+        return replace(self, data=data, axes="c" * len(values) + "zyx", time=0, masks=masks, light=light, marks=marks)
 
     def _masks_at(self, box: Box) -> list[tuple["Raster", Box]]:
         frames = [replace(mask, time=min(self.time, mask.length("t") - 1)) for mask in self.masks]
@@ -218,7 +227,7 @@ class Raster:
     def read_mixed(self, box: Box, step: Triple, mix: Callable[[Array], Array]) -> tuple[Array, Array]:
         """A linear map of each pixel's channels, applied to what `read` gives without ever holding that."""
         block, valid = self._screened(box, step)
-        ones = 1.0 if self.level is None else mix(np.ones((len(block), 1, 1, 1)))
+        ones = 1.0 if self.light.level is None else mix(np.ones((len(block), 1, 1, 1)))
         return self._finished(mix(block), valid, box, step, True, ones), valid
 
     def _screened(self, box: Box, step: Triple = (1, 1, 1)) -> tuple[Array, Array]:
@@ -230,10 +239,10 @@ class Raster:
             # NaN fails the comparisons too.
             if self.is_complex or not -largest <= block.min(initial=0) <= block.max(initial=0) <= largest:
                 valid &= (np.abs(block) <= largest).all(axis=0)
-        if self.alpha is not None:
-            opacity, block = block[self.alpha], np.delete(block, self.alpha, axis=0)
+        if self.encoding.alpha is not None:
+            opacity, block = block[self.encoding.alpha], np.delete(block, self.encoding.alpha, axis=0)
             valid &= opacity > 0
-            if self.premultiplied:
+            if self.encoding.premultiplied:
                 block = block * (self.full_scale / np.where(valid, opacity, 1))
         # In a picture of bytes, one channel at the no-data value is just a pure colour.
         is_picture = block.dtype == np.uint8 and len(block) in (3, 4)
@@ -245,7 +254,7 @@ class Raster:
         if self.masks:
             valid &= self.unmasked(box, step)
         block = np.concatenate([block.real, block.imag]) if self.is_complex else block
-        return self.decode(block) if self.decode else block, valid
+        return self.encoding.decode(block) if self.encoding.decode else block, valid
 
     def _finished(self, samples: Array, valid: Array, box: Box, step: Triple, scaled: bool, ones: Any = 1.0) -> Array:
         """`ones` is what a sample of 1 in every channel has become."""
@@ -253,8 +262,19 @@ class Raster:
             samples[:, ~valid] = 0
         if scaled and self.full_scale != 1:
             samples /= self.full_scale
-        if self.gain is not None:
-            samples /= self.gain.at(box, step)
-        if self.level is not None:
-            samples = (samples * self.level[0] + self.level[1] * ones) * valid
+        if self.light.gain is not None:
+            samples /= self.light.gain.at(box, step)
+        if self.light.level is not None:
+            samples = (samples * self.light.level[0] + self.light.level[1] * ones) * valid
         return samples
+
+
+@dataclass(frozen=True)
+class CachingRaster(Raster):
+    """Keeps the features of its whole grid, by their kind, once they are made. A changed copy has none yet."""
+
+    features: dict[Any, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
+
+    @classmethod
+    def of(cls, raster: Raster) -> Raster:
+        return cls(*(getattr(raster, entry.name) for entry in fields(Raster)))

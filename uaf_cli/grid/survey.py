@@ -26,7 +26,7 @@ def levelled(frame: Raster) -> Raster:
         return frame
     values = values.clip(*np.quantile(values, [OUTLIERS, 1 - OUTLIERS]))
     factor = _LEVEL_DEVIATION / float(values.std()) if np.ptp(values) else 1.0
-    return replace(frame, level=(factor, _LEVEL_MEAN - factor * float(values.mean())))
+    return replace(frame, light=frame.light._replace(level=(factor, _LEVEL_MEAN - factor * float(values.mean()))))
 
 
 def intensities(rasters: Sequence[Raster]) -> Array:

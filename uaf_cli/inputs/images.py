@@ -61,7 +61,7 @@ def open_map(path: Path) -> Any:
 
 
 def _as_stored(image: Image) -> Image:
-    return replace(image, raster=replace(image.raster, decode=None, white=1.0, nodata=()))
+    return replace(image, raster=replace(image.raster.encoded(decode=None, white=1.0), nodata=()))
 
 
 def within_limits(raster: Raster) -> Raster:
@@ -86,9 +86,9 @@ def _open_mask(source: Any) -> Any:
 
 
 def _doubts_about(mask: Image, image: Image) -> list[str]:
-    if mask.lies_unlike(image):
+    if mask.placement.lies_unlike(image.placement):
         return ["the mask has another affine, but is applied voxel by voxel; resample it if it lies elsewhere"]
-    raster = replace(mask.raster, decode=None)
+    raster = mask.raster.encoded(decode=None)
     if isinstance(raster.data, np.ndarray) and all(
         frame.read(frame.whole)[0].any(axis=0).all() for frame in raster.frames()
     ):

@@ -29,7 +29,7 @@ def read_for_scoring(path: Path, truths: Sequence[Path]) -> tuple[Array, list[Ar
         maps, truth = _label_maps_in(name)
         if image and truth:
             maps = [_in_the_order_of(image, truth, values) for values in maps]
-            if truth.lies_unlike(image):
+            if truth.placement.lies_unlike(image.placement):
                 doubts.append(f"{name}: it is placed unlike {path}, but is compared pixel by pixel")
         if truth and (fills := [value for value in truth.raster.nodata if value and (maps[0] == value).any()]):
             doubts.append(f"{name}: its no-data value is scored as a class; add --ignore {fills[0]:.0f}")
@@ -72,7 +72,7 @@ def _label_maps_in(path: Path) -> tuple[list[Array], Image | None]:
 
 
 def _ids(samples: Array, raster: Raster) -> Array:
-    samples = samples if raster.alpha is None else np.delete(samples, raster.alpha, axis=0)
+    samples = samples if raster.encoding.alpha is None else np.delete(samples, raster.encoding.alpha, axis=0)
     if (samples == samples[0]).all():
         return samples[0]
     if len(samples) != 3 or samples.dtype.kind != "u":

@@ -29,8 +29,8 @@ def painted(picture: Raster, image: Raster) -> Marks:
         raise InputError("the strokes have several channels but are no colour picture; give an image of ids")
     limits.require_room(picture.shape, 80, "give them as an image of ids")
     colors, opacity = _colors_of(picture), np.ones(1)
-    if picture.alpha is not None:
-        opacity = np.stack([frame.stored(frame.whole)[picture.alpha] for frame in picture.frames()])
+    if picture.encoding.alpha is not None:
+        opacity = np.stack([frame.stored(frame.whole)[picture.encoding.alpha] for frame in picture.frames()])
     is_marked = (
         opacity > opacity.max() / 2 if 2 * np.count_nonzero(opacity) < opacity.size else _off_the_ground(colors, image)
     )

@@ -18,7 +18,7 @@ from uaf_cli.files.sidecars import is_plain_folder
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.boxes import per_axis, tiling
 from uaf_cli.grid.marks import Marks
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.raster import Encoding, Raster
 from uaf_cli.inputs.arrays import in_memory
 from uaf_cli.inputs.images import open_map
 from uaf_cli.inputs.paint import RIM_SHARE, painted
@@ -40,7 +40,7 @@ def with_strokes(image: Image, source: Any) -> Raster:
         return replace(raster, marks=_marks(_like(raster, np.ma.filled(in_memory(source), 0)), raster))
     with naming(source):
         stored = _opened(Path(source), raster)
-        if isinstance(stored, Image) and stored.lies_unlike(image):
+        if isinstance(stored, Image) and stored.placement.lies_unlike(image.placement):
             raise InputError("the strokes are placed unlike the image; resample them onto it")
         marks = _marks(stored.raster if isinstance(stored, Image) else _like(raster, stored), raster)
         if not marks.are_colors and Path(source).suffix.lower() in (".jpg", ".jpeg"):
@@ -87,7 +87,8 @@ def _like(raster: Raster, array: Any) -> Raster:
     for own in (axes, axes.replace("t", ""), axes.replace("t", "").replace("z", "")):
         grid = tuple(raster.length(axis) for axis in own)
         if shape == grid or (shape[:-1] == grid and shape[-1] in (3, 4)):
-            return Raster(array, own + "c" * (shape != grid), alpha=-1 if shape[len(own) :] == (4,) else None)
+            has_alpha = shape[len(own) :] == (4,)
+            return Raster(array, own + "c" * (shape != grid), Encoding(alpha=-1 if has_alpha else None))
     raise InputError(f"the strokes have shape {shape} but the image {raster.shape}; draw them on that image")
 
 
@@ -99,7 +100,7 @@ def _marks(strokes: Raster, raster: Raster) -> Marks:
             f"the strokes have shape {strokes.shape} but the image {raster.shape}; draw them on that image"
         )
     # The stored values count, not the colours that a viewer would show for them.
-    stored = replace(strokes, decode=None)
+    stored = strokes.encoded(decode=None)
     marks = painted(strokes, raster) if _is_painted(stored) else _ids(stored)
     if len(marks.keys) == 0:
         raise InputError("the strokes mark no pixel; paint each class with an id from 1, or with a strong colour")
@@ -120,7 +121,7 @@ def _is_painted(strokes: Raster) -> bool:
     for _, block, valid in _blocks(strokes):
         if (block != block[0]).any():
             return True
-        ground += int(((block[0] == _WHITE) | (~valid & (strokes.alpha is not None))).sum())
+        ground += int(((block[0] == _WHITE) | (~valid & (strokes.encoding.alpha is not None))).sum())
     return 2 * ground > math.prod(strokes.shape)
 
 

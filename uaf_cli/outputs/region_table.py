@@ -5,8 +5,9 @@ import math
 from pathlib import Path
 
 from uaf_cli.errors import InputError
-from uaf_cli.files.image import Image, unit_symbol
+from uaf_cli.files.image import Image
 from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.placement import unit_symbol
 from uaf_cli.outputs.summary_table import as_text
 from uaf_cli.regions import Regions
 
@@ -15,9 +16,9 @@ _ROWS_AT_ONCE = 2**14
 
 def write_region_table(path: Path, regions: Regions, image: Image) -> None:
     raster = image.raster
-    is_calibrated = all(axis in image.pixel_size for axis in "zyx"[-raster.dimensions :])
-    table = regions.table(raster, image.pixel_size if is_calibrated else None)
-    unit = as_text(image.length_unit or "unit") if is_calibrated else "pixel"
+    is_calibrated = all(axis in image.placement.pixel_size for axis in "zyx"[-raster.dimensions :])
+    table = regions.table(raster, image.placement.pixel_size if is_calibrated else None)
+    unit = as_text(image.placement.length_unit or "unit") if is_calibrated else "pixel"
     # Excel reads µ only after a byte-order mark, which would spoil the first column's name for other programs.
     unit = unit.replace("µ", "u")
     with path.open("w", newline="", encoding="utf-8", errors="replace") as file:

@@ -77,7 +77,7 @@ def finish_outputs(
     settings = replace(settings, strokes=source.strokes and str(source.strokes))
     stride = math.ceil(summary.steps / _HISTORY_VALUES) or 1
     grid_axes = image.raster.map_axes.replace("t", "")
-    sizes = [image.pixel_size[axis] for axis in grid_axes if axis in image.pixel_size]
+    sizes = [image.placement.pixel_size[axis] for axis in grid_axes if axis in image.placement.pixel_size]
     record: dict[str, Any] = {
         "format_version": RUN_FORMAT_VERSION,
         "input": str(source.path.absolute()),
@@ -87,8 +87,8 @@ def finish_outputs(
         "input_files": [_relative(file, source.path.absolute().parent) for file in source.files],
         "axes": image.raster.map_axes,
         "shape": image.raster.shape,
-        "pixel_size": {"sizes": sizes, "unit": image.unit} if len(sizes) == len(grid_axes) else None,
-        "length_unit": image.length_unit,
+        "pixel_size": {"sizes": sizes, "unit": image.placement.unit} if len(sizes) == len(grid_axes) else None,
+        "length_unit": image.placement.length_unit,
         "outputs": outputs,
         "settings": settings.as_record(),
         "stopped": summary.stopped,
@@ -125,10 +125,10 @@ def _role_of(name: str, stem: str) -> str:
 
 def _draft_companions(drafts: Drafts, name: str, image: Image, dictionary: Dictionary) -> dict[str, str]:
     """What other programs need beside a label map of this name, if its own format cannot tell them."""
-    if name.endswith(".png") and "aux_xml" in image.placement:
-        drafts.write(f"{name}.aux.xml", image.placement["aux_xml"])
+    if name.endswith(".png") and "aux_xml" in image.placement.stated:
+        drafts.write(f"{name}.aux.xml", image.placement.stated["aux_xml"])
         return {"placement": drafts.names[-1]}
-    if name.endswith(".zarr") and "ngff" in image.placement:
+    if name.endswith(".zarr") and "ngff" in image.placement.stated:
         from uaf_cli.formats.arrays.ngff import write_label_image
 
         target = drafts.path(name.removesuffix("zarr") + "ome.zarr")

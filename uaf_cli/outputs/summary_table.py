@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from uaf_cli.files.image import unit_symbol
 from uaf_cli.files.writing import write_file
+from uaf_cli.grid.placement import unit_symbol
 from uaf_cli.outputs.results import Report
 
 COLUMNS = ("file", "label", "pixels", "share", "area", "area_unit", "regions", "time", "error")

@@ -29,13 +29,13 @@ _BYTES_PER_POINT = 260
 _PAIRS_AT_ONCE = 2**22
 
 
-def label_grains(raster: Raster, frames: Sequence[Raster], asked: Settings) -> Result:
+def label_grains(raster: Raster, frames: Sequence[Raster], asked: Settings, shifted_rows: int | None) -> Result:
     """With a dictionary, each grain takes the label of the prototype that is nearest to its mean."""
     given = applied_to(asked.dictionary, asked, frames) if asked.dictionary is not None else None
     kind = given.kind if given else kind_of(recipe_for(asked, frames))
     timings = {"learn": 0.0}
     with timed(timings, "label"):
-        found = [_grains_in(frame, kind, asked) for frame in frames]
+        found = [_grains_in(frame, kind, asked, shifted_rows) for frame in frames]
         means = np.hstack([grains.means for grains in found])
         if means.shape[1] == 0:
             raise InputError(NO_DATA)
@@ -66,7 +66,7 @@ def label_grains(raster: Raster, frames: Sequence[Raster], asked: Settings) -> R
         return result.with_regions(raster, region_map, regions)
 
 
-def _grains_in(frame: Raster, kind: DataKind, asked: Settings) -> Grains:
+def _grains_in(frame: Raster, kind: DataKind, asked: Settings, shifted_rows: int | None) -> Grains:
     assert asked.misorientation is not None
     if not isinstance(kind.manifold, SO3):
         raise SettingsError("grains need an EBSD map or a field of 3-D rotations; leave out --misorientation")
@@ -74,7 +74,7 @@ def _grains_in(frame: Raster, kind: DataKind, asked: Settings) -> Grains:
         raise InputError("grains are found on the whole map, which does not fit in the free memory; label a part")
     field = kind.extract(frame, frame.whole)
     holes = frame.unmasked(frame.whole) & ~field.valid if asked.fill else None
-    orientations = OrientationMap(kind.manifold, field.points, field.valid, frame.shifted_rows)
+    orientations = OrientationMap(kind.manifold, field.points, field.valid, shifted_rows)
     return find_grains(orientations, math.radians(asked.misorientation), asked.min_region, holes)
 
 

@@ -14,7 +14,7 @@ from uaf_cli.errors import InputError
 from uaf_cli.features import frames_for, kind_of, recipe_for
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.memory import keep_freed_memory
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.raster import CachingRaster, Raster
 from uaf_cli.kernels.threads import limited_to
 from uaf_cli.pipeline.assign import assign
 from uaf_cli.pipeline.fit import fit, parameters_for
@@ -32,19 +32,19 @@ from uaf_cli.pipeline.tiling import tile_by_tile
 from uaf_cli.settings import Settings
 
 
-def run(raster: Raster, asked: Settings, progress: Progress = silent) -> Result:
+def run(raster: Raster, asked: Settings, progress: Progress = silent, shifted_rows: int | None = None) -> Result:
     """Label a raster in memory. Its time points share one dictionary."""
     if asked.misorientation is not None:
         from uaf_cli.pipeline.grains import label_grains
 
         with _guarded(asked):
-            return label_grains(raster, frames_for(raster, asked), asked)
+            return label_grains(raster, frames_for(raster, asked), asked, shifted_rows)
     keep_freed_memory()
     timings: dict[str, float] = {}
     with timed(timings, "learn"):
         frames = frames_for(raster, asked)
         if len(frames) == 1 and asked.staged and asked.dictionary is None:
-            frames = [replace(frames[0], may_keep=True)]
+            frames = [CachingRaster.of(frames[0])]
         learned = learn(frames, asked, progress, at_once=len(frames) == 1 and asked.tile is None)
     with timed(timings, "label"), _guarded(asked):
         prepared = [learned.dictionary.kind.prepared(frame) for frame in frames]

@@ -114,7 +114,9 @@ class View:
     def backdrop_in_bytes(self) -> Array:
         """Far faster for a picture that has bytes already and is shown as it is."""
         raster, steps = self.raster, (1, self.step, self.step)
-        is_plain = raster.decode is None and raster.alpha is None and raster.value_shape in ((1,), (3,))
+        is_plain = (
+            raster.encoding.decode is None and raster.encoding.alpha is None and raster.value_shape in ((1,), (3,))
+        )
         if is_plain and raster.full_scale == 255 and not self.dictionary.recipe.raw:
             samples = self._stitched(lambda box: raster.stored(centred(box, steps), steps)[:, 0]) * (self.labels > 0)
             if samples.dtype == np.uint8 and samples.max() > 255 * DIM:

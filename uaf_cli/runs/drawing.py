@@ -12,12 +12,12 @@ import numpy as np
 
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import DataKind
-from uaf_cli.files.image import unit_symbol
 from uaf_cli.files.members import split_member
 from uaf_cli.files.source import digest_of, is_same_file
 from uaf_cli.files.writing import write_file
 from uaf_cli.formats.pictures.common import png_bytes
 from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.placement import unit_symbol
 from uaf_cli.grid.raster import Raster
 from uaf_cli.inputs.images import open_image
 from uaf_cli.outputs.region_table import read_region_sizes

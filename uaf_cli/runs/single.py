@@ -67,7 +67,7 @@ def label_in_memory(
         image, settings = open_source(source, requested)
     if is_large(image) and settings.misorientation is None:
         return Report(source, "large")
-    result = pipeline.run(image.raster, settings, progress)
+    result = pipeline.run(image.raster, settings, progress, image.placement.shifted_rows)
     result.timings = timings | result.timings
     axes = image.raster.map_axes
     regions = results.count_regions(result.labels, result.dictionary.ids) if count_regions and "t" not in axes else None

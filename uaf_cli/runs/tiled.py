@@ -20,8 +20,7 @@ from uaf_cli.files.source import Source, checksum_of
 from uaf_cli.files.writing import drafting
 from uaf_cli.grid.arrays import Array, Triple
 from uaf_cli.grid.boxes import per_axis, tiling
-from uaf_cli.grid.gain import Gain
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.raster import Light, Raster
 from uaf_cli.kernels.threads import limited_to
 from uaf_cli.outputs import results
 from uaf_cli.outputs.results import Report
@@ -56,14 +55,13 @@ class TileJob:
     requested: Settings
     dictionary: Dictionary
     store: TileStore
-    #: For each time point, its `Raster.gain` and `Raster.level`.
-    lights: list[tuple[Gain | None, tuple[float, float] | None]]
+    #: For each time point.
+    lights: list[Light]
 
     def __call__(self, tile: Tile) -> Array:
         """Label and store a tile; returns each row's pixel count, and last the count of mended values."""
         number, time, box = tile
-        gain, level = self.lights[time]
-        frame = replace(self.raster, time=time, gain=gain, level=level)
+        frame = replace(self.raster, time=time, light=self.lights[time])
         labeled = label_tile(frame, box, self.dictionary, self.requested)
         counts = np.append(sizes(labeled.rows, len(self.dictionary)), np.count_nonzero(labeled.mended))
         arrays = {"counts": counts, "rows": labeled.rows.astype(np.int8 if len(self.dictionary) < 128 else np.int16)}
@@ -107,7 +105,7 @@ def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> R
     with pipeline.timed(timings, "label"):
         _opened[store.fingerprint] = raster
         try:
-            lights = [(frame.gain, frame.level) for frame in map(learned.dictionary.kind.prepared, frames)]
+            lights = [learned.dictionary.kind.prepared(frame).light for frame in frames]
             job = TileJob(source, requested, learned.dictionary, store, lights)
             run_tasks(job, [tile for tile in tiles if tile[0] not in finished], requested, note)
         finally:

@@ -19,7 +19,8 @@ from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
 from uaf_cli.files.text import check_version
 from uaf_cli.grid.arrays import Array
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.placement import Placement
+from uaf_cli.grid.raster import Encoding, Raster
 from uaf_cli.stored.prototypes import recipe_from
 
 FORMAT_VERSION = 3
@@ -30,16 +31,16 @@ def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, imag
     raster = image.raster
     frames = [frame.read(frame.whole, scaled=False) for frame in raster.frames()]
     samples = raster.arranged(np.stack([np.moveaxis(raster.as_values(frame), 0, -1) for frame, _ in frames]))
-    if raster.decode is None:
+    if raster.encoding.decode is None:
         samples = samples.astype(raster.data.dtype)
     about = {
         "axes": raster.map_axes,
         "white": raster.full_scale,
-        "pixel_size": image.pixel_size,
-        "unit": image.unit,
+        "pixel_size": image.placement.pixel_size,
+        "unit": image.placement.unit,
         # A features file is no lazy store, so Zarr's labels take the usual format.
         "family": "png" if image.family == "zarr" else image.family,
-        "placement": image.placement,
+        "placement": image.placement.stated,
         "checksum": _checksum(values),
         "input_checksum": input_checksum,
     }
@@ -79,9 +80,10 @@ def image_from(arrays: dict[str, Array]) -> Image:
         note = "its values were changed after 'uaf features', so they are labelled as a raw field"
         return Image(raster, implied={"manifold": recipe.manifold, "raw": True}, warnings=[note])
     samples = arrays["samples"]
-    raster = Raster(samples, axes + "c" * len(recipe.value_shape), white=about["white"])
+    raster = Raster(samples, axes + "c" * len(recipe.value_shape), Encoding(about["white"]))
     known = arrays["samples_valid"]
     if math.prod(raster.shape) != np.count_nonzero(known & arrays["valid"]):
         # Pixels that the features themselves ruled out, such as zero tensors, are ruled out again either way.
         raster = raster.masked_by(known & arrays["valid"])
-    return Image(raster, about["family"], about["pixel_size"], about["unit"], about["placement"], recipe.options())
+    placement = Placement(about["pixel_size"], about["unit"], about["placement"])
+    return Image(raster, about["family"], placement, recipe.options())

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli.files.image import Image, in_micrometres
+from uaf_cli.files.image import Image
 from uaf_cli.files.members import plausible
 from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.placement import in_micrometres
 from uaf_cli.grid.raster import Raster
 
 #: Coordinates in float32 are evenly spaced only to about this share of a step.
@@ -35,7 +36,7 @@ def as_declared(raster: Raster, attributes: Mapping[str, Any]) -> Raster:
     period = 2.0 ** (8 * dtype.itemsize) if wraps else None
     if (scale, offset) != (1, 0):
         return calibrated(raster, scale, offset, period)
-    return replace(calibrated(raster, 1, 0, period), white=period - 1) if period else raster
+    return calibrated(raster, 1, 0, period).encoded(white=period - 1) if period else raster
 
 
 def as_text(attribute: Any) -> str:
@@ -51,7 +52,7 @@ def plausible_variables(arrays: Mapping[str, Any]) -> list[str]:
 
 def calibrated(raster: Raster, scale: Any, offset: Any, period: float | None = None) -> Raster:
     """With physical values, from one scale and offset or one for each channel. Stored ones count modulo `period`."""
-    return replace(raster, decode=partial(_unpacked, np.ravel(scale), np.ravel(offset), period), white=1.0)
+    return raster.encoded(decode=partial(_unpacked, np.ravel(scale), np.ravel(offset), period), white=1.0)
 
 
 def place_by_coordinates(image: Image, coordinates: Mapping[str, tuple[Array, Mapping[str, Any]]]) -> None:
@@ -65,9 +66,9 @@ def place_by_coordinates(image: Image, coordinates: Mapping[str, tuple[Array, Ma
                 unit = as_text(attributes.get("units", ""))
                 units[axis] = unit if in_micrometres(1, unit) > 0 else "map unit"
     if {"y", "x"} <= steps.keys():
-        image.set_pixel_size({axis: abs(step) for axis, step in steps.items()}, units)
-        image.placement["scale"] = [steps.get(axis, 1.0) for axis in image.raster.map_axes]
-        image.placement["translation"] = [starts.get(axis, 0.0) for axis in image.raster.map_axes]
+        image.placement.set_pixel_size({axis: abs(step) for axis, step in steps.items()}, units)
+        image.placement.stated["scale"] = [steps.get(axis, 1.0) for axis in image.raster.map_axes]
+        image.placement.stated["translation"] = [starts.get(axis, 0.0) for axis in image.raster.map_axes]
 
 
 def _unpacked(scale: Array, offset: Array, period: float | None, stored: Array) -> Array:

@@ -70,7 +70,7 @@ def read_hdf5(path: Path, settings: Settings) -> Image:
         axes = axes_for(dataset.shape, settings, _named_axes(dataset))
         image = Image(as_declared(Raster(lazy.held(dataset, axes, settings), axes), attributes), "tiff")
         if len(sizes := np.ravel(attributes.get("element_size_um", ()))) in (2, 3):
-            image.set_pixel_size(dict(zip("xyz", sizes[::-1].tolist(), strict=False)), "µm")
+            image.placement.set_pixel_size(dict(zip("xyz", sizes[::-1].tolist(), strict=False)), "µm")
         else:
             scales = {letter: axis[0] for letter, axis in zip(axes, dataset.dims, strict=True) if len(axis)}
             place_by_coordinates(image, {letter: (scale[...], scale.attrs) for letter, scale in scales.items()})

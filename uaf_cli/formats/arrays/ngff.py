@@ -46,7 +46,7 @@ def pyramid_of(group: Any, described: dict[str, Any], axes: str, units: list[str
 
 def write_label_image(path: Path, labels_path: Path, image: Image, dictionary: Dictionary) -> None:
     """From the bare array at `labels_path`, chunk by chunk. An input in Zarr 2 gets version 0.4, and else 0.5."""
-    zarr, pyramid = limits.extra("zarr", "scale", "writing Zarr"), image.placement["ngff"]
+    zarr, pyramid = limits.extra("zarr", "scale", "writing Zarr"), image.placement.stated["ngff"]
     names, is_old = [axis["name"] for axis in pyramid["axes"]], pyramid["zarr_format"] == 2
     group = zarr.open_group(str(path), mode="w", zarr_format=pyramid["zarr_format"])
     finer, order = zarr.open_array(str(labels_path), mode="r"), [image.raster.map_axes.index(name) for name in names]

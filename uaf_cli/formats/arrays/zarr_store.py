@@ -55,7 +55,7 @@ def read_zarr(path: Path, settings: Settings) -> Image:
         units = [axis.get("unit", "") for axis in entries]
         _read_placement(image, described, units)
         if described:
-            image.placement["ngff"] = pyramid_of(node, described, raster.axes, units)
+            image.placement.stated["ngff"] = pyramid_of(node, described, raster.axes, units)
         elif not _is_level(path):
             _place_as_xarray_does(image, array, path.absolute().parent if array.path == "" else path)
     return image
@@ -85,9 +85,9 @@ def _place_as_xarray_does(image: Image, array: Any, folder: Path) -> None:
         place_by_coordinates(image, {axis: (one[...], one.attrs) for axis, one in along.items()})
         mapping = array.attrs.get("grid_mapping", "spatial_ref")
         if mapping in group and (wkt := group[mapping].attrs.get("crs_wkt")):
-            image.placement["_CRS"] = {"wkt": wkt}
+            image.placement.stated["_CRS"] = {"wkt": wkt}
     if "_CRS" in array.attrs:
-        image.placement["_CRS"] = array.attrs["_CRS"]
+        image.placement.stated["_CRS"] = array.attrs["_CRS"]
 
 
 def _dimension_names(array: Any) -> list[str]:
@@ -104,10 +104,10 @@ def _read_placement(image: Image, described: dict[str, Any], units: list[str]) -
     if first.get("coordinateTransformations") or described.get("coordinateTransformations"):
         scale, translation = composed(first, described, len(axes))
         kept = [axis != "c" for axis in axes]
-        image.placement = {"scale": scale[kept].tolist(), "translation": translation[kept].tolist()}
+        image.placement.stated = {"scale": scale[kept].tolist(), "translation": translation[kept].tolist()}
         sizes = {axis: size for axis, size in zip(axes, scale.tolist(), strict=True) if axis in "zyx"}
-        image.set_pixel_size(sizes, dict(zip(axes, units, strict=True)) if units else "")
-        image.placement["units"] = [unit for unit, keep in zip(units, kept, strict=False) if keep]
+        image.placement.set_pixel_size(sizes, dict(zip(axes, units, strict=True)) if units else "")
+        image.placement.stated["units"] = [unit for unit, keep in zip(units, kept, strict=False) if keep]
 
 
 def _attributes(group: Any) -> dict[str, Any]:
@@ -163,7 +163,7 @@ def create_zarr(path: Path, dtype: np.dtype, image: Image, chunks: tuple[int, ..
         dtype=dtype,
         fill_value=0,
         dimension_names=list(image.raster.map_axes),
-        attributes={name: image.placement[name] for name in _OF_THE_PLACE if name in image.placement},
+        attributes={name: image.placement.stated[name] for name in _OF_THE_PLACE if name in image.placement.stated},
     )
 
 

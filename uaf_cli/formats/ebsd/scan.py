@@ -7,6 +7,7 @@ import numpy as np
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.files.image import Image
 from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.placement import Placement
 from uaf_cli.grid.raster import Raster
 from uaf_cli.settings import Settings
 
@@ -56,10 +57,11 @@ def image_of(scan: Scan, settings: Settings) -> Image:
     samples[row[indexed], column[indexed]] = np.column_stack([scan.angles, scan.phases])[indexed]
     implied = {"manifold": "so3", "raw": True, "components": "euler-phase", "symmetry": symmetry}
     size = {"y": step_y or step_x or 1.0, "x": step_x or step_y or 1.0}
-    raster, is_scanned = Raster(samples, "yxc", shifted_rows=shifted_rows), np.zeros(shape, bool)
+    raster, is_scanned = Raster(samples, "yxc"), np.zeros(shape, bool)
     is_scanned[row, column] = True
     raster = raster if is_scanned.all() else raster.masked_by(is_scanned)
-    return Image(raster, "png", size, scan.unit, implied=implied, warnings=scan.warnings + warnings)
+    placement = Placement(size, scan.unit, shifted_rows=shifted_rows)
+    return Image(raster, "png", placement, implied, scan.warnings + warnings)
 
 
 def numbered_from_one(phases: Array, numbers: list[int], symmetries: list[str]) -> tuple[Array, list[str]]:

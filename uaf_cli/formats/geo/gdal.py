@@ -128,7 +128,7 @@ def _raster_of(dataset: Any, axes: str, settings: Settings) -> Raster:
         kept = slice(None) if "c" in axes else slice(1)
         return calibrated(raster, scales[kept], offsets[kept])
     depth = dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS")
-    return replace(raster, white=2.0 ** int(depth) - 1) if depth and bands.dtype.kind == "u" else raster
+    return raster.encoded(white=2.0 ** int(depth) - 1) if depth and bands.dtype.kind == "u" else raster
 
 
 def _further_axes(dataset: Any) -> list[str]:

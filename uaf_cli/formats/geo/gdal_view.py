@@ -137,11 +137,11 @@ def place_as(image: Image, dataset: Any, is_swapped: bool = False) -> None:
         options = {"driver": "GTiff", "width": 1, "height": 1, "count": 1, "dtype": "uint8", "rpcs": dataset.rpcs}
         memory.open(**options, **where, crs=dataset.crs or points_crs).close()
         with tifffile.TiffFile(io.BytesIO(memory.read())) as written:
-            image.placement["tags"] = geo_tags_of(written.pages.first)
-    image.placement["aux_xml"] = _aux_xml(dataset)
+            image.placement.stated["tags"] = geo_tags_of(written.pages.first)
+    image.placement.stated["aux_xml"] = _aux_xml(dataset)
     if is_gridded:
         sizes = {"y": math.hypot(transform.b, transform.e), "x": math.hypot(transform.a, transform.d)}
-        image.set_pixel_size(sizes, "map unit")
+        image.placement.set_pixel_size(sizes, "map unit")
 
 
 def _aux_xml(dataset: Any) -> str:

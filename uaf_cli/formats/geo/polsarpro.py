@@ -164,4 +164,4 @@ def _place(image: Image, path: Path, map_info: str) -> None:
     elif is_placed:
         image.warnings.append(f"its placement is ignored without the geo extra; {limits.how_to_install('geo')}")
     if not is_placed:
-        image.pixel_size = {}
+        image.placement.pixel_size = {}

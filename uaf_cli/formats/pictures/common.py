@@ -9,11 +9,12 @@ import numpy as np
 
 from uaf_cli.errors import InputError
 from uaf_cli.files.faults import decoding
-from uaf_cli.files.image import Image, in_micrometres
+from uaf_cli.files.image import Image
 from uaf_cli.files.limits import require_room
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.arrays import Array
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.placement import in_micrometres
+from uaf_cli.grid.raster import Encoding, Raster
 from uaf_cli.settings import Settings
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -93,13 +94,12 @@ def image_of_frames(frames: Array, exif: bytes, dpi: Any, settings: Settings) ->
         samples, axes = samples[0], axes[1:]
     if samples.shape[-1] == 1:
         samples, axes = samples[..., 0], axes[:-1]
-    image = Image(
-        Raster(samples, axes_for(samples.shape, settings, axes), alpha=-1 if frames.shape[-1] in (2, 4) else None)
-    )
+    encoding = Encoding(alpha=-1 if frames.shape[-1] in (2, 4) else None)
+    image = Image(Raster(samples, axes_for(samples.shape, settings, axes), encoding))
     if dpi is not None and all(0 < float(count) < 1e8 for count in dpi):
         across, down = map(float, dpi[::-1] if orientation > 4 else dpi)
-        image.placement["dpi"] = (across, down)
-        image.set_pixel_size(size_from_dpi(across, down), "µm")
+        image.placement.stated["dpi"] = (across, down)
+        image.placement.set_pixel_size(size_from_dpi(across, down), "µm")
     return image
 
 
@@ -140,9 +140,12 @@ def png_bytes(samples: Array, image: Image | None = None, is_flat: bool = False)
     """
     import imagecodecs
 
-    dpi = image.placement.get("dpi") if image else None
-    if image and dpi is None and {"y", "x"} <= image.pixel_size.keys():
-        dpi = tuple(_MICROMETRES_PER_INCH / in_micrometres(image.pixel_size[axis], image.unit) for axis in "xy")
+    dpi = image.placement.stated.get("dpi") if image else None
+    if image and dpi is None and {"y", "x"} <= image.placement.pixel_size.keys():
+        dpi = tuple(
+            _MICROMETRES_PER_INCH / in_micrometres(image.placement.pixel_size[axis], image.placement.unit)
+            for axis in "xy"
+        )
     filters = imagecodecs.PNG.FILTER.NONE if is_flat else None
     data = bytes(imagecodecs.png_encode(np.ascontiguousarray(samples), level=3, filter=filters))
     # PNG counts pixels per metre in 31 bits. Without a unit of length, the count is NaN.

@@ -8,7 +8,7 @@ from uaf_cli.files import limits
 from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
 from uaf_cli.formats.axes import axes_for
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.raster import Encoding, Raster
 from uaf_cli.settings import Settings
 
 #: The start of the code stream, which its sizes follow.
@@ -35,15 +35,13 @@ def read_jpeg2000(path: Path, settings: Settings) -> Image:
     axes = axes_for(samples.shape, settings, "yxc"[: samples.ndim])
     opacity = next((index for index, kind in kinds.items() if kind in (_OPACITY, _PREMULTIPLIED_OPACITY)), None)
     is_masked = opacity is not None and samples.ndim == 3 and opacity < samples.shape[2] and not settings.axes
-    raster = Raster(
-        samples,
-        axes,
+    encoding = Encoding(
         white=2.0 ** (depth + 1) - 1 if samples.dtype.kind == "u" and b"pclr" not in boxes else None,
         alpha=opacity - samples.shape[2] if opacity is not None and is_masked else None,
         premultiplied=is_masked and _PREMULTIPLIED_OPACITY in kinds.values(),
     )
     is_placed = any(mark in data for mark in _GEOREFERENCING)
-    return Image(raster, "tiff", needs_gdal="its georeferencing" if is_placed else "")
+    return Image(Raster(samples, axes, encoding), "tiff", needs_gdal="its georeferencing" if is_placed else "")
 
 
 def _channel_kinds(boxes: bytes) -> dict[int, int]:

@@ -56,4 +56,4 @@ def _pnm_of_another_depth(path: Path, header: re.Match[bytes], settings: Setting
         else:
             samples = np.array(re.sub(rb"#.*", b"", path.read_bytes()[header.end() :]).split()[:count], np.uint16)
         image = image_of_frames(samples.reshape(1, height, width, channels), b"", None, settings)
-    return replace(image, raster=replace(image.raster, white=float(white)))
+    return replace(image, raster=image.raster.encoded(white=float(white)))

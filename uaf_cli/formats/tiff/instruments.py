@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli.files.image import in_micrometres
 from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.placement import in_micrometres
 
 #: Zeiss states `ap_pixel_size` for an image of this width, whatever it stores.
 _ZEISS_WIDTH = 1024

@@ -23,26 +23,28 @@ def geo_tags_of(page: Any) -> list[tuple[int, int, int, Any]]:
 def read_placement(contents: Contents, series: Any, image: Image, turned: bool) -> None:
     """`turned` says that the image's rows were the file's columns."""
     file, page = contents.file, series.keyframe
-    image.placement["tags"] = geo_tags_of(page)
+    image.placement.stated["tags"] = geo_tags_of(page)
     described = file.imagej_metadata or {}
     if "unit" not in described and (stated := stated_pixel_size(file, page)):
         # The resolution beside it is a print setting.
-        image.set_pixel_size(stated | ({"y": stated["x"], "x": stated["y"]} if turned else {}), "µm")
+        image.placement.set_pixel_size(stated | ({"y": stated["x"], "x": stated["y"]} if turned else {}), "µm")
         return
     across, down = page.resolution[::-1] if turned else page.resolution
     if across > 0 and down > 0:
         unit = int(page.resolutionunit) if page.resolutionunit in range(1, 6) else 1
-        image.placement["resolution"] = {"resolution": (float(across), float(down)), "resolutionunit": unit}
+        image.placement.stated["resolution"] = {"resolution": (float(across), float(down)), "resolutionunit": unit}
         if per_inch := {2: 1.0, 3: 2.54, 4: 25.4, 5: 25400.0}.get(unit):
-            image.set_pixel_size(size_from_dpi(across * per_inch, down * per_inch), "µm")
+            image.placement.set_pixel_size(size_from_dpi(across * per_inch, down * per_inch), "µm")
     if contents.ome is not None and (pixels := _pixels_of(contents.ome, series)) is not None:
         _read_ome(pixels, image, turned)
     elif described:
         _read_imagej(described, image)
     elif scale := page.tags.valueof(_PIXEL_SCALE):
-        image.set_pixel_size({"y": abs(scale[1]), "x": abs(scale[0])}, "map unit")
+        image.placement.set_pixel_size({"y": abs(scale[1]), "x": abs(scale[0])}, "map unit")
     elif matrix := page.tags.valueof(_TRANSFORMATION):
-        image.set_pixel_size({"y": math.hypot(matrix[1], matrix[5]), "x": math.hypot(matrix[0], matrix[4])}, "map unit")
+        image.placement.set_pixel_size(
+            {"y": math.hypot(matrix[1], matrix[5]), "x": math.hypot(matrix[0], matrix[4])}, "map unit"
+        )
 
 
 def _pixels_of(ome: ElementTree.Element, series: Any) -> ElementTree.Element | None:
@@ -61,10 +63,10 @@ def _read_ome(pixels: ElementTree.Element, image: Image, turned: bool) -> None:
         for key, value in pixels.attrib.items()
         if key.startswith(("PhysicalSize", "TimeIncrement"))
     }
-    image.placement["ome"] = kept
+    image.placement.stated["ome"] = kept
     if names := {axis: name for axis in "zyx" if (name := f"PhysicalSize{axis.upper()}") in kept}:
         units = {axis: kept.get(f"{name}Unit", "µm") for axis, name in names.items()}
-        image.set_pixel_size({axis: float(kept[name]) for axis, name in names.items()}, units)
+        image.placement.set_pixel_size({axis: float(kept[name]) for axis, name in names.items()}, units)
 
 
 def _read_imagej(described: dict[str, Any], image: Image) -> None:
@@ -74,9 +76,9 @@ def _read_imagej(described: dict[str, Any], image: Image) -> None:
         for key in ("unit", "yunit", "zunit")
         if key in described
     }
-    image.placement["imagej"] = kept | {key: imagej_text(unit) for key, unit in units.items()}
+    image.placement.stated["imagej"] = kept | {key: imagej_text(unit) for key, unit in units.items()}
     # ImageJ takes a print setting for a size in inches, and saves it as one.
-    if units.get("unit") not in (None, "inch") and "resolution" in image.placement:
-        across, down = image.placement["resolution"]["resolution"]
+    if units.get("unit") not in (None, "inch") and "resolution" in image.placement.stated:
+        across, down = image.placement.stated["resolution"]["resolution"]
         sizes = {"z": float(kept.get("spacing", 1)), "y": 1 / down, "x": 1 / across}
-        image.set_pixel_size(sizes, {axis: units.get(f"{axis}unit", units["unit"]) for axis in sizes})
+        image.placement.set_pixel_size(sizes, {axis: units.get(f"{axis}unit", units["unit"]) for axis in sizes})

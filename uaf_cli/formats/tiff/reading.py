@@ -67,8 +67,8 @@ def read_tiff(path: Path, settings: Settings) -> Image:
         if "NODATA_VALUES" in (file.gdal_metadata or ""):
             image.needs_gdal = "its no-data colour"
         read_placement(contents, series, image, turned=orientation in (5, 6, 7, 8))
-    if raster.alpha is not None:
-        opacity = raster.stored(raster.middle_patch(512))[raster.alpha]
+    if raster.encoding.alpha is not None:
+        opacity = raster.stored(raster.middle_patch(512))[raster.encoding.alpha]
         if ((opacity > 0) & (opacity < opacity.max())).mean() > 0.5:
             note = f"a channel is marked as opacity and only masks; if it is data, add --axes {raster.axes}"
             image.warnings.append(note)

@@ -1,7 +1,6 @@
 """What a TIFF's tags say about the meaning of its samples: depth, colour model, opacity and no-data value."""
 
 import re
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -24,11 +23,11 @@ def interpreted(raster: Raster, file: Any, page: Any, with_opacity: bool) -> Ras
     """Without `with_opacity`, a channel that is marked as opacity is data like the others."""
     model, extras = int(page.photometric), list(page.extrasamples)
     if raster.data.dtype.kind == "u" and isinstance(page.bitspersample, int):
-        raster = replace(raster, white=2.0**page.bitspersample - 1)
+        raster = raster.encoded(white=2.0**page.bitspersample - 1)
     opacities = [index for index, kind in enumerate(extras) if kind in (_PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA)]
     if with_opacity and opacities:
         premultiplied = extras[opacities[0]] == _PREMULTIPLIED_ALPHA
-        raster = replace(raster, alpha=opacities[0] - len(extras), premultiplied=premultiplied)
+        raster = raster.encoded(alpha=opacities[0] - len(extras), premultiplied=premultiplied)
     if nodata := str(page.tags.valueof(NODATA_TAG, "")).strip():
         raster = raster.without(float(nodata.replace(",", ".")))
     raster = _calibrated(raster, file, page)
@@ -36,19 +35,19 @@ def interpreted(raster: Raster, file: Any, page: Any, with_opacity: bool) -> Ras
     if model in (_MIN_IS_WHITE, _PALETTE) and _has_display_table(file, page):
         return raster
     if model == _MIN_IS_WHITE:
-        return replace(raster, decode=partial(np.subtract, white))
+        return raster.encoded(decode=partial(np.subtract, white))
     if model == _PALETTE and page.colormap is not None:
         colors = np.asarray(page.colormap)
         table = colors[:1] if (colors == colors[0]).all() else colors
         # The table should use 16 bits, but many programs put 8 in the low or the high byte.
         white = 255 if table.max() < 256 else 65535 if (table % 256).any() else 255 * 256
-        return replace(raster, decode=partial(_look_up, table * (255 / white)), white=255.0)
+        return raster.encoded(decode=partial(_look_up, table * (255 / white)), white=255.0)
     if "c" not in raster.axes:
         return raster
     if model == _CMYK and page.samplesperpixel - len(extras) == 4:
-        return replace(raster, decode=partial(_from_colored_inks if _repeats_black(raster) else _from_inks, white))
+        return raster.encoded(decode=partial(_from_colored_inks if _repeats_black(raster) else _from_inks, white))
     if model == _YCBCR and page.compression not in _JPEG_COMPRESSIONS:
-        return replace(raster, decode=partial(_from_luma, white))
+        return raster.encoded(decode=partial(_from_luma, white))
     if model in _LAB_MODELS:
         raise InputError("it stores CIELAB colours; export it as RGB")
     return raster
@@ -71,11 +70,11 @@ def _calibrated(raster: Raster, file: Any, page: Any) -> Raster:
     line = (described.get("c1", 1), described.get("c0", 0)) if described.get("cf") == 0 else (1, 0)
     if line == (1, -_SIGNED_OFFSET) and raster.data.dtype.itemsize == 2 and raster.data.dtype.kind == "u":
         # This is how ImageJ stores signed samples.
-        return replace(calibrated(raster, *line), white=_SIGNED_OFFSET - 1.0)
+        return calibrated(raster, *line).encoded(white=_SIGNED_OFFSET - 1.0)
     items = re.findall(r'role="(scale|offset)"[^>]*>([^<]*)<', str(page.tags.valueof(_GDAL_METADATA_TAG, "")))
     stated = {(name, float(value)) for name, value in items} | set(zip(("scale", "offset"), line, strict=True))
     words = [f"{name} {value:g}" for name, value in sorted(stated - {("scale", 1), ("offset", 0)})]
-    return replace(raster, calibration=f"with {', '.join(words[:4])}") if words else raster
+    return raster.encoded(calibration=f"with {', '.join(words[:4])}") if words else raster
 
 
 def _repeats_black(raster: Raster) -> bool:

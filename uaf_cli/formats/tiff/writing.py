@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from uaf_cli.files.image import Image, in_micrometres
+from uaf_cli.files.image import Image
 from uaf_cli.formats.tiff.samples import NODATA_TAG
 from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.placement import in_micrometres
 from uaf_cli.kernels.threads import thread_count
 
 _NO_UNIT, _INCH, _CENTIMETRE = 1, 2, 3
@@ -25,7 +26,7 @@ def write_tiff(
     # As bytes, text need not be ASCII.
     tags = [
         (*tag, value.encode() if isinstance(value, str) else value, True)
-        for *tag, value in image.placement.get("tags", [])
+        for *tag, value in image.placement.stated.get("tags", [])
     ]
     tifffile.imwrite(
         path,
@@ -49,7 +50,7 @@ def write_whole_tiff(path: Path, values: Array, image: Image) -> None:
 
 def _description(image: Image, suits_imagej: bool) -> dict[str, Any]:
     """tifffile's options for the axes and the pixel size, in the input's own dialect if it has one."""
-    placement, axes = image.placement, image.raster.map_axes.upper()
+    placement, axes = image.placement.stated, image.raster.map_axes.upper()
     is_canonical = axes == "".join(axis for axis in "TZYX" if axis in axes)
     if placement.keys().isdisjoint(("ome", "imagej", "resolution", "dpi")):
         placement = _from_pixel_size(image, suits_imagej and is_canonical)
@@ -64,7 +65,7 @@ def _description(image: Image, suits_imagej: bool) -> dict[str, Any]:
 
 
 def _from_pixel_size(image: Image, for_imagej: bool) -> dict[str, Any]:
-    sizes = {axis: in_micrometres(size, image.unit) for axis, size in image.pixel_size.items()}
+    sizes = {axis: in_micrometres(size, image.placement.unit) for axis, size in image.placement.pixel_size.items()}
     if not ({"y", "x"} <= sizes.keys() and all(1e-5 < size < 1e8 for size in sizes.values())):
         return {}
     if not for_imagej:
@@ -73,7 +74,7 @@ def _from_pixel_size(image: Image, for_imagej: bool) -> dict[str, Any]:
             "ome": {f"PhysicalSize{axis.upper()}": size for axis, size in sizes.items()},
         }
     # ImageJ takes any unit, and its letters beyond ASCII as escapes.
-    own, unit = image.pixel_size, imagej_text(image.unit)
+    own, unit = image.placement.pixel_size, imagej_text(image.placement.unit)
     return {
         "resolution": {"resolution": (1 / own["x"], 1 / own["y"]), "resolutionunit": _NO_UNIT},
         "imagej": {"unit": unit} | ({"spacing": own["z"]} if "z" in own else {}),

@@ -15,7 +15,7 @@ from uaf_cli.files.image import Image
 from uaf_cli.files.members import Entry
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.arrays import Array
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.raster import Encoding, Raster
 from uaf_cli.settings import Settings
 
 #: Slices nearer than this many millimetres lie at one place, and gaps within that share of each other are even.
@@ -151,13 +151,13 @@ def read_series(paths: Sequence[Path], settings: Settings) -> Image:
         samples = samples.reshape(np.compress(kept, shape))
         axes = axes_for(samples.shape, settings, "".join(np.compress(kept, list("tzyxc"))))
         white = 2.0 ** _color_bits(first.header) - 1 if is_color else 1.0
-        image = Image(Raster(samples, axes, white=white), "tiff", warnings=warnings)
+        image = Image(Raster(samples, axes, Encoding(white)), "tiff", warnings=warnings)
         if spacing := first.spacing:
-            image.set_pixel_size({"z": gap, "y": float(spacing[0]), "x": float(spacing[1])}, "mm")
+            image.placement.set_pixel_size({"z": gap, "y": float(spacing[0]), "x": float(spacing[1])}, "mm")
             if position := rows[0][0].get("ImagePositionPatient", "PlanePositionSequence"):
                 across, down = first.orientation
                 steps = [across * float(spacing[1]), down * float(spacing[0]), np.cross(across, down) * gap]
-                image.set_affine(np.array([*steps, list(map(float, position))]) * _LPS_TO_RAS)
+                image.placement.set_affine(np.array([*steps, list(map(float, position))]) * _LPS_TO_RAS)
         if "MOSAIC" in (first.get("ImageType") or ()):
             image.warnings.append("it is a mosaic of slices, and is labelled as one picture; convert it with dcm2niix")
     return image

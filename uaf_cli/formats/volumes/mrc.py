@@ -64,8 +64,8 @@ def read_mrc(path: Path, settings: Settings) -> Image:
         if samples is None:
             raise InputError("the MRC file is shorter than its header says; copy or export it again")
         image = Image(Raster(lazy.held(samples, axes, settings), axes), "mrc")
-    image.set_pixel_size({axis: float(f"{sizes[axis]:.7g}") for axis in "zyx"}, "Å")
-    image.placement["mrc"] = {name: header[name].tolist() for name in _PLACING}
+    image.placement.set_pixel_size({axis: float(f"{sizes[axis]:.7g}") for axis in "zyx"}, "Å")
+    image.placement.stated["mrc"] = {name: header[name].tolist() for name in _PLACING}
     if is_stack and settings.axes is None:
         image.warnings.append("its header says a stack of 2-D images; if it is a volume, add --axes zyx")
     if image.raster.shape != shape:
@@ -75,7 +75,7 @@ def read_mrc(path: Path, settings: Settings) -> Image:
 
 def write_mrc(path: Path, values: Array, image: Image) -> None:
     with limits.extra("mrcfile", "mrc", "writing MRC").new(path, values) as file:
-        for name, value in image.placement["mrc"].items():
+        for name, value in image.placement.stated["mrc"].items():
             file.header[name] = tuple(value) if isinstance(value, list | tuple) else value
         # The usual first line holds the time, and equal runs should give equal files.
         file.header.label[0] = b"Made by uaf"

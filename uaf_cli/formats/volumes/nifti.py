@@ -10,7 +10,8 @@ from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
 from uaf_cli.formats.axes import axes_for, needs_channels, takes_matrices
 from uaf_cli.grid.arrays import Array
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.placement import Placement
+from uaf_cli.grid.raster import Encoding, Raster
 from uaf_cli.settings import Settings
 
 #: The standard stores such a matrix's lower triangle row by row, on the fifth axis.
@@ -44,22 +45,18 @@ def read_nifti(path: Path, settings: Settings) -> Image:
         samples, axes = samples[:, :, :, 0], axes[:3] + "c"
     if axes[3:] == "t" and samples.shape[3] == 6 and takes_matrices(settings) and settings.axes is None:
         raise InputError("its six volumes may be tensors or time points; add --raw and --components, or --axes xyzt")
-    raster = Raster(samples, axes_for(samples.shape, settings, axes), white=white, alpha=alpha)
+    raster = Raster(samples, axes_for(samples.shape, settings, axes), Encoding(white, alpha))
     if settings.nodata is not None:
         raster = raster.without(settings.nodata * float(volume.dataobj.slope) + float(volume.dataobj.inter))
-    return Image(
-        raster,
-        "nifti",
-        pixel_size={axis: float(size) for axis, size in zip(axes[:3], header.get_zooms(), strict=False)},
-        unit={1: "m", 3: "µm"}.get(int(header["xyzt_units"]) % 8, "mm"),
-        placement={"header": header.binaryblock.hex(), "affine": volume.affine.tolist()},
-        implied=implied,
-    )
+    sizes = {axis: float(size) for axis, size in zip(axes[:3], header.get_zooms(), strict=False)}
+    unit = {1: "m", 3: "µm"}.get(int(header["xyzt_units"]) % 8, "mm")
+    placement = Placement(sizes, unit, {"header": header.binaryblock.hex(), "affine": volume.affine.tolist()})
+    return Image(raster, "nifti", placement, implied)
 
 
 def write_nifti(path: Path, values: Array, image: Image) -> None:
     nibabel = limits.extra("nibabel", "nifti", "writing NIfTI")
-    block = bytes.fromhex(image.placement["header"])
+    block = bytes.fromhex(image.placement.stated["header"])
     kind = nibabel.Nifti2Image if len(block) == 540 else nibabel.Nifti1Image
     source, volume = kind.header_class(block), kind(values, None)
     header = volume.header

@@ -12,7 +12,7 @@ from uaf_cli.files.image import Image
 from uaf_cli.files.members import Entry
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.arrays import Array
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.raster import Encoding, Raster
 from uaf_cli.settings import Settings
 
 _OF_THE_SPACE = ("space", "space dimension", "space origin", "space units")
@@ -54,10 +54,10 @@ def read_nrrd(path: Path, settings: Settings) -> Image:
         samples = limits.extra("nrrd", "nrrd", "reading NRRD").read(str(path))[0]
         # As in NIfTI, values are physical; only colours have a full intensity.
         is_color = any(re.fullmatch(r"(rgba?|3|4)-color", kind) for kind in kinds)
-        raster = Raster(samples, axes, white=None if is_color else 1.0, alpha=-1 if "rgba-color" in kinds else None)
+        raster = Raster(samples, axes, Encoding(None if is_color else 1.0, -1 if "rgba-color" in kinds else None))
         if _MASKED_TENSOR in kinds:
             confidence, tensors = np.split(samples, [1], axis=axes.index("c"))
-            raster = Raster(tensors, axes, white=1.0).masked_by(confidence.squeeze(axes.index("c")) >= 0.5)
+            raster = Raster(tensors, axes, Encoding(white=1.0)).masked_by(confidence.squeeze(axes.index("c")) >= 0.5)
         image = Image(raster, "nrrd")
         _read_placement(image, header, steps)
     if _TENSOR in kinds or _MASKED_TENSOR in kinds:
@@ -96,22 +96,24 @@ def _read_placement(image: Image, header: dict[str, Any], steps: Array) -> None:
     for name in (name for name in _OF_EACH_AXIS if name in header):
         kept[name] = [value for value, axis in zip(header[name], axes, strict=True) if axis != "c"]
     # As plain lists, they can go into a features file.
-    image.placement["nrrd"] = {name: np.asarray(value).tolist() for name, value in kept.items()}
+    image.placement.stated["nrrd"] = {name: np.asarray(value).tolist() for name, value in kept.items()}
     stated = [unit for unit in header.get("space units", ()) if unit]
     usual = stated[0] if stated else "mm" if "space" in header else "unit"
     units = {axis: unit or usual for axis, unit in zip(axes, header.get("units", [""] * len(axes)), strict=True)}
-    image.set_pixel_size({axis: float(step) for axis, step in zip(axes, steps, strict=True) if axis in "zyx"}, units)
+    image.placement.set_pixel_size(
+        {axis: float(step) for axis, step in zip(axes, steps, strict=True) if axis in "zyx"}, units
+    )
     space = header.get("space", "")
     signs = _TO_RAS.get("".join(word[0] for word in space.split("-")).upper() if "-" in space else space.upper())
     if signs and "space directions" in header and "z" in axes:
         columns = [header["space directions"][axes.index(axis)] for axis in "xyz"]
-        image.set_affine(np.array([*columns, header.get("space origin", (0, 0, 0))]) * signs)
+        image.placement.set_affine(np.array([*columns, header.get("space origin", (0, 0, 0))]) * signs)
 
 
 def write_nrrd(path: Path, values: Array, image: Image) -> None:
     nrrd = limits.extra("nrrd", "nrrd", "writing NRRD")
     header = {
         name: value if isinstance(np.ravel(value)[0], str) or np.ndim(value) == 0 else np.array(value, float)
-        for name, value in image.placement["nrrd"].items()
+        for name, value in image.placement.stated["nrrd"].items()
     }
     nrrd.write(str(path), values, header, compression_level=1)
