@@ -21,7 +21,7 @@ from benchmarks.measuring import UAF, command, heading, row, seconds
 from uaf_cli.inputs.images import open_image
 from uaf_cli.manifolds import quaternions
 from uaf_cli.scoring import score
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 MAPS = ("edax.h5", "twins.ctf", "sdss_ferrite_austenite.ang", "nickel.cpr", "hexagonal-grid.ctf")
 DRAWS = 5
@@ -29,7 +29,7 @@ DRAWS = 5
 
 def read_map(path):
     """Quaternions, phases with 0 for no data, and each phase's symmetry."""
-    image = open_image(path, Settings())
+    image = open_image(path, ReadOptions())
     *angles, phases = np.moveaxis(np.nan_to_num(image.raster.data), -1, 0)
     return quaternions.from_euler(np.array(angles)), phases, image.implied["symmetry"]
 
@@ -109,7 +109,7 @@ def wishart_kmeans(matrices, count, seed):
 
 def radar(data):
     folder = data / "real" / "radar"
-    matrices, truth = open_image(folder / "flevoland-T3", Settings()).raster.data, iio.imread(folder / "truth.png")
+    matrices, truth = open_image(folder / "flevoland-T3", ReadOptions()).raster.data, iio.imread(folder / "truth.png")
     ours = partial(uaf_cli.label, manifold="spd", raw=True, basis="pauli")
     methods = {
         "uaf": lambda scene, seed: ours(scene, labels=15, seed=seed).labels,

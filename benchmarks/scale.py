@@ -16,7 +16,7 @@ import zarr
 import uaf_cli
 from benchmarks.measuring import UAF, command, enlarged, seconds
 from uaf_cli.scale.executors import run_tasks
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import Workers
 
 PHOTO = Path(__file__).parent.parent / "sample_data" / "coffee.png"
 
@@ -34,7 +34,7 @@ def seconds_per_task(count=2000):
     from distributed import LocalCluster
 
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        settings = Settings(scheduler=cluster.scheduler_address)
+        settings = Workers(scheduler=cluster.scheduler_address)
         return seconds(partial(run_tasks, abs, range(count), settings, lambda item, result: None), 2) / count
 
 

@@ -10,10 +10,10 @@ from scipy.spatial.transform import Rotation
 from tests.support import SAMPLES, agreement, record
 from uaf_cli import label
 from uaf_cli.features.looks.pole_figure import direction_colors
-from uaf_cli.laue import LAUE_CLASSES
 from uaf_cli.manifolds import quaternions
 from uaf_cli.manifolds.so3 import SO3
 from uaf_cli.manifolds.symmetry import rotations_of
+from uaf_cli.settings.laue import LAUE_CLASSES
 
 ROWS, COLUMNS = np.mgrid[:18, :24]
 GRAINS = ROWS // 9 * 3 + COLUMNS // 8

@@ -11,7 +11,7 @@ import uaf_cli
 from tests.support import SAMPLES
 from uaf_cli.grid import lattice
 from uaf_cli.grid.raster import Raster
-from uaf_cli.pipeline.tiling import _read_tile
+from uaf_cli.labeling.tiling import _read_tile
 
 MOSAIC = iio.imread(SAMPLES / "mosaic.png")[::2, ::2]
 OPTIONS = {"manifold": "spd", "labels": 4, "window": 9}

@@ -75,4 +75,4 @@ def test_hardly_anything_asks_for_a_manifold_by_name():
 
 
 def test_the_schema_offers_the_kinds_of_the_table():
-    assert set(OPTIONS["manifold"]["kind"].metavar.split("|")) == set(KINDS)
+    assert set(OPTIONS["manifold"]["type"].metavar.split("|")) == set(KINDS)

@@ -19,8 +19,8 @@ from tests.test_science_formats import UTM, write_raster
 from uaf_cli import label
 from uaf_cli.grid.arrays import columns
 from uaf_cli.manifolds import quaternions
+from uaf_cli.objects import means
 from uaf_cli.outputs.region_table import read_region_sizes
-from uaf_cli.regions import means
 
 
 def table_in(path):

@@ -20,7 +20,7 @@ from uaf_cli.grid.memory import available_memory, has_room_for
 from uaf_cli.kernels import threads
 from uaf_cli.scale import executors
 from uaf_cli.scale.tile_store import TileStore
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import Workers
 
 MB = 10**6
 
@@ -120,9 +120,7 @@ def test_the_environment_sets_the_threads_unless_an_option_does(machine, monkeyp
 def test_no_more_jobs_run_than_the_memory_feeds(machine, megabytes, jobs):
     machine("0::/job", [("/", "v2", "cgroup2 cgroup2 rw")], {"v2/job/memory.max": megabytes * MB})
     counts = []
-    executors.run_tasks(
-        lambda item: threads.thread_count(), range(8), Settings(), lambda _, count: counts.append(count)
-    )
+    executors.run_tasks(lambda item: threads.thread_count(), range(8), Workers(), lambda _, count: counts.append(count))
     assert counts == [128 // jobs] * 8
 
 
@@ -133,7 +131,7 @@ def test_what_needs_more_than_its_share_of_the_memory_runs_alone(machine):
     def work(megabytes):
         return one_input("a.png", lambda: (has_room_for(megabytes * MB), threads.thread_count()))
 
-    executors.run_tasks(work, [600, 100, 2000, 300], Settings(jobs=2), outcomes.__setitem__)
+    executors.run_tasks(work, [600, 100, 2000, 300], Workers(jobs=2), outcomes.__setitem__)
     assert outcomes == {100: (True, 64), 300: (True, 64), 600: (True, 128), 2000: (False, 128)}
 
 
@@ -158,11 +156,11 @@ def test_windows_gets_no_more_processes_than_it_allows(machine, monkeypatch):
         pools.append(jobs)
         return ThreadPoolExecutor(1)
 
-    executors.run_tasks(abs, [1, 2], Settings(jobs=2), lambda item, result: None)
+    executors.run_tasks(abs, [1, 2], Workers(jobs=2), lambda item, result: None)
     monkeypatch.setattr(executors, "ProcessPoolExecutor", pool)
     monkeypatch.setattr(executors, "sys", type("Windows", (), {"platform": "win32"}))
     for jobs in (None, 100):
-        executors.run_tasks(abs, range(-100, 0), Settings(jobs=jobs), lambda item, result: results.append(result), True)
+        executors.run_tasks(abs, range(-100, 0), Workers(jobs=jobs), lambda item, result: results.append(result), True)
     assert (pools, sum(results)) == ([61, 61], 2 * 5050)
 
 
@@ -184,7 +182,7 @@ def test_a_small_map_is_read_under_a_limit_on_the_address_space(uaf):
 @pytest.mark.skipif(sys.platform != "linux", reason="the limit works only there")
 def test_a_first_run_without_room_for_the_compiler_says_so(uaf):
     program = """
-import resource, numpy, psutil, uaf_cli.kernels.loading, uaf_cli.pipeline
+import resource, numpy, psutil, uaf_cli.kernels.loading, uaf_cli.pipeline.running, uaf_cli.learners.default
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 10**8,) * 2)
 try:
     uaf_cli.label(numpy.eye(30), threads=1)

@@ -8,13 +8,19 @@ from uaf_cli.errors import InputError, SettingsError, UafError
 if TYPE_CHECKING:
     from uaf_cli.api import label, presets, save_dictionary
     from uaf_cli.dictionary import Dictionary
-    from uaf_cli.pipeline import Result
+    from uaf_cli.pipeline.result import Result
 
 __version__ = "1.5.0"
 __all__ = ["Dictionary", "InputError", "Result", "SettingsError", "UafError", "label", "presets", "save_dictionary"]
 
 # Loaded on first use, so that `uaf --help` starts without NumPy and Numba.
-_HOMES = {"label": "api", "presets": "api", "save_dictionary": "api", "Dictionary": "dictionary", "Result": "pipeline"}
+_HOMES = {
+    "label": "api",
+    "presets": "api",
+    "save_dictionary": "api",
+    "Dictionary": "dictionary",
+    "Result": "pipeline.result",
+}
 
 
 def __getattr__(name: str) -> Any:

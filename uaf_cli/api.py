@@ -7,17 +7,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from uaf_cli import pipeline
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.files.image import Image
 from uaf_cli.files.writing import write_file
 from uaf_cli.inputs.arrays import raster_of
 from uaf_cli.inputs.images import with_mask, within_limits
-from uaf_cli.inputs.prototypes import with_prototypes_loaded
+from uaf_cli.inputs.prototypes import request_for
 from uaf_cli.inputs.strokes import with_strokes
-from uaf_cli.pipeline import Result
-from uaf_cli.pipeline.inherited import with_prototype_options
+from uaf_cli.pipeline.result import Result
+from uaf_cli.pipeline.running import run
 from uaf_cli.settings import options_in
 from uaf_cli.stored import config as config_files
 from uaf_cli.stored.config import load_settings
@@ -64,9 +63,12 @@ def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
     """
     for name in options.keys() & {"stack", *options_in("folders", "shared", "cluster")}:
         raise SettingsError(f"{name} is for the command line, which handles files; leave it out")
-    settings = with_prototype_options(with_prototypes_loaded(load_settings(config, options)))
+    request = request_for(load_settings(config, options))
+    settings = request.settings
     if isinstance(array, str | PathLike):
         raise InputError("label takes an array, not a file name; read the file first, or use the uaf command")
     raster = within_limits(raster_of(array, settings)).without(settings.nodata)
     raster = with_strokes(Image(with_mask(raster, settings.mask)), settings.strokes)
-    return pipeline.run(raster, replace(settings, mask=None, strokes=None, stack=None))
+    result = run(raster, request)
+    loaded: dict[str, Any] = {"init" if settings.dictionary is None else "dictionary": request.prototypes}
+    return replace(result, settings=replace(result.settings, mask=None, strokes=None, stack=None, **loaded))

@@ -11,6 +11,7 @@ from uaf_cli.features import DataKind, Recipe, kind_of
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.grid.marks import SAME_COLOR, Marks, unpacked
 from uaf_cli.manifolds.base import Manifold
+from uaf_cli.palette import false_colors
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,12 @@ class Assignment:
     interpolates: bool = False
 
     @property
+    def is_of_grains(self) -> bool:
+        return self.misorientation is not None
+
+    @property
     def joins(self) -> bool:
-        return (self.min_region > 1 or self.dissolve > 0) and self.misorientation is None
+        return (self.min_region > 1 or self.dissolve > 0) and not self.is_of_grains
 
     @property
     def uses_edges(self) -> bool:
@@ -89,6 +94,13 @@ class Dictionary:
     unjoined: Unjoined | None = None
     variants: Variants | None = None
 
+    @classmethod
+    def of(cls, recipe: Recipe, assignment: Assignment, points: Points) -> "Dictionary":
+        """With the ids 1..K, their usual colours, and neither shares nor penalties yet."""
+        count = points.shape[1]
+        blank = np.zeros(count)
+        return cls(recipe, assignment, points, np.arange(1, count + 1), blank, false_colors(count), blank)
+
     def __len__(self) -> int:
         return len(self.ids)
 
@@ -116,10 +128,7 @@ class Dictionary:
     def before_joining(self) -> "Dictionary":
         if self.unjoined is None:
             return self
-        points, penalties = self.unjoined
-        blank = np.zeros(len(penalties))
-        ids, colors = np.arange(1, len(blank) + 1), np.zeros((len(blank), 3), np.uint8)
-        return Dictionary(self.recipe, self.assignment, points, ids, blank, colors, penalties)
+        return replace(self.of(self.recipe, self.assignment, self.unjoined.points), penalties=self.unjoined.penalties)
 
     def divergences(self, points: Points) -> Array:
         """[label, point], without the penalties."""
@@ -157,3 +166,9 @@ class Dictionary:
             unjoined=Unjoined(self.points, self.penalties) if self.assignment.joins else None,
         )
         return ranked.counted(counts[order]), order
+
+
+def as_points(prototypes: Dictionary | Array, manifold: Manifold) -> Points:
+    if isinstance(prototypes, Dictionary):
+        return manifold.from_entries(prototypes.manifold.to_entries(prototypes.points))
+    return manifold.from_entries([{"value": value} for value in prototypes])

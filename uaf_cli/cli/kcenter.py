@@ -9,7 +9,6 @@ import click
 from uaf_cli.cli import options
 from uaf_cli.cli.console import Console
 from uaf_cli.cli.help import TopicalCommand
-from uaf_cli.cli.label import label_inputs
 from uaf_cli.errors import SettingsError
 
 
@@ -31,4 +30,7 @@ def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, v
     if settings.labels is None:
         raise SettingsError("kcenter needs the number of prototypes; add -k N")
     settings = replace(settings, initial_labels=None, init=None, dictionary=None, min_region=0, dissolve=0.0)
-    label_inputs(inputs, output, settings, Console(quiet, verbose, as_json))
+    with Console(quiet, verbose, as_json) as console:
+        from uaf_cli.runs.batch import label_all
+
+        label_all(inputs, output, settings, console.expect, console.report, console.progress)

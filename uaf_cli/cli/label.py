@@ -1,6 +1,5 @@
 """uaf label"""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import click
 from uaf_cli.cli import options
 from uaf_cli.cli.console import Console
 from uaf_cli.cli.help import TopicalCommand
-from uaf_cli.settings import RECORDED_GROUPS, Settings
+from uaf_cli.settings import RECORDED_GROUPS
 
 
 @click.command(
@@ -33,21 +32,8 @@ def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, v
       uaf label scans/ --shared-dictionary -k 4
       uaf label image.png --config paper --sigma inf
     """
-    label_inputs(inputs, output, options.settings_from(given), Console(quiet, verbose, as_json))
-
-
-def label_inputs(inputs: tuple[str, ...], output: Path, settings: Settings, console: Console) -> None:
-    with console:
+    settings = options.settings_from(given)
+    with Console(quiet, verbose, as_json) as console:
         from uaf_cli.runs.batch import label_all
-        from uaf_cli.runs.inputs import find_sources
 
-        if settings.scheduler:
-            # Workers have other working directories.
-            inputs, output = tuple(str(Path(name).absolute()) for name in inputs), output.absolute()
-            settings = replace(
-                settings, **{name: settings.as_record()[name] for name in ("mask", "init", "dictionary", "strokes")}
-            )
-        sources = console.expect(*find_sources(inputs, output, settings))
-        if sources:
-            summarise = bool(settings.stack) or [source.path for source in sources] != [Path(inputs[0])]
-            label_all(sources, output, settings, summarise, console.report, console.progress)
+        label_all(inputs, output, settings, console.expect, console.report, console.progress)

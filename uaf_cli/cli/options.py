@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from uaf_cli.settings import OPTIONS, SWITCH, Settings, flag, options_in
+from uaf_cli.settings import OPTIONS, Settings, flag, options_in
+from uaf_cli.settings.value_types import SWITCH
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -23,11 +24,11 @@ def _combined(*decorators: Decorator) -> Decorator:
 def _from_schema(name: str) -> Decorator:
     """Click passes the text on unchecked, and None for an option that was left out."""
     option = OPTIONS[name]
-    if option["kind"] is SWITCH:
+    if option["type"] is SWITCH:
         negation = "--no-" + flag(name)[2:]
         return click.option(f"{flag(name)}/{negation}", name, default=None, help=option["help"])
     names = ("-k", flag(name)) if name == "labels" else (flag(name),)
-    return click.option(*names, name, metavar=option["kind"].metavar, help=option["help"])
+    return click.option(*names, name, metavar=option["type"].metavar, help=option["help"])
 
 
 def settings_options(*groups: str) -> Decorator:

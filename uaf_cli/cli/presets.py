@@ -3,7 +3,7 @@
 import click
 
 from uaf_cli.errors import SettingsError
-from uaf_cli.settings import suggestion
+from uaf_cli.settings.value_types import suggestion
 
 
 @click.command("presets", short_help="List the presets, or print one to edit.")

@@ -9,20 +9,9 @@ from typing import NamedTuple
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features.base import DataKind, Field, Recipe
 from uaf_cli.grid.raster import Light, Raster
-from uaf_cli.settings import COMPONENTS, Settings
+from uaf_cli.settings.parts import COMPONENTS, FeatureOptions, ValueOptions
 
-__all__ = [
-    "KINDS",
-    "DataKind",
-    "Field",
-    "Recipe",
-    "evenly_lit",
-    "frames_for",
-    "holds_points",
-    "kind_asked",
-    "kind_of",
-    "recipe_for",
-]
+__all__ = ["KINDS", "DataKind", "Field", "Recipe", "evenly_lit", "frames_for", "holds_points", "kind_for", "kind_of"]
 
 
 class Kinds(NamedTuple):
@@ -66,22 +55,22 @@ def kind_of(recipe: Recipe) -> DataKind:
     return KINDS[recipe.manifold].chosen(recipe.raw, recipe.hermitian)(recipe)
 
 
-def kind_asked(settings: Settings) -> type[DataKind]:
-    return KINDS[settings.manifold].chosen(settings.raw)
+def kind_asked(options: ValueOptions) -> type[DataKind]:
+    return KINDS[options.manifold].chosen(options.raw)
 
 
-def holds_points(settings: Settings) -> bool:
+def holds_points(options: ValueOptions) -> bool:
     """Whether the input's values are to be taken as points of the manifold."""
-    return settings.raw or KINDS[settings.manifold].image is None
+    return options.raw or KINDS[options.manifold].image is None
 
 
-def frames_for(raster: Raster, settings: Settings) -> list[Raster]:
+def frames_for(raster: Raster, options: FeatureOptions) -> list[Raster]:
     """Its time points, ready for features to be made from them."""
-    raw = _is_raw(settings, raster.value_shape)
-    KINDS[settings.manifold].chosen(raw, raster.is_complex)
-    if settings.flatten and raw:
-        raise SettingsError(f"--flatten is for images, not raw {settings.manifold} fields; leave it out")
-    return [evenly_lit(frame) if settings.flatten else frame for frame in raster.frames()]
+    raw = _is_raw(options, raster.value_shape)
+    KINDS[options.manifold].chosen(raw, raster.is_complex)
+    if options.flatten and raw:
+        raise SettingsError(f"--flatten is for images, not raw {options.manifold} fields; leave it out")
+    return [evenly_lit(frame) if options.flatten else frame for frame in raster.frames()]
 
 
 def evenly_lit(frame: Raster) -> Raster:
@@ -90,30 +79,36 @@ def evenly_lit(frame: Raster) -> Raster:
     return replace(frame, light=Light(gain_of(frame)))
 
 
-def _is_raw(settings: Settings, shape: tuple[int, ...]) -> bool:
-    return KINDS[settings.manifold].raw is not None and (holds_points(settings) or len(shape) > 1)
+def _is_raw(options: FeatureOptions, shape: tuple[int, ...]) -> bool:
+    return KINDS[options.manifold].raw is not None and (holds_points(options) or len(shape) > 1)
 
 
-def recipe_for(settings: Settings, rasters: Sequence[Raster]) -> Recipe:
-    """How features are made from these rasters. Options that do not bear on the kind are left out."""
-    kinds, shape = KINDS[settings.manifold], max(raster.value_shape for raster in rasters)
-    raw = _is_raw(settings, shape)
+def kind_for(options: FeatureOptions, rasters: Sequence[Raster], as_measured: bool = False) -> DataKind:
+    """How features are made from these rasters. Options that do not bear on the kind are left out.
+
+    `as_measured` keeps the data from choosing a colour space: a user who states a method, prototypes or a scale of the
+    divergences means the samples as they are.
+    """
+    if as_measured:
+        options = replace(options, color_space=options.color_space or "plain")
+    kinds, shape = KINDS[options.manifold], max(raster.value_shape for raster in rasters)
+    raw = _is_raw(options, shape)
     kind = kinds.chosen(raw, rasters[0].is_complex)
-    _refuse_stray_options(settings, kind, raw)
-    recipe = Recipe(settings.manifold, shape, raw=raw, components=settings.components, flatten=settings.flatten)
+    _refuse_stray_options(options, kind, raw)
+    recipe = Recipe(options.manifold, shape, raw=raw, components=options.components, flatten=options.flatten)
     recipe = replace(recipe, hermitian=rasters[0].is_complex)
     if not raw:
         recipe = replace(recipe, depth=rasters[0].depth)
-    return kind.completed(recipe, settings, rasters)
+    return kind_of(kind.completed(recipe, options, rasters))
 
 
-def _refuse_stray_options(settings: Settings, kind: type[DataKind], raw: bool) -> None:
+def _refuse_stray_options(options: FeatureOptions, kind: type[DataKind], raw: bool) -> None:
     """An option that would silently do nothing is most likely a forgotten --manifold."""
-    name, form = settings.manifold, settings.components
-    if settings.basis is not None and "basis" not in kind.own_options:
+    name, form = options.manifold, options.components
+    if options.basis is not None and "basis" not in kind.own_options:
         raise InputError("--basis is for complex matrices, but its samples are real; leave it out")
     # A preset's divergence is no mistake of the user's.
-    present = {"divergence": "divergence" in settings.given, "symmetry": settings.symmetry is not None}
+    present = {"divergence": "divergence" in options.given, "symmetry": options.symmetry is not None}
     for option, is_set in present.items():
         if is_set and option not in kind.own_options:
             owner = next(other for other, kinds in KINDS.items() if option in kinds.chosen(raw=True).own_options)

@@ -17,7 +17,7 @@ from uaf_cli.grid.arrays import Array, Box, Points, Triple
 from uaf_cli.grid.boxes import centred, grown, per_axis, within
 from uaf_cli.grid.raster import CachingRaster, Raster
 from uaf_cli.manifolds.base import Manifold
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import FeatureOptions
 
 #: A small image's features, 16 MB at most, are kept for the whole run.
 _MOST_KEPT_NUMBERS = 2**21
@@ -132,7 +132,7 @@ class DataKind(ABC):
         self.recipe = recipe
 
     @classmethod
-    def completed(cls, recipe: Recipe, settings: Settings, rasters: Sequence[Raster]) -> Recipe:
+    def completed(cls, recipe: Recipe, options: FeatureOptions, rasters: Sequence[Raster]) -> Recipe:
         """The recipe with the options that bear on this kind, and with defaults from the data for the open ones."""
         return recipe
 

@@ -18,7 +18,7 @@ from uaf_cli.grid.raster import Light, Raster
 from uaf_cli.grid.survey import OUTLIERS, intensities
 from uaf_cli.kernels.mixing import mixed
 from uaf_cli.manifolds.euclidean import Euclidean, Projected, Rooted
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import FeatureOptions
 
 #: Shading changes lightness within an object, so lightness counts for less than hue.
 LAB_WEIGHTS = np.array([0.7, 1.0, 1.0]) / 100
@@ -56,15 +56,16 @@ class Color(DataKind):
                 self.sample_share = _SPECTRA_SAMPLE_SHARE
 
     @classmethod
-    def completed(cls, recipe: Recipe, settings: Settings, rasters: Sequence[Raster]) -> Recipe:
-        space = settings.color_space or _usual_space(recipe, settings)
+    def completed(cls, recipe: Recipe, options: FeatureOptions, rasters: Sequence[Raster]) -> Recipe:
+        usual = "bands" if recipe.value_shape[0] >= _MANY_BANDS else "sqrt"
+        space = options.color_space or ("plain" if options.raw else usual)
         if space == "plain" or len(recipe.value_shape) > 1:
             return replace(recipe, color_space="plain")
         if space == "bands":
             return replace(recipe, color_space="bands", bands=weigh_bands(rasters))
         values = intensities(rasters)
         if space == "sqrt":
-            if settings.color_space is None and not _is_light(values):
+            if options.color_space is None and not _is_light(values):
                 return replace(recipe, color_space="plain")
             knee = _KNEE * float(quantile(np.abs(values), 0.99))
             return replace(recipe, color_space="sqrt", scale=knee if knee > _LEAST_KNEE else 1.0)
@@ -118,14 +119,6 @@ class Color(DataKind):
     def glyph(self, point: Points, prototypes: Points, color: Array) -> list[Shape]:
         value = self.manifold.unpack(point)[0]
         return [Fill(color), profile(value, self.manifold.unpack(prototypes))] if len(value) > 3 else [Fill(color)]
-
-
-def _usual_space(recipe: Recipe, settings: Settings) -> str:
-    """Where the user states a method, prototypes or a scale of the divergences, those mean the bands as they are."""
-    stated = settings.raw or settings.keeps_prototypes or settings.rho is not None or not settings.uses_flow
-    if stated or not settings.staged:
-        return "plain"
-    return "bands" if recipe.value_shape[0] >= _MANY_BANDS else "sqrt"
 
 
 def _is_light(values: Array) -> bool:

@@ -11,7 +11,7 @@ from uaf_cli.features.looks.shapes import REACH, UNIT_CIRCLE, Arrow, Shape, prof
 from uaf_cli.grid.arrays import Array, Box, Points
 from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.sphere import Sphere
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import FeatureOptions
 
 
 class Directions(DataKind):
@@ -27,7 +27,7 @@ class Directions(DataKind):
         self.has_own_colors = recipe.raw
 
     @classmethod
-    def completed(cls, recipe: Recipe, settings: Settings, rasters: Sequence[Raster]) -> Recipe:
+    def completed(cls, recipe: Recipe, options: FeatureOptions, rasters: Sequence[Raster]) -> Recipe:
         is_picture = np.dtype(rasters[0].data.dtype).kind == "u"
         return replace(recipe, components="normal-map") if recipe.raw and is_picture else recipe
 

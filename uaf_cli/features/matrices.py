@@ -13,7 +13,7 @@ from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.spd import SPD
 from uaf_cli.manifolds.stein_rot import SteinRot
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import FeatureOptions
 
 
 class Matrices(DataKind):
@@ -22,8 +22,8 @@ class Matrices(DataKind):
     angle_period = 360.0
 
     @classmethod
-    def completed(cls, recipe: Recipe, settings: Settings, rasters: Sequence[Raster]) -> Recipe:
-        return super().completed(replace(recipe, divergence=settings.divergence or "stein"), settings, rasters)
+    def completed(cls, recipe: Recipe, options: FeatureOptions, rasters: Sequence[Raster]) -> Recipe:
+        return super().completed(replace(recipe, divergence=options.divergence or "stein"), options, rasters)
 
     @property
     def turns(self) -> bool:

@@ -21,7 +21,7 @@ from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.manifolds.divergences import positive_definite
 from uaf_cli.manifolds.hermitian import Hermitian, real_form
 from uaf_cli.manifolds.spd import require_symmetric
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import FeatureOptions
 
 #: Slope, incidence and moisture change a surface's brightness more than the shape of its matrix, so with the colour
 #: space sqrt the determinant is raised to this power. Stored dictionaries rely on it, and on the three below.
@@ -81,28 +81,25 @@ class Radar(DataKind):
         self._layout = real_form(numbers + 1j * (numbers + size**2))[np.tril_indices(2 * size)].astype(int)
 
     @classmethod
-    def completed(cls, recipe: Recipe, settings: Settings, rasters: Sequence[Raster]) -> Recipe:
+    def completed(cls, recipe: Recipe, options: FeatureOptions, rasters: Sequence[Raster]) -> Recipe:
         """Matrices without speckle are taken as they are."""
         eigenvalues = _some_eigenvalues(rasters)
         is_speckled = np.mean(eigenvalues[:, 0] < _NEARLY_SINGULAR * eigenvalues[:, -1]) > _SPECKLED_SHARE
         is_singular = np.mean(eigenvalues[:, 0] < _SINGULAR * eigenvalues[:, -1]) > _SINGULAR_SHARE
-        is_radar = is_speckled or settings.basis is not None
+        is_radar = is_speckled or options.basis is not None
         for_rank = math.ceil(math.sqrt(_PIXELS_PER_ROW * eigenvalues.shape[1])) | 1
-        window = settings.window or (max(_WINDOW, for_rank) if is_radar else 1)
+        window = options.window or (max(_WINDOW, for_rank) if is_radar else 1)
         noise = _RELATIVE_EPSILON * float(np.median(eigenvalues.mean(axis=1)))
-        is_stated = (
-            settings.keeps_prototypes or settings.rho is not None or not (settings.uses_flow and settings.staged)
-        )
-        if settings.color_space not in (None, "plain", "sqrt"):
-            raise InputError(f"complex matrices have no colour space {settings.color_space}; use plain or sqrt")
+        if options.color_space not in (None, "plain", "sqrt"):
+            raise InputError(f"complex matrices have no colour space {options.color_space}; use plain or sqrt")
         return replace(
             recipe,
             volume=rasters[0].is_volume,
-            divergence=settings.divergence or "stein",
-            basis=settings.basis,
+            divergence=options.divergence or "stein",
+            basis=options.basis,
             window=window,
-            epsilon=settings.epsilon or (noise if (window > 1 or is_singular) and noise > 0 else None),
-            color_space=settings.color_space or ("sqrt" if is_radar and not is_stated else "plain"),
+            epsilon=options.epsilon or (noise if (window > 1 or is_singular) and noise > 0 else None),
+            color_space=options.color_space or ("sqrt" if is_radar else "plain"),
         )
 
     def smoothing_radius(self, side: float) -> float:

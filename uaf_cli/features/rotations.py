@@ -14,7 +14,7 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds import quaternions
 from uaf_cli.manifolds.so3 import SO3
 from uaf_cli.manifolds.so_n import SOn
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import FeatureOptions
 
 #: Screen coordinates of the x, y and z axes, seen from above at an angle.
 _CAMERA = np.array([[-0.5, 0.866, 0.0], [-0.296, -0.171, 0.94]])
@@ -55,12 +55,12 @@ class Rotations(DataKind):
             self.legend = PoleFigures(tuple(dict.fromkeys(recipe.symmetry)))
 
     @classmethod
-    def completed(cls, recipe: Recipe, settings: Settings, rasters: Sequence[Raster]) -> Recipe:
+    def completed(cls, recipe: Recipe, options: FeatureOptions, rasters: Sequence[Raster]) -> Recipe:
         shape = recipe.value_shape
-        if len(shape) == 1 and np.dtype(rasters[0].data.dtype).kind in "ub" and settings.components is None:
+        if len(shape) == 1 and np.dtype(rasters[0].data.dtype).kind in "ub" and options.components is None:
             raise InputError("a picture holds no rotations; use --manifold rgb, spd or orientation")
         usual: dict[tuple[int, ...], str] = {(4,): "wxyz", (3,): "euler"}
-        return replace(recipe, components=settings.components or usual.get(shape), symmetry=settings.symmetry)
+        return replace(recipe, components=options.components or usual.get(shape), symmetry=options.symmetry)
 
     def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
         form, values = self.recipe.components, samples.reshape(len(samples), -1)

@@ -14,7 +14,7 @@ from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.boxes import per_axis
 from uaf_cli.grid.raster import Raster
 from uaf_cli.manifolds.divergences import positive_definite
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import FeatureOptions
 
 LARGEST_DESCRIPTOR = 96
 #: Epsilon as a share of the intensities' variance: flat parts then differ from faint textures, but not by their noise.
@@ -54,13 +54,13 @@ class Texture(Matrices, Windowed):
         self.manifold = positive_definite(recipe.divergence, self._map.size, self._map.pairs, self._map.triples)
 
     @classmethod
-    def completed(cls, recipe: Recipe, settings: Settings, rasters: Sequence[Raster]) -> Recipe:
-        recipe = super().completed(recipe, settings, rasters)
-        if settings.window is None and not recipe.volume and (grain := grain_size(rasters)):
+    def completed(cls, recipe: Recipe, options: FeatureOptions, rasters: Sequence[Raster]) -> Recipe:
+        recipe = super().completed(recipe, options, rasters)
+        if options.window is None and not recipe.volume and (grain := grain_size(rasters)):
             recipe = replace(recipe, window=_window_for(grain, rasters[0].typical_side))
         usual_map = "light" if recipe.divergence == "stein-rot" else "two-scale"
-        epsilon = settings.epsilon or RELATIVE_EPSILON * recipe.scale**2
-        return replace(recipe, epsilon=epsilon, feature_map=settings.feature_map or usual_map)
+        epsilon = options.epsilon or RELATIVE_EPSILON * recipe.scale**2
+        return replace(recipe, epsilon=epsilon, feature_map=options.feature_map or usual_map)
 
     def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
         # Centring changes no covariance and keeps its subtraction accurate.

@@ -9,7 +9,7 @@ import numpy as np
 from uaf_cli.features.base import DataKind, Recipe
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import OUTLIERS, intensities
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import FeatureOptions
 
 #: The window's radius is the root of the image's side over this, since larger images tend to hold coarser detail.
 _ROOT_SIDE_PER_RADIUS = 3.5
@@ -32,7 +32,7 @@ class Windowed(DataKind):
         self.redundancy = max(_INDEPENDENT_SHARE * self.window, 1.0)
 
     @classmethod
-    def completed(cls, recipe: Recipe, settings: Settings, rasters: Sequence[Raster]) -> Recipe:
+    def completed(cls, recipe: Recipe, options: FeatureOptions, rasters: Sequence[Raster]) -> Recipe:
         first, values = rasters[0], intensities(rasters)
         robust = values.clip(*np.quantile(values, [OUTLIERS, 1 - OUTLIERS]))
         spreads = [float(part.std()) for part in (robust, values) if np.ptp(part) > 0]
@@ -41,7 +41,7 @@ class Windowed(DataKind):
         return replace(
             recipe,
             volume=first.is_volume,
-            window=settings.window or 2 * int(radius) + 1,
+            window=options.window or 2 * int(radius) + 1,
             offset=float(robust.mean()),
             scale=spreads[0] if spreads else abs(float(robust.mean())) or 1.0,
         )

@@ -11,7 +11,8 @@ from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.figures.scenes import SCENES
 from uaf_cli.files.faults import naming
 from uaf_cli.files.text import parse_yaml, read_text
-from uaf_cli.settings import Settings, suggestion
+from uaf_cli.settings import Settings
+from uaf_cli.settings.value_types import suggestion
 from uaf_cli.stored.config import MOST_CONFIG_BYTES, figure_configs, load_settings
 
 PANEL_STYLES = (

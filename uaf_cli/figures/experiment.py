@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli import pipeline
 from uaf_cli.clustering.statistics import shared_borders
+from uaf_cli.dictionary import as_points
 from uaf_cli.errors import InputError
 from uaf_cli.features import holds_points
 from uaf_cli.figures.config import TRUTH, Figure
@@ -18,13 +18,13 @@ from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.inputs.images import open_image
 from uaf_cli.inputs.label_maps import read_label_maps
-from uaf_cli.inputs.prototypes import with_prototypes_loaded
+from uaf_cli.inputs.prototypes import request_for
 from uaf_cli.palette import false_colors
-from uaf_cli.pipeline import Result
-from uaf_cli.pipeline.inherited import as_points, with_file_options
+from uaf_cli.pipeline import running
+from uaf_cli.pipeline.result import Result
 from uaf_cli.render.view import View
 from uaf_cli.scoring import score
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 from uaf_cli.stored.config import shipped
 
 
@@ -106,16 +106,16 @@ def run_experiment(figure: Figure) -> Experiment:
     scene, image = _input_of(figure, next(iter(figure.runs.values())).settings)
     results: dict[str, Result] = {}
     for name, run in figure.runs.items():
-        settings = with_file_options(with_prototypes_loaded(run.settings), image.implied)
+        settings = run.settings
         if run.init_from:
             settings = replace(settings, init=results[run.init_from].dictionary.values)
         if run.dictionary_from:
             settings = replace(settings, dictionary=results[run.dictionary_from].dictionary.values)
-        results[name] = pipeline.run(image.raster, settings.checked())
+        results[name] = running.run(image.raster, request_for(settings.checked()).for_file(image.implied))
     return Experiment(scene, image.raster, results)
 
 
-def _input_of(figure: Figure, settings: Settings) -> tuple[Scene, Image]:
+def _input_of(figure: Figure, settings: ReadOptions) -> tuple[Scene, Image]:
     entry = dict(figure.input)
     if "scene" in entry:
         scene = SCENES[entry.pop("scene")](**entry)

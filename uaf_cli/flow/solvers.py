@@ -17,8 +17,8 @@ PAPER_STEP = 0.1
 FINAL_ENTROPY = 1e-3
 INNER_TOLERANCE = 1e-5
 MOST_INNER_ITERATIONS = 100
-#: A thrifty flow moves its prototypes after this much time, plus 0.3 of the time up to their last move...
-_THRIFTY_INTERVAL = 0.5
+#: A short flow moves its prototypes after this much time, plus 0.3 of the time up to their last move...
+_FIRST_MOVE_TIME = 0.5
 #: ...and ignores moves below this share of rho.
 _NEGLIGIBLE_MOVE = 1e-3
 
@@ -40,8 +40,8 @@ class Flow:
     duration: float = np.inf
     #: See `assignment.costs`.
     cap: float = np.inf
-    #: Ignore tiny weights, and leave prototypes that barely move where they are.
-    thrifty: bool = False
+    #: Whether it takes a few long steps. They ignore tiny weights, and leave prototypes that barely move.
+    is_short: bool = False
 
     @property
     def dtype(self) -> type:
@@ -68,7 +68,7 @@ class _Stepper:
     """The logits and the geometric Euler step on them."""
 
     def __init__(self, count: int, neighborhood: Neighborhood, flow: Flow) -> None:
-        self.neighborhood, self._margin = neighborhood, assignment.TIE * flow.thrifty
+        self.neighborhood, self._margin = neighborhood, assignment.TIE * flow.is_short
         self.logits: Array = np.zeros((count, *neighborhood.valid.shape), flow.dtype)
         self._spare = np.empty_like(self.logits)
         self._increment = np.zeros_like(self.logits) if flow.implicit else None
@@ -115,22 +115,22 @@ def integrate(
     while len(history) < flow.max_steps:
         length = flow.step_at(time)
         time, idle = time + length, idle + length
-        if flow.alpha > 0 and (not flow.thrifty or idle >= _THRIFTY_INTERVAL + 0.3 * (time - idle)):
-            floor = 1e-3 if flow.thrifty else 1e-18
+        if flow.alpha > 0 and (not flow.is_short or idle >= _FIRST_MOVE_TIME + 0.3 * (time - idle)):
+            floor = 1e-3 if flow.is_short else 1e-18
             weights = assignment.prototype_weights(stepper.logits, divergences, neighborhood, flow.sigma, floor)
             if importance is not None:
                 weights *= importance.ravel()
             moved = manifold.mean_shift(points, prototypes, weights, _prototype_fraction(manifold, flow, idle))
             stale, idle = np.ones(len(divergences), bool), 0.0
-            if flow.thrifty:
+            if flow.is_short:
                 stale = manifold.divergences(moved, prototypes).diagonal() > _NEGLIGIBLE_MOVE * flow.rho
             if stale.any():
                 prototypes[:, stale] = moved[:, stale]
                 divergences[stale] = manifold.divergences(points, columns(prototypes, stale))
                 cost = assignment.costs(divergences, neighborhood, flow.rho, flow.cap)
         stepper.step(cost, length)
-        # A thrifty flow ends before any assignment comes near the border of the simplex.
-        measure = assignment.entropy if flow.thrifty else assignment.renormalise
+        # A short flow ends before any assignment comes near the border of the simplex.
+        measure = assignment.entropy if flow.is_short else assignment.renormalise
         history.append(measure(stepper.logits, neighborhood) / pixels)
         on_step(len(history))
         if history[-1] < FINAL_ENTROPY or time >= flow.duration:
@@ -152,7 +152,7 @@ def assign(cost: Array, neighborhood: Neighborhood, flow: Flow) -> Array:
     while time < flow.duration:
         length = flow.step_at(time)
         stepper.step(cost, length)
-        if not flow.thrifty:
+        if not flow.is_short:
             assignment.renormalise(stepper.logits, neighborhood)
         time += length
     return stepper.labels()

@@ -17,7 +17,7 @@ from uaf_cli.files.members import Entry, split_member
 from uaf_cli.files.sidecars import envi_header_of, first_matrix_file, is_zarr
 from uaf_cli.formats.unread import advice_on
 from uaf_cli.grid.arrays import Array
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Format:
     """The reader is "module.function" in this package, and the other functions are in its module."""
 
     name: str
-    #: From a path and the settings to an Image.
+    #: From a path and the options to an Image.
     reader: str
     #: The endings by which a folder run picks its inputs, and which the outputs' names drop.
     endings: str
@@ -34,9 +34,9 @@ class Format:
     offset: int = 0
     #: The package that it needs, and the extra that has it.
     needs: tuple[str, str] | None = None
-    #: From a path and the settings to the file's Entries, where it may hold several images, none, or a part of one.
+    #: From a path and the options to the file's Entries, where it may hold several images, none, or a part of one.
     lister: str | None = None
-    #: From all files whose Entries have one key, and the settings, to an Image.
+    #: From all files whose Entries have one key, and the options, to an Image.
     gatherer: str | None = None
     #: From a path to the bare array, where the format may have no word on its axes.
     opener: str | None = None
@@ -137,12 +137,12 @@ MAP_ENDINGS = [entry.ending for entry in MAP_FORMATS.values()]
 _SNIFFED_BYTES = 256
 
 
-def read(path: Path, settings: Settings, files: Sequence[Path] = ()) -> Image:
+def read(path: Path, options: ReadOptions, files: Sequence[Path] = ()) -> Image:
     """`files` are all that hold a part of the image."""
     found = _usable_format(path)
     if found.gatherer and len(files) > 1:
-        return found.function(found.gatherer)(files, settings)
-    return _function(found.reader)(path, settings)
+        return found.function(found.gatherer)(files, options)
+    return _function(found.reader)(path, options)
 
 
 def bare_array(path: Path) -> Any:
@@ -151,8 +151,8 @@ def bare_array(path: Path) -> Any:
     return found.function(found.opener)(path) if found.opener else None
 
 
-def entries_of(path: Path, found: Format, settings: Settings) -> list[Entry]:
-    return found.function(found.lister)(path, settings) if found.lister else [Entry()]
+def entries_of(path: Path, found: Format, options: ReadOptions) -> list[Entry]:
+    return found.function(found.lister)(path, options) if found.lister else [Entry()]
 
 
 def write_map(path: Path, values: Array, image: Image) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from uaf_cli.errors import InputError
 from uaf_cli.features import KINDS, holds_points, kind_asked
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 #: A last axis this short is channels, as in RGBA.
 FEW_CHANNELS = 4
@@ -23,11 +23,11 @@ _NAMES = {
 }
 
 
-def axes_for(shape: tuple[int, ...], settings: Settings, named: str | None = None) -> str:
+def axes_for(shape: tuple[int, ...], options: ReadOptions, named: str | None = None) -> str:
     """The axes as the user gives them, else as the file names them, else as is usual."""
-    if settings.axes is not None:
-        return _completed(settings.axes, shape, matrices=holds_points(settings))
-    return named or _guessed(shape, settings)
+    if options.axes is not None:
+        return _completed(options.axes, shape, matrices=holds_points(options))
+    return named or _guessed(shape, options)
 
 
 def letters_of(names: Iterable[object]) -> str | None:
@@ -36,14 +36,14 @@ def letters_of(names: Iterable[object]) -> str | None:
     return letters if "?" not in letters and len(set(letters)) == len(letters) and {"y", "x"} <= set(letters) else None
 
 
-def takes_matrices(settings: Settings) -> bool:
+def takes_matrices(options: ReadOptions) -> bool:
     """Whether the manifold's raw fields may be matrices."""
-    return 2 in KINDS[settings.manifold].chosen(raw=True).value_axes
+    return 2 in KINDS[options.manifold].chosen(raw=True).value_axes
 
 
-def needs_channels(settings: Settings) -> bool:
+def needs_channels(options: ReadOptions) -> bool:
     """Whether one number for each pixel would be too little."""
-    return 0 not in kind_asked(settings).value_axes
+    return 0 not in kind_asked(options).value_axes
 
 
 def _completed(axes: str, shape: tuple[int, ...], matrices: bool) -> str:
@@ -55,16 +55,16 @@ def _completed(axes: str, shape: tuple[int, ...], matrices: bool) -> str:
     return full
 
 
-def _guessed(shape: tuple[int, ...], settings: Settings) -> str:
+def _guessed(shape: tuple[int, ...], options: ReadOptions) -> str:
     """The axes of an array that does not name them, where only one reading is usual."""
-    raw = holds_points(settings)
-    if len(shape) == 2 and not (raw and needs_channels(settings)):
+    raw = holds_points(options)
+    if len(shape) == 2 and not (raw and needs_channels(options)):
         return "yx"
-    if axes := _of_raw_field(shape, settings) if raw else _of_image(shape, settings):
+    if axes := _of_raw_field(shape, options) if raw else _of_image(shape, options):
         return axes
     if len(shape) < 3 or len(shape) > 5 or 0 in shape:
         raise InputError(
-            f"an array of shape {shape} is no {settings.manifold} image; give a 2-D or 3-D grid, grid axes first"
+            f"an array of shape {shape} is no {options.manifold} image; give a 2-D or 3-D grid, grid axes first"
         )
     *likelier, last = _readings(shape)
     examples = f"{', '.join(likelier)} or {last}"
@@ -86,18 +86,18 @@ def _readings(shape: tuple[int, ...]) -> list[str]:
     return sorted(_USUAL_AXES[len(shape)], key=likelihood, reverse=True)
 
 
-def _of_raw_field(shape: tuple[int, ...], settings: Settings) -> str | None:
-    value_axes = min(max(kind_asked(settings).value_axes), 1)
-    if takes_matrices(settings) and len(shape) >= 4 and shape[-1] == shape[-2]:
+def _of_raw_field(shape: tuple[int, ...], options: ReadOptions) -> str | None:
+    value_axes = min(max(kind_asked(options).value_axes), 1)
+    if takes_matrices(options) and len(shape) >= 4 and shape[-1] == shape[-2]:
         value_axes = 2
     grid = {2: "yx", 3: "zyx"}.get(len(shape) - value_axes)
     return grid and grid + "c" * value_axes
 
 
-def _of_image(shape: tuple[int, ...], settings: Settings) -> str | None:
-    if len(shape) == 3 and (needs_channels(settings) or shape[-1] <= max(FEW_CHANNELS, min(shape[:2]) / 2)):
+def _of_image(shape: tuple[int, ...], options: ReadOptions) -> str | None:
+    if len(shape) == 3 and (needs_channels(options) or shape[-1] <= max(FEW_CHANNELS, min(shape[:2]) / 2)):
         return "yxc"
-    if len(shape) in (4, 5) and shape[-1] == shape[-2] > 1 and (shape[-1] <= FEW_CHANNELS or takes_matrices(settings)):
+    if len(shape) in (4, 5) and shape[-1] == shape[-2] > 1 and (shape[-1] <= FEW_CHANNELS or takes_matrices(options)):
         raise InputError(
             f"an array of shape {shape} may hold matrices; add --manifold spd --raw or --manifold so3, or else --axes"
         )

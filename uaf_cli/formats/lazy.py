@@ -8,7 +8,7 @@ import numpy as np
 
 from uaf_cli.files import limits
 from uaf_cli.grid.arrays import Array
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -54,14 +54,14 @@ def everything(array: Any) -> Array:
     return np.asarray(array[(slice(None),) * len(array.shape)])
 
 
-def is_small(shape: tuple[int, ...], axes: str, itemsize: int, settings: Settings) -> bool:
+def is_small(shape: tuple[int, ...], axes: str, itemsize: int, options: ReadOptions) -> bool:
     """Whether to decode it at once. Many small reads are then much faster."""
     grid, channels = limits.grid_and_channels(shape, axes)
     pixels = math.prod(grid)
-    is_few = settings.tile is None and pixels <= limits.MOST_PIXELS_IN_MEMORY
+    is_few = options.tile is None and pixels <= limits.MOST_PIXELS_IN_MEMORY
     return is_few and limits.fits_in_memory(pixels, 2 * channels * itemsize)
 
 
-def held(array: Any, axes: str, settings: Settings) -> Any:
+def held(array: Any, axes: str, options: ReadOptions) -> Any:
     """The array in memory if it is small, and else as it is."""
-    return everything(array) if is_small(array.shape, axes, np.dtype(array.dtype).itemsize, settings) else array
+    return everything(array) if is_small(array.shape, axes, np.dtype(array.dtype).itemsize, options) else array

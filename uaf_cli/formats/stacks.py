@@ -12,7 +12,7 @@ from uaf_cli.files.image import Image
 from uaf_cli.formats import lazy
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Encoding, Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 _NAMES = {"z": "slices", "t": "time points"}
 
@@ -50,12 +50,12 @@ class _Stack:
 
 
 def stacked(
-    paths: Sequence[Path], along: str, settings: Settings, open_part: Callable[[Path, Settings], Image]
+    paths: Sequence[Path], along: str, options: ReadOptions, open_part: Callable[[Path, ReadOptions], Image]
 ) -> Image:
     """Placed as the first part is. The settings' axes are those of each part, with or without the new one."""
-    axes = settings.axes and (settings.axes if along == "c" else settings.axes.replace(along, ""))
+    axes = options.axes and (options.axes if along == "c" else options.axes.replace(along, ""))
     # As with tiles, parts that can stay on disk do.
-    images = [open_part(path, replace(settings, axes=axes, tile=settings.tile or 8)) for path in paths]
+    images = [open_part(path, replace(options, axes=axes, tile=options.tile or 8)) for path in paths]
     parts, first = [image.raster for image in images], images[0]
     warnings = [
         f"{path.name}: {warning}" for path, image in zip(paths, images, strict=True) for warning in image.warnings
@@ -84,7 +84,7 @@ def stacked(
     dtype = np.complex128 if any(part.is_complex for part in parts) else np.float32 if is_exact else np.float64
     stack = _Stack(parts, along, axes, shape, np.dtype(dtype))
     encoding = Encoding(parts[0].full_scale, calibration=parts[0].encoding.calibration)
-    raster = Raster(lazy.held(stack, axes, settings), axes, encoding)
+    raster = Raster(lazy.held(stack, axes, options), axes, encoding)
     # No slice says how far the next one is.
     sizes = {axis: size for axis, size in first.placement.pixel_size.items() if axis != along}
     placement = replace(first.placement, pixel_size=sizes, shifted_rows=None)

@@ -8,13 +8,13 @@ import numpy as np
 from uaf_cli.formats.arrays.cf import as_declared
 from uaf_cli.formats.axes import axes_for, letters_of
 from uaf_cli.grid.raster import Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 
-def raster_of(array: Any, settings: Settings) -> Raster:
+def raster_of(array: Any, options: ReadOptions) -> Raster:
     values, attributes = in_memory(array), getattr(array, "attrs", None)
     names = getattr(array, "dims", ())
-    axes = axes_for(values.shape, settings, letters_of(names) if isinstance(names, tuple) else None)
+    axes = axes_for(values.shape, options, letters_of(names) if isinstance(names, tuple) else None)
     raster = Raster(np.asarray(values), axes)
     if isinstance(attributes, Mapping):
         raster = as_declared(raster, attributes)

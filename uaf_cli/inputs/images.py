@@ -18,46 +18,46 @@ from uaf_cli.files.source import natural_order
 from uaf_cli.formats.stacks import stacked
 from uaf_cli.grid.raster import Raster
 from uaf_cli.inputs.arrays import in_memory
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 
-def open_image(path: Path, settings: Settings, files: Sequence[Path] = ()) -> Image:
+def open_image(path: Path, options: ReadOptions, files: Sequence[Path] = ()) -> Image:
     """The input with its mask applied. Large files stay on disk until their pixels are read. See `Source`."""
     with naming(path):
-        is_stack = settings.stack and files and is_plain_folder(path)
-        image = stacked(files, str(settings.stack), settings, _open) if is_stack else _open(path, settings, files)
-        mask = _open_mask(settings.mask)
-        with naming(settings.mask or path):
+        is_stack = options.stack and files and is_plain_folder(path)
+        image = stacked(files, str(options.stack), options, _open) if is_stack else _open(path, options, files)
+        mask = _open_mask(options.mask)
+        with naming(options.mask or path):
             raster = _masked(image.raster, mask)
         if isinstance(mask, Image):
             if isinstance(mask.raster.data, np.ndarray) and not mask.raster.data.any():
-                raise InputError(f"the mask {settings.mask} is 0 everywhere; make it nonzero where the data is")
+                raise InputError(f"the mask {options.mask} is 0 everywhere; make it nonzero where the data is")
             image.warnings += _doubts_about(mask, image)
         return replace(image, raster=within_limits(raster))
 
 
-def _open(path: Path, settings: Settings, files: Sequence[Path] = ()) -> Image:
+def _open(path: Path, options: ReadOptions, files: Sequence[Path] = ()) -> Image:
     with naming(path):
-        image = formats.read(path, settings, files)
+        image = formats.read(path, options, files)
         if image.needs_gdal or (formats.format_of(split_member(path)[0]).has_sidecars and gdal_sidecars(path)):
             from uaf_cli.formats.geo.gdal_view import as_gdal_sees_it
 
-            image = as_gdal_sees_it(image, path, settings)
-        return replace(image, raster=image.raster.without(settings.nodata))
+            image = as_gdal_sees_it(image, path, options)
+        return replace(image, raster=image.raster.without(options.nodata))
 
 
 def open_map(path: Path) -> Any:
     """A mask or label map: an Image, or an array whose axes are the input's. A folder holds its slices."""
     if not is_plain_folder(path):
         array = formats.bare_array(path)
-        return formats.read(path, Settings()) if array is None else array
+        return formats.read(path, ReadOptions()) if array is None else array
     files = [file for file in path.iterdir() if formats.format_in_folder(file) and not file.name.startswith(".")]
     files.sort(key=natural_order)
     if not files:
         raise InputError("the folder holds no images; name an image, or a folder of its slices")
     if formats.format_of(files[0]).gatherer:
-        return formats.read(files[0], Settings(), files)
-    return stacked(files, "z", Settings(), lambda part, settings: _as_stored(_open(part, settings)))
+        return formats.read(files[0], ReadOptions(), files)
+    return stacked(files, "z", ReadOptions(), lambda part, options: _as_stored(_open(part, options)))
 
 
 def _as_stored(image: Image) -> Image:

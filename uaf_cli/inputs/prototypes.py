@@ -1,6 +1,5 @@
 """What --init or --dictionary names: a whole dictionary, or bare prototypes."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +9,14 @@ from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError
 from uaf_cli.files.faults import naming
 from uaf_cli.grid.arrays import Array
-from uaf_cli.settings import MOST_LABELS, Settings
+from uaf_cli.pipeline.request import Request
+from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import MOST_LABELS
 from uaf_cli.stored.prototypes import read_dictionary
 
 
-def with_prototypes_loaded(settings: Settings) -> Settings:
-    """With what --init and --dictionary name in their place: a whole dictionary, or just its prototypes' values."""
-    return replace(settings, init=_loaded(settings.init), dictionary=_loaded(settings.dictionary))
+def request_for(settings: Settings) -> Request:
+    return Request.resolved(settings, _loaded(settings.init if settings.dictionary is None else settings.dictionary))
 
 
 def _loaded(source: Any) -> Dictionary | Array | None:

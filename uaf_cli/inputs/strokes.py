@@ -22,7 +22,7 @@ from uaf_cli.grid.raster import Encoding, Raster
 from uaf_cli.inputs.arrays import in_memory
 from uaf_cli.inputs.images import open_map
 from uaf_cli.inputs.paint import RIM_SHARE, painted
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 from uaf_cli.stored.prototypes import LARGEST_ID
 
 #: With more ids than this, it is a picture.
@@ -54,7 +54,7 @@ def _opened(path: Path, raster: Raster) -> Any:
         return indices
     if len(raster.shape) > 2 and not is_plain_folder(path):
         with suppress(InputError):
-            image = formats.read(path, Settings(axes=raster.map_axes))
+            image = formats.read(path, ReadOptions(axes=raster.map_axes))
             if tuple(image.raster.data.shape) == raster.shape:
                 return image
     return open_map(path)

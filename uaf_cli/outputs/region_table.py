@@ -8,8 +8,8 @@ from uaf_cli.errors import InputError
 from uaf_cli.files.image import Image
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.placement import unit_symbol
+from uaf_cli.objects.table import Regions
 from uaf_cli.outputs.summary_table import as_text
-from uaf_cli.regions import Regions
 
 _ROWS_AT_ONCE = 2**14
 

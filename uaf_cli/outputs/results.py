@@ -21,8 +21,7 @@ from uaf_cli.grid.arrays import Array
 from uaf_cli.kernels.code_cache import installed_version
 from uaf_cli.kernels.sets import connected_pieces
 from uaf_cli.palette import paint
-from uaf_cli.pipeline import Summary
-from uaf_cli.settings import Settings
+from uaf_cli.pipeline.result import Summary
 from uaf_cli.stored.prototypes import prototypes_text
 from uaf_cli.stored.runs import RUN_FORMAT_VERSION, finished_run
 
@@ -59,22 +58,19 @@ def finish_outputs(
     source: Source,
     image: Image,
     summary: Summary,
-    requested: Settings,
     preview: Array,
     regions: Array | None,
     checksum: str | None = None,
 ) -> dict[str, Any]:
     """Draft what goes beside the maps that are already drafted, the run record last, and return that record."""
-    dictionary = summary.dictionary
+    dictionary, settings = summary.dictionary, replace(summary.settings, strokes=source.strokes and str(source.strokes))
     outputs = {_role_of(name, source.stem): name for name in drafts.names}
     outputs |= _draft_companions(drafts, outputs["labels"], image, dictionary)
     outputs |= {"color": f"{source.stem}.color.png", "prototypes": f"{source.stem}.prototypes.json"}
     drafts.write(outputs["color"], png_bytes(paint(preview, dictionary.ids, dictionary.colors), is_flat=True))
     # Applying a dictionary to the image that it came from must leave that file alone.
-    if not is_same_file(requested.dictionary, source.output("prototypes.json")):
+    if not is_same_file(settings.dictionary, source.output("prototypes.json")):
         drafts.write(outputs["prototypes"], prototypes_text(dictionary))
-    settings = replace(summary.settings, init=requested.init, dictionary=requested.dictionary, mask=requested.mask)
-    settings = replace(settings, strokes=source.strokes and str(source.strokes))
     stride = math.ceil(summary.steps / _HISTORY_VALUES) or 1
     grid_axes = image.raster.map_axes.replace("t", "")
     sizes = [image.placement.pixel_size[axis] for axis in grid_axes if axis in image.placement.pixel_size]
@@ -83,7 +79,7 @@ def finish_outputs(
         "input": str(source.path.absolute()),
         "input_from_here": _relative(source.path, source.folder),
         "input_digest": digest_of(source.path, source.files),
-        "input_checksum": checksum or checksum_of(source.files_read(requested.mask)),
+        "input_checksum": checksum or checksum_of(source.files_read(settings.mask)),
         "input_files": [_relative(file, source.path.absolute().parent) for file in source.files],
         "axes": image.raster.map_axes,
         "shape": image.raster.shape,

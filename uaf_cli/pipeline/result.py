@@ -13,12 +13,12 @@ from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.gaps import NOTABLE_LOSS, patchy_channels, undeclared_fill
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import in_pieces
-from uaf_cli.pipeline.learned import Learned
-from uaf_cli.pipeline.tile import Labeled
+from uaf_cli.labeling.tile import Labeled
+from uaf_cli.learners.base import Learned
 from uaf_cli.settings import Settings
 
 if TYPE_CHECKING:
-    from uaf_cli.regions import Regions
+    from uaf_cli.objects.table import Regions
 
 
 def mended_warning(count: int) -> str:
@@ -66,14 +66,21 @@ class Result(Summary):
         return replace(self, regions=raster.arranged(region_map), region_table=regions.table(raster), measured=regions)
 
 
-def result_of(raster: Raster, frames: Sequence[Labeled], learned: Learned, timings: dict[str, float]) -> Result:
+def result_of(
+    raster: Raster, frames: Sequence[Labeled], learned: Learned, asked: Settings, timings: dict[str, float]
+) -> Result:
     counts = np.sum([sizes(frame.rows, len(learned.dictionary)) for frame in frames], axis=0)
     mended = sum(int(np.count_nonzero(frame.mended)) for frame in frames)
-    summary, ids = summarise(raster, learned, counts, mended, timings)
+    summary, ids = summarise(raster, learned, asked, counts, mended, timings)
     labels = raster.arranged(np.stack([_looked_up(ids, frame.rows) for frame in frames]))
     confidences = [frame.confidence for frame in frames if frame.confidence is not None]
     probabilities = raster.arranged(np.stack(confidences)) if confidences else None
-    return Result(**vars(summary), labels=labels, probabilities=probabilities)
+    result = Result(**vars(summary), labels=labels, probabilities=probabilities)
+    if learned.regions is None:
+        return result
+    region_map, regions = learned.regions
+    timings["regions"] = 0.0
+    return result.with_regions(raster, region_map, replace(regions, labels=ids[regions.labels]))
 
 
 def _looked_up(table: Array, rows: Array) -> Array:
@@ -83,10 +90,11 @@ def _looked_up(table: Array, rows: Array) -> Array:
 
 
 def summarise(
-    raster: Raster, learned: Learned, counts: Array, mended: int, timings: dict[str, float]
+    raster: Raster, learned: Learned, asked: Settings, counts: Array, mended: int, timings: dict[str, float]
 ) -> tuple[Summary, Array]:
     """Number the labels by their final counts. Also returns the id of each old row, and a last 0 for row −1."""
-    dictionary, settings = learned.dictionary, learned.settings
+    dictionary = learned.dictionary
+    settings = replace(asked, **dictionary.recipe.options(), **learned.chosen)
     warnings, order = list(learned.warnings), np.arange(len(counts))
     if learned.fixed:
         dictionary = dictionary.counted(counts)
@@ -105,17 +113,8 @@ def summarise(
         too_many = len(dictionary) > (settings.labels or 0)
         cause = "no label spans two phases" if too_many else "no more were found, or kept a pixel"
         warnings.append(f"the result has {len(dictionary)} labels, not {settings.labels}: {cause}")
-    summary = Summary(
-        dictionary,
-        settings,
-        learned.stopped,
-        learned.history,
-        counts[order],
-        timings,
-        warnings,
-        learned.covering_radius,
-    )
-    return summary, ids
+    pixels, radius = counts[order], learned.covering_radius
+    return Summary(dictionary, settings, learned.stopped, learned.history, pixels, timings, warnings, radius), ids
 
 
 def _doubts_about_the_data(raster: Raster, dictionary: Dictionary, labelled: int) -> list[str]:

@@ -70,7 +70,7 @@ class View:
 
     @property
     def has_grains(self) -> bool:
-        return self.dictionary.assignment.misorientation is not None
+        return self.dictionary.assignment.is_of_grains
 
     @property
     def place(self) -> str:

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from uaf_cli import learners
 from uaf_cli.files.members import split_member
 from uaf_cli.files.source import Source, checksum_of
 from uaf_cli.files.writing import clear_drafts, require_writable
-from uaf_cli.inputs.prototypes import with_prototypes_loaded
+from uaf_cli.inputs.prototypes import request_for
 from uaf_cli.outputs import results
 from uaf_cli.outputs.results import Report
-from uaf_cli.pipeline import Progress
-from uaf_cli.pipeline.inherited import with_prototype_options
-from uaf_cli.runs.inputs import SHARED_STEM
+from uaf_cli.pipeline.request import Request
+from uaf_cli.progress import Progress
+from uaf_cli.runs.inputs import SHARED_STEM, find_sources
 from uaf_cli.runs.single import extract_features, label_in_memory, reporting
 from uaf_cli.settings import Settings, flag
 from uaf_cli.stored.runs import finished_run
@@ -25,23 +26,30 @@ from uaf_cli.stored.runs import finished_run
 _INPUTS_FOR_PROCESSES = 100
 #: Larger label maps are not read back to count their regions.
 _MOST_PIXELS_TO_RECOUNT = 2**26
-#: A shared dictionary holds what these options came to.
-_LEARNED = frozenset({"labels", "neighborhood", "refine", "window", "epsilon", "raw"})
 
 
 def label_all(
-    sources: Sequence[Source],
+    inputs: Sequence[str],
     output: Path,
     settings: Settings,
-    summarise: bool,
+    on_found: Callable[[list[Source], dict[str, str]], list[Source]],
     on_report: Callable[[Report], None],
     progress: Progress,
 ) -> None:
     """Every input gets one report, in the order in which they end."""
+    if settings.scheduler:
+        # Workers have other working directories.
+        inputs, output, record = (
+            [str(Path(name).absolute()) for name in inputs],
+            output.absolute(),
+            settings.as_record(),
+        )
+        settings = replace(settings, **{name: record[name] for name in ("mask", "init", "dictionary", "strokes")})
+    if not (sources := on_found(*find_sources(inputs, output, settings))):
+        return
+    summarise = bool(settings.stack) or [source.path for source in sources] != [Path(inputs[0])]
     # A bad dictionary is one fault, not one for each input.
-    if with_prototype_options(with_prototypes_loaded(settings)).misorientation is not None:
-        # Grains are found on the whole map.
-        settings = replace(settings, tile=None)
+    request = request_for(replace(settings, shared_dictionary=settings.shares_dictionary(sources)))
     require_writable(output)
     reports: dict[Source, Report] = {}
 
@@ -54,35 +62,37 @@ def label_all(
             }
 
     shared = output / f"{SHARED_STEM}.prototypes.json"
-    settings = replace(settings, shared_dictionary=settings.shares_dictionary(sources))
     is_kept = settings.skip_existing and shared.exists() and not _are_newer_strokes(sources, shared)
-    learns = settings.shared_dictionary and settings.dictionary is None and not is_kept
+    shares = request.settings.shared_dictionary and settings.dictionary is None
+    learns = shares and not is_kept
     if learns:
         from uaf_cli.runs.shared import learn_shared
 
-        settings = replace(settings, shared_dictionary=learn_shared(sources, settings, shared, progress))
-    if settings.shared_dictionary and settings.dictionary is None:
-        method = "uaf" if settings.method == "supervised" else settings.method
-        settings = replace(settings, dictionary=str(shared), init=None, method=method, given=settings.given - _LEARNED)
+        shares = learn_shared(sources, request, shared, progress)
+    if shares:
+        request = request_for(settings.applying(str(shared)))
+    if learners.needs_whole_map(request.settings):
+        request = replace(request, settings=replace(request.settings, tile=None))
+    settings = request.settings
     # Earlier outputs cannot have used a dictionary that was only now learned.
     for source in sources if settings.skip_existing and not learns else []:
-        if (record := _finished_run_of(source)) is not None:
+        if (earlier := _finished_run_of(source)) is not None:
             clear_drafts(source.folder, source.stem)
-            note(source, Report(source, "skipped", record, warnings=_differences(record, settings)))
+            note(source, Report(source, "skipped", earlier, warnings=_differences(earlier, settings)))
 
     waiting = [source for source in sources if source not in reports]
     if settings.tile is None and len(waiting) == 1 and not settings.scheduler:
-        note(waiting[0], reporting(waiting[0], partial(label_in_memory, waiting[0], settings, summarise, progress)))
+        note(waiting[0], reporting(waiting[0], partial(label_in_memory, waiting[0], request, summarise, progress)))
     elif settings.tile is None:
         from uaf_cli.scale.executors import run_tasks
 
-        task = partial(_label_task, settings, summarise)
+        task = partial(_label_task, request, summarise)
         run_tasks(task, waiting, settings, note, len(waiting) >= _INPUTS_FOR_PROCESSES, _killed)
     for source in waiting:
         if source not in reports or reports[source].status == "large":
             from uaf_cli.runs.tiled import label_in_tiles
 
-            note(source, reporting(source, partial(label_in_tiles, source, settings, progress)))
+            note(source, reporting(source, partial(label_in_tiles, source, request, progress)))
     if summarise:
         from uaf_cli.outputs.summary_table import write_summary
 
@@ -94,8 +104,8 @@ def _are_newer_strokes(sources: Sequence[Source], dictionary: Path) -> bool:
     return any(file.stat().st_ctime_ns > dictionary.stat().st_mtime_ns for file in files)
 
 
-def _label_task(settings: Settings, count_regions: bool, source: Source) -> Report:
-    return reporting(source, partial(label_in_memory, source, settings, count_regions))
+def _label_task(request: Request, count_regions: bool, source: Source) -> Report:
+    return reporting(source, partial(label_in_memory, source, request, count_regions))
 
 
 def _killed(source: Source) -> Report:
@@ -164,6 +174,6 @@ def _features_task(settings: Settings, source: Source) -> Report:
         earlier = input_checksum_in(source.output("features.npz")) if settings.skip_existing else None
         if earlier and earlier == checksum_of(source.files_read(settings.mask)):
             return Report(source, "skipped", {"outputs": outputs})
-        return extract_features(source, settings)
+        return extract_features(source, Request(settings))
 
     return reporting(source, work)

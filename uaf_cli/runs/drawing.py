@@ -20,11 +20,13 @@ from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.placement import unit_symbol
 from uaf_cli.grid.raster import Raster
 from uaf_cli.inputs.images import open_image
+from uaf_cli.learners import watched_by
 from uaf_cli.outputs.region_table import read_region_sizes
 from uaf_cli.render.colors import as_bytes
 from uaf_cli.render.scale_bar import Scale, enlarged, with_scale_bar
 from uaf_cli.render.view import View
-from uaf_cli.settings import Settings
+from uaf_cli.settings import parsed
+from uaf_cli.settings.parts import ReadOptions
 from uaf_cli.stored.prototypes import read_dictionary
 from uaf_cli.stored.runs import read_run
 
@@ -133,13 +135,13 @@ def view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
         raise InputError("it is no run record; give the STEM.run.json that uaf label wrote")
     record = read_run(path)
     try:
-        settings = Settings().updated(record["settings"], source="settings")
+        settings = parsed(record["settings"], "settings")
     except SettingsError as error:
         raise InputError(str(error)) from error
     dictionary = read_dictionary(path.parent / record["outputs"]["prototypes"])
     if len(record["labels"].get("pixels", ())) == len(dictionary):
         dictionary = dictionary.counted(np.array(record["labels"]["pixels"]))
-    label_map = open_image(path.parent / record["outputs"]["labels"], Settings(axes=record["axes"])).raster
+    label_map = open_image(path.parent / record["outputs"]["labels"], ReadOptions(axes=record["axes"])).raster
     z = label_map.middle_slice[0].start if z is None else z
     if z >= label_map.length("z") or time >= label_map.length("t"):
         raise InputError(
@@ -155,14 +157,15 @@ def view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
             raise InputError(
                 f"its input {source} is gone; put it back, or use the style color, histogram or dictionary"
             )
-        mask = settings.mask if settings.mask and split_member(Path(settings.mask))[0].exists() else None
-        raster = open_image(source, replace(settings, mask=mask), files).raster
+        options = ReadOptions.among(settings)
+        mask = options.mask if options.mask and split_member(Path(options.mask))[0].exists() else None
+        raster = open_image(source, replace(options, mask=mask), files).raster
         if raster.grid != label_map.grid or digest_of(source, files) != record.get("input_digest"):
             raise InputError(f"its input {source} has changed since; label it again")
         return replace(raster, time=time)
 
     values, every = record["history"].get("values", []), record["history"].get("every", 1)
-    watched = "mean entropy" if settings.uses_flow else "objective"
+    watched = watched_by(settings.get("method"))
     steps = range(1, every * len(values) + 1, every)
     view = View(replace(label_map, time=time), dictionary, open_input, z, steps, values, watched, _scale_in(record))
     if table := record["outputs"].get("region_table"):

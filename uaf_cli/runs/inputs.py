@@ -17,13 +17,13 @@ from uaf_cli.files.source import Source, is_same_file, natural_order
 from uaf_cli.runs import listing
 from uaf_cli.runs.listing import Candidate, made_from
 from uaf_cli.runs.marked import with_their_strokes
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import FileOptions
 
 SHARED_STEM = "shared"
 log = logging.getLogger(__name__)
 
 
-def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> tuple[list[Source], dict[str, str]]:
+def find_sources(arguments: Sequence[str], output: Path, options: FileOptions) -> tuple[list[Source], dict[str, str]]:
     """The inputs, and a message for each argument that gave none. Clashing outputs are refused."""
     files = [Path(argument) for argument in arguments if _is_one_file(argument)]
     groups: dict[str, list[Candidate]] = {}
@@ -31,18 +31,18 @@ def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> 
     for argument in arguments:
         if _is_one_file(argument):
             # The named files are one group, since together they may be a series or a stack.
-            groups[""] = groups.get("") or listing.images_in(_named(files, output), settings)[0]
+            groups[""] = groups.get("") or listing.images_in(_named(files, output), options)[0]
             continue
-        groups[argument], left = _images_and_others(argument, output, settings)
+        groups[argument], left = _images_and_others(argument, output, options)
         if not groups[argument]:
-            problems[argument] = _why_none(argument, left, settings.recursive)
+            problems[argument] = _why_none(argument, left, options.recursive)
         elif left:
             passed[argument] = left
-    if settings.stack:
+    if options.stack:
         groups = {name: _stacks(group, by_folder=bool(name) and Path(name).is_dir()) for name, group in groups.items()}
     sources = _with_own_stems(_each_once([candidate for group in groups.values() for candidate in group]))
-    sources = with_their_strokes(sources, settings.strokes if sources else None, output)
-    _refuse_clashes(sources, output, settings)
+    sources = with_their_strokes(sources, options.strokes if sources else None, output)
+    _refuse_clashes(sources, output, options)
     for argument, left in passed.items():
         summary, advice = listing.passed_over(left)
         log.info("%s: %s", argument, summary)
@@ -51,13 +51,13 @@ def find_sources(arguments: Sequence[str], output: Path, settings: Settings) -> 
     return sources, problems
 
 
-def _images_and_others(argument: str, output: Path, settings: Settings) -> tuple[list[Candidate], list[Path]]:
+def _images_and_others(argument: str, output: Path, options: FileOptions) -> tuple[list[Candidate], list[Path]]:
     """In a folder or pattern. The files that options name are neither."""
-    strokes = None if is_same_file(settings.strokes, Path(argument)) else settings.strokes
-    helpers = {Path(name).resolve() for name in (settings.mask, settings.init, settings.dictionary, strokes) if name}
-    candidates, others = listing.listed(argument, output, settings.recursive)
+    strokes = None if is_same_file(options.strokes, Path(argument)) else options.strokes
+    helpers = {Path(name).resolve() for name in (options.mask, options.init, options.dictionary, strokes) if name}
+    candidates, others = listing.listed(argument, output, options.recursive)
     candidates = [each for each in candidates if helpers.isdisjoint(_with_parent(each.source.path))]
-    images, empty = listing.images_in(candidates, settings)
+    images, empty = listing.images_in(candidates, options)
     used = {file.resolve() for each in images for file in each.source.files} | helpers
     return images, [file for file in (*others, *empty) if file.resolve() not in used]
 
@@ -143,8 +143,8 @@ def _with_own_stems(candidates: list[Candidate]) -> list[Source]:
     return sources
 
 
-def _refuse_clashes(sources: list[Source], output: Path, settings: Settings) -> None:
-    owners = {_key(output, SHARED_STEM): "the shared dictionary"} if settings.shares_dictionary(sources) else {}
+def _refuse_clashes(sources: list[Source], output: Path, options: FileOptions) -> None:
+    owners = {_key(output, SHARED_STEM): "the shared dictionary"} if options.shares_dictionary(sources) else {}
     for source in sources:
         name = _key(source.folder, source.stem)
         if name in owners:
@@ -153,11 +153,9 @@ def _refuse_clashes(sources: list[Source], output: Path, settings: Settings) -> 
                 "rename one, label them apart, or give their common folder with --recursive"
             )
         owners[name] = str(source.path)
-        if is_same_file(settings.init, source.output("prototypes.json")):
-            raise SettingsError(
-                f"{settings.init}: this run would replace its own --init; choose another folder with -o"
-            )
+        if is_same_file(options.init, source.output("prototypes.json")):
+            raise SettingsError(f"{options.init}: this run would replace its own --init; choose another folder with -o")
     for source in sources:
-        for option, file in (("--mask", settings.mask), ("--strokes", source.strokes)):
+        for option, file in (("--mask", options.mask), ("--strokes", source.strokes)):
             if file and made_from(Path(file)) == source.stem and is_same_file(file, source.folder / Path(file).name):
                 raise SettingsError(f"{file}: this run would replace its own {option}; choose another folder with -o")

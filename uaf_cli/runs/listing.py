@@ -19,7 +19,7 @@ from uaf_cli.formats import INPUT_ENDINGS, MAP_ENDINGS, Format
 from uaf_cli.formats.unread import advice_on
 from uaf_cli.outputs.results import COMPANION_ENDINGS
 from uaf_cli.render.styles import STYLES
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 _INPUTS, _MAPS = ("|".join(map(re.escape, ends)) for ends in (INPUT_ENDINGS, (*MAP_ENDINGS, *COMPANION_ENDINGS)))
 _INPUT_ENDING = re.compile(rf"(\.ome|\.(img|dat|raw|bil|bip|bsq)(?=\.hdr))?\.({_INPUTS})$", re.IGNORECASE)
@@ -138,7 +138,7 @@ def _without_outputs(candidates: list[Candidate]) -> list[Candidate]:
     return [candidate for candidate in candidates if not is_output(candidate.source.path)]
 
 
-def images_in(candidates: Sequence[Candidate], settings: Settings) -> tuple[list[Candidate], list[Path]]:
+def images_in(candidates: Sequence[Candidate], options: ReadOptions) -> tuple[list[Candidate], list[Path]]:
     """One for each image, however many a file holds or share one. Also the files that hold none."""
     images: dict[Hashable, Candidate] = {}
     gathered: dict[Hashable, list[Path]] = {}
@@ -147,7 +147,7 @@ def images_in(candidates: Sequence[Candidate], settings: Settings) -> tuple[list
         source = candidate.source
         if source.path.absolute() in whole_sets:
             continue
-        entries = _entries_of(candidate, settings)
+        entries = _entries_of(candidate, options)
         if not entries:
             empty.append(source.path)
         for entry in entries:
@@ -168,14 +168,14 @@ def images_in(candidates: Sequence[Candidate], settings: Settings) -> tuple[list
     return list(images.values()), empty
 
 
-def _entries_of(candidate: Candidate, settings: Settings) -> list[Entry]:
+def _entries_of(candidate: Candidate, options: ReadOptions) -> list[Entry]:
     path, found = candidate.source.path, candidate.format
     if found is None or found.lister is None:
         return [Entry()]
     try:
         with naming(path):
             found = formats.format_of(path)
-            entries = [Entry()] if formats.missing_extra(found) else formats.entries_of(path, found, settings)
+            entries = [Entry()] if formats.missing_extra(found) else formats.entries_of(path, found, options)
     except InputError:
         # Reading it will say the same, as this input's failure.
         return [Entry()]

@@ -10,7 +10,7 @@ from uaf_cli.files.faults import one_input
 from uaf_cli.files.writing import require_writable, write_file
 from uaf_cli.kernels.threads import each
 from uaf_cli.outputs.summary_table import failures_in
-from uaf_cli.pipeline import Progress
+from uaf_cli.progress import Progress
 from uaf_cli.render.report import Card, card_of, page_of
 from uaf_cli.runs.drawing import find_runs, run_stem, view_of
 from uaf_cli.runs.listing import stem_of

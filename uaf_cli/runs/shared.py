@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from uaf_cli import pipeline
 from uaf_cli.errors import InputError
 from uaf_cli.features import frames_for, holds_points
 from uaf_cli.files.faults import naming
@@ -16,9 +15,10 @@ from uaf_cli.files.source import Source
 from uaf_cli.files.writing import write_file
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.scatter import scattered_boxes
-from uaf_cli.pipeline import Progress
+from uaf_cli.pipeline.request import Request
+from uaf_cli.pipeline.running import learn
+from uaf_cli.progress import Progress
 from uaf_cli.runs.single import open_source
-from uaf_cli.settings import Settings
 from uaf_cli.stored.prototypes import prototypes_text
 
 log = logging.getLogger(__name__)
@@ -30,34 +30,36 @@ MOST_SAMPLES = 2**27
 _UNLIKE_PEAKS = 10
 
 
-def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, progress: Progress) -> bool:
+def learn_shared(sources: Sequence[Source], request: Request, path: Path, progress: Progress) -> bool:
     """Write the dictionary to `path`. Inputs that cannot be read are left out; False if none can."""
     chosen = [
         sources[number] for number in np.unique(np.linspace(0, len(sources) - 1, MOST_INPUTS).round().astype(int))
     ]
     chosen += [source for source in sources if source.strokes and source not in chosen]
-    kinds: dict[tuple[object, ...], tuple[Settings, list[Raster]]] = {}
+    kinds: dict[tuple[object, ...], tuple[Request, list[Raster]]] = {}
     peaks: dict[tuple[object, ...], list[float]] = {}
     for done, source in enumerate(chosen, start=1):
         try:
             with naming(source.path):
-                image, settings = open_source(source, requested)
-                frames = frames_for(image.raster, settings)
+                image, own = open_source(source, request)
+                frames = frames_for(image.raster, own.settings)
                 parts = _excerpts(frames, MOST_SAMPLES // len(chosen))
         except InputError:
             if source.strokes:
                 raise
             continue
-        shape = image.raster.value_shape
+        raster, settings = image.raster, own.settings
         # Grey pictures go along with colour ones.
+        shape = (3,) if raster.value_shape == (1,) else raster.value_shape
         kind: tuple[object, ...] = (
             settings.manifold,
             settings.symmetry,
-            image.raster.is_volume,
-            (3,) if shape == (1,) else shape,
+            settings.basis,
+            raster.is_volume,
+            raster.is_complex,
+            shape,
         )
-        kind += (settings.basis, image.raster.is_complex)
-        kinds.setdefault(kind, (settings, []))[1].extend(frames if source.strokes else parts)
+        kinds.setdefault(kind, (own, []))[1].extend(frames if source.strokes else parts)
         peaks.setdefault(kind, []).append(max(_peak(part) for part in parts))
         progress("reading", done, len(chosen))
     if not kinds:
@@ -67,19 +69,19 @@ def learn_shared(sources: Sequence[Source], requested: Settings, path: Path, pro
             "the inputs differ in their channels, axes or phases; the dictionary is learned on the commonest kind"
         )
     commonest = max(kinds, key=lambda kind: (any(part.marks for part in kinds[kind][1]), len(peaks[kind])))
-    settings, rasters = kinds[commonest]
+    request, rasters = kinds[commonest]
     brightest = [value for value in peaks[commonest] if value > 0]
-    if brightest and max(brightest) > _UNLIKE_PEAKS * min(brightest) and not holds_points(settings):
+    if brightest and max(brightest) > _UNLIKE_PEAKS * min(brightest) and not holds_points(request.settings):
         log.warning(
             "the inputs' largest values differ %.0f-fold; check that they have one depth and scale",
             max(brightest) / min(brightest),
         )
-    with naming(settings.strokes or path):
-        learned = pipeline.learn(rasters, settings, progress)
+    with naming(name := request.settings.strokes or path):
+        learned = learn(rasters, request, progress)
     dictionary = learned.dictionary
-    for warning in learned.warnings if settings.strokes else ():
-        log.warning("%s: %s", settings.strokes, warning)
-    if not learned.fixed or settings.method == "supervised":
+    for warning in learned.warnings:
+        log.warning("%s: %s", name, warning)
+    if not any(raster.marks for raster in rasters):
         dictionary = dictionary.by_falling_share(dictionary.shares + 1e-12)[0]
     write_file(path, prototypes_text(replace(dictionary, shares=dictionary.shares / dictionary.shares.sum())))
     return True

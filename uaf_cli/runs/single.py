@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from uaf_cli import pipeline
+from uaf_cli import learners
 from uaf_cli.errors import InputError
-from uaf_cli.features import frames_for, kind_of, recipe_for
+from uaf_cli.features import frames_for, kind_for, kind_of
 from uaf_cli.files import limits
 from uaf_cli.files.faults import one_input
 from uaf_cli.files.image import Image
@@ -18,13 +18,12 @@ from uaf_cli.formats import write_map
 from uaf_cli.grid.gaps import no_data_in
 from uaf_cli.grid.raster import Raster
 from uaf_cli.inputs.images import open_image
-from uaf_cli.inputs.prototypes import with_prototypes_loaded
 from uaf_cli.outputs import results
 from uaf_cli.outputs.results import Report
-from uaf_cli.pipeline import Progress
-from uaf_cli.pipeline.inherited import with_file_options, with_prototype_options
+from uaf_cli.pipeline.request import Request
 from uaf_cli.pipeline.result import mended_warning
-from uaf_cli.settings import Settings
+from uaf_cli.pipeline.running import run
+from uaf_cli.progress import Progress, silent, timed
 
 #: Zarr is made for tiles, so they start earlier there.
 _MOST_ZARR_PIXELS = 2**24
@@ -38,15 +37,14 @@ def reporting(source: Source, work: Callable[[], Report]) -> Report:
         return Report(source, "failed", error=str(error))
 
 
-def open_source(source: Source, requested: Settings) -> tuple[Image, Settings]:
-    """The input, and the settings completed from its file and from the loaded prototypes."""
-    loaded = with_prototypes_loaded(requested)
-    image = open_image(source.path, with_prototype_options(loaded), source.files)
+def open_source(source: Source, request: Request) -> tuple[Image, Request]:
+    """The input, and the request completed from its file."""
+    image = open_image(source.path, request.settings, source.files)
     if source.strokes is not None:
         from uaf_cli.inputs.strokes import with_strokes
 
         image.raster = with_strokes(image, source.strokes)
-    return image, with_prototype_options(with_file_options(loaded, image.implied))
+    return image, request.for_file(image.implied)
 
 
 def is_large(image: Image) -> bool:
@@ -58,16 +56,14 @@ def is_large(image: Image) -> bool:
     return pixels > most or not limits.fits_in_memory(pixels, 0)
 
 
-def label_in_memory(
-    source: Source, requested: Settings, count_regions: bool, progress: Progress = pipeline.silent
-) -> Report:
+def label_in_memory(source: Source, request: Request, count_regions: bool, progress: Progress = silent) -> Report:
     """A report with the status "large" means that the input is left for the tiles."""
     timings: dict[str, float] = {}
-    with pipeline.timed(timings, "read"):
-        image, settings = open_source(source, requested)
-    if is_large(image) and settings.misorientation is None:
+    with timed(timings, "read"):
+        image, request = open_source(source, request)
+    if is_large(image) and not learners.needs_whole_map(request.settings):
         return Report(source, "large")
-    result = pipeline.run(image.raster, settings, progress, image.placement.shifted_rows)
+    result = run(image.raster, request, progress, image.placement)
     result.timings = timings | result.timings
     axes = image.raster.map_axes
     regions = results.count_regions(result.labels, result.dictionary.ids) if count_regions and "t" not in axes else None
@@ -82,7 +78,7 @@ def label_in_memory(
             from uaf_cli.outputs.region_table import write_region_table
 
             write_region_table(drafts.path(f"{source.stem}.regions.csv"), result.measured, image)
-        record = results.finish_outputs(drafts, source, image, result, requested, preview, regions)
+        record = results.finish_outputs(drafts, source, image, result, preview, regions)
     if (unfinished := source.output("unfinished")).exists():
         from uaf_cli.scale.tile_store import TileStore
 
@@ -90,7 +86,7 @@ def label_in_memory(
     return Report(source, "done", record, warnings=record["warnings"])
 
 
-def extract_features(source: Source, requested: Settings) -> Report:
+def extract_features(source: Source, request: Request) -> Report:
     from uaf_cli.render.colors import field_colors
     from uaf_cli.runs.drawing import picture_in_own_colors
     from uaf_cli.stored.features import write_features
@@ -98,11 +94,11 @@ def extract_features(source: Source, requested: Settings) -> Report:
     outputs = {"features": source.output("features.npz"), "preview": source.output("features.png")}
     if is_same_file(source.path, outputs["features"]):
         raise InputError("its features would replace it; choose another folder with -o")
-    image, settings = open_source(source, requested)
-    raster = image.raster
+    image, request = open_source(source, request)
+    raster, settings = image.raster, request.settings
     frames = frames_for(raster, settings)
     # A colour space that nobody asked for is chosen when the file is labelled, as it would be for the image.
-    recipe = recipe_for(replace(settings, color_space=settings.color_space or "plain"), frames)
+    recipe = kind_for(settings, frames, as_measured=True).recipe
     if settings.color_space is None:
         recipe = replace(recipe, color_space=None)
     kind = kind_of(recipe)
@@ -116,7 +112,7 @@ def extract_features(source: Source, requested: Settings) -> Report:
     values[~valid] = 0
     middle = raster.middle_slice[0].start
     points = fields[0].points.reshape(-1, *raster.grid)[:, middle]
-    checksum = checksum_of(source.files_read(requested.mask))
+    checksum = checksum_of(source.files_read(settings.mask))
     with drafting(source.folder, source.stem) as drafts:
         drafts.write(outputs["preview"].name, picture_in_own_colors(field_colors(kind, points, valid[0, middle]), kind))
         write_features(

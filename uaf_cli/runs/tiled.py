@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli import __version__, pipeline
+from uaf_cli import __version__
 from uaf_cli.clustering.statistics import sizes
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.features import frames_for
@@ -22,25 +22,27 @@ from uaf_cli.grid.arrays import Array, Triple
 from uaf_cli.grid.boxes import per_axis, tiling
 from uaf_cli.grid.raster import Light, Raster
 from uaf_cli.kernels.threads import limited_to
+from uaf_cli.learners.base import Learned
+from uaf_cli.objects.measure import measure
+from uaf_cli.objects.table import Regions
 from uaf_cli.outputs import results
 from uaf_cli.outputs.results import Report
-from uaf_cli.pipeline import Progress
-from uaf_cli.pipeline.learned import Learned
-from uaf_cli.pipeline.measure import measure
+from uaf_cli.pipeline.request import Request
 from uaf_cli.pipeline.result import summarise
-from uaf_cli.regions import Regions
+from uaf_cli.pipeline.running import learn
+from uaf_cli.progress import Progress, timed
 from uaf_cli.runs.single import is_large, open_source
-from uaf_cli.scale.assembly import Tile, assemble, assemble_regions
+from uaf_cli.scale.assembly import TilePlace, assemble, assemble_regions
 from uaf_cli.scale.executors import run_tasks
 from uaf_cli.scale.tile_store import TileStore
 from uaf_cli.scale.tiles import label_tile
-from uaf_cli.settings import Settings
+from uaf_cli.settings import parsed
 
 log = logging.getLogger(__name__)
 
 #: The side of a tile in an image and in a volume.
 TILE_SIDES = (2048, 160)
-#: What a resumed run must know of the learning, besides its dictionary and settings.
+#: What a resumed run must know of the learning, besides its dictionary and choices.
 _NOTED = ("fixed", "stopped", "history", "covering_radius", "warnings")
 
 _opened: dict[str, Raster] = {}
@@ -52,17 +54,17 @@ class TileJob:
     """All that a worker needs to label any tile. Tiles are numbered through the time points."""
 
     source: Source
-    requested: Settings
+    request: Request
     dictionary: Dictionary
     store: TileStore
     #: For each time point.
     lights: list[Light]
 
-    def __call__(self, tile: Tile) -> Array:
+    def __call__(self, tile: TilePlace) -> Array:
         """Label and store a tile; returns each row's pixel count, and last the count of mended values."""
         number, time, box = tile
         frame = replace(self.raster, time=time, light=self.lights[time])
-        labeled = label_tile(frame, box, self.dictionary, self.requested)
+        labeled = label_tile(frame, box, self.dictionary, self.request.settings.probabilities)
         counts = np.append(sizes(labeled.rows, len(self.dictionary)), np.count_nonzero(labeled.mended))
         arrays = {"counts": counts, "rows": labeled.rows.astype(np.int8 if len(self.dictionary) < 128 else np.int16)}
         self.store.save(number, arrays | ({} if labeled.confidence is None else {"confidence": labeled.confidence}))
@@ -74,21 +76,21 @@ class TileJob:
         with _opening:
             if self.store.fingerprint not in _opened:
                 _opened.clear()
-                _opened[self.store.fingerprint] = open_source(self.source, self.requested)[0].raster
+                _opened[self.store.fingerprint] = open_source(self.source, self.request)[0].raster
             return _opened[self.store.fingerprint]
 
 
-def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> Report:
+def label_in_tiles(source: Source, request: Request, progress: Progress) -> Report:
     timings: dict[str, float] = {}
-    with pipeline.timed(timings, "read"):
-        image, settings = open_source(source, requested)
-    raster = image.raster
-    store = TileStore(source.output("unfinished"), _fingerprint(source, requested))
-    with pipeline.timed(timings, "learn"):
+    with timed(timings, "read"):
+        image, own = open_source(source, request)
+    raster, settings = image.raster, own.settings
+    store = TileStore(source.output("unfinished"), _fingerprint(source, request))
+    with timed(timings, "learn"):
         frames = frames_for(raster, settings)
-        learned = _resumed(store, settings) or _begun(store, frames, settings, progress)
+        learned = _resumed(store) or _begun(store, learn(frames, own, progress))
     # Reading a huge input once more would keep a cluster waiting at the end.
-    checksum = _in_background(lambda: checksum_of(source.files_read(requested.mask)))
+    checksum = _in_background(lambda: checksum_of(source.files_read(settings.mask)))
     size: Triple = per_axis(settings.tile or TILE_SIDES[raster.is_volume], raster.is_volume, flat=1)
     boxes = tiling(raster.grid, size)
     tiles = [
@@ -98,32 +100,34 @@ def label_in_tiles(source: Source, requested: Settings, progress: Progress) -> R
     if finished:
         log.info("%s: going on from %d of %d finished tiles", source.path, len(finished), len(tiles))
 
-    def note(tile: Tile, counts: Array) -> None:
+    def note(tile: TilePlace, counts: Array) -> None:
         finished[tile[0]] = counts
         progress("tiles", len(finished), len(tiles))
 
-    with pipeline.timed(timings, "label"):
+    with timed(timings, "label"):
         _opened[store.fingerprint] = raster
         try:
             lights = [learned.dictionary.kind.prepared(frame).light for frame in frames]
-            job = TileJob(source, requested, learned.dictionary, store, lights)
-            run_tasks(job, [tile for tile in tiles if tile[0] not in finished], requested, note)
+            job = TileJob(source, request, learned.dictionary, store, lights)
+            run_tasks(job, [tile for tile in tiles if tile[0] not in finished], settings, note)
         finally:
             _opened.pop(store.fingerprint, None)
     totals = np.sum(list(finished.values()), axis=0)
-    summary, ids = summarise(raster, learned, totals[:-1], int(totals[-1]), timings)
+    summary, ids = summarise(raster, learned, settings, totals[:-1], int(totals[-1]), timings)
     if learned.dictionary.assignment.dissolve and len(boxes) > 1:
         summary.warnings.append(
             "--dissolve sees one tile at a time, so seams may show; use larger tiles or leave it out"
         )
     with drafting(source.folder, source.stem) as drafts:
-        with pipeline.timed(timings, "assemble"), limited_to(settings.threads):
-            preview = assemble(drafts, source.stem, image, store, tiles, ids, is_large(image), settings)
+        with timed(timings, "assemble"), limited_to(settings.threads):
+            preview = assemble(
+                drafts, source.stem, image, store, tiles, ids, is_large(image), settings.probabilities, settings
+            )
         if settings.regions:
-            with pipeline.timed(timings, "regions"), limited_to(settings.threads):
+            with timed(timings, "regions"), limited_to(settings.threads):
                 measuring = partial(_regions_of, frames, summary.dictionary, store, tiles, ids)
                 assemble_regions(drafts, source.stem, image, tiles, measuring)
-        record = results.finish_outputs(drafts, source, image, summary, requested, preview, None, checksum.result())
+        record = results.finish_outputs(drafts, source, image, summary, preview, None, checksum.result())
     store.discard()
     return Report(source, "done", record, warnings=record["warnings"])
 
@@ -143,29 +147,29 @@ def _in_background(work: Callable[[], str]) -> Future[str]:
 
 
 def _regions_of(
-    frames: list[Raster], dictionary: Dictionary, store: TileStore, tiles: list[Tile], ids: Array, region_map: Any
+    frames: list[Raster], dictionary: Dictionary, store: TileStore, tiles: list[TilePlace], ids: Array, region_map: Any
 ) -> Regions:
     labels = (ids[store.finished(number, "rows")] for number, _, _ in tiles)
     return measure(frames, dictionary, labels, [(time, box) for _, time, box in tiles], region_map)
 
 
-def _begun(store: TileStore, frames: list[Raster], settings: Settings, progress: Progress) -> Learned:
-    learned = pipeline.learn(frames, settings, progress)
-    notes = {"settings": learned.settings.as_record(), **{name: getattr(learned, name) for name in _NOTED}}
-    store.begin(learned.dictionary, notes)
+def _begun(store: TileStore, learned: Learned) -> Learned:
+    chosen = {name: str(value) for name, value in learned.chosen.items()}
+    store.begin(learned.dictionary, {"chosen": chosen, **{name: getattr(learned, name) for name in _NOTED}})
     # Going through the stored plan makes a resumed run the same as an unbroken one.
-    return _resumed(store, settings) or learned
+    return _resumed(store) or learned
 
 
-def _resumed(store: TileStore, settings: Settings) -> Learned | None:
+def _resumed(store: TileStore) -> Learned | None:
     if (plan := store.plan()) is None:
         return None
     dictionary, notes = plan
-    return Learned(dictionary, settings.updated(notes["settings"]), **{name: notes[name] for name in _NOTED})
+    return Learned(dictionary, parsed(notes["chosen"]), **{name: notes[name] for name in _NOTED})
 
 
-def _fingerprint(source: Source, requested: Settings) -> str:
+def _fingerprint(source: Source, request: Request) -> str:
     """Changes with the version, the settings, and the size or date of any file that is read."""
+    requested = request.settings
     digest = hashlib.sha256(repr((__version__, requested.as_record())).encode())
     digest.update(repr(split_member(source.path)[1]).encode())
     for file in source.files_read(requested.mask, requested.init, requested.dictionary):

@@ -20,12 +20,12 @@ from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.boxes import size_of
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import each
+from uaf_cli.objects.table import Regions
 from uaf_cli.outputs import results
 from uaf_cli.outputs.region_table import write_region_table
-from uaf_cli.regions import Regions
 from uaf_cli.scale.executors import run_tasks
 from uaf_cli.scale.tile_store import TileStore
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import Workers
 
 PREVIEW_SIDE = 2048
 TIFF_TILE = 512
@@ -35,7 +35,7 @@ _MOST_TASKS = 256
 _UNSUPPORTED = (errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL, errno.ENOSYS)
 _ZEROS_AT_ONCE = 2**22
 #: (number, time point, box)
-Tile = tuple[int, int, Box]
+TilePlace = tuple[int, int, Box]
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,13 @@ class _Copying:
     middle: int
     step: int
 
-    def __call__(self, tiles: Sequence[Tile]) -> list[tuple[Box, Array]]:
+    def __call__(self, tiles: Sequence[TilePlace]) -> list[tuple[Box, Array]]:
         """Returns their parts of the preview."""
         with writing_to(self.store.folder.parent):
             target = open_for_writing(self.target) if isinstance(self.target, Path) else self.target
             return [part for part in each(partial(self._copy, target), tiles) if part is not None]
 
-    def _copy(self, target: Any, tile: Tile) -> tuple[Box, Array] | None:
+    def _copy(self, target: Any, tile: TilePlace) -> tuple[Box, Array] | None:
         number, time, (z, y, x) = tile
         values = self.store.finished(number, "confidence" if self.ids is None else "rows")
         values = values if self.ids is None else self.ids[values]
@@ -75,10 +75,11 @@ def assemble(
     stem: str,
     image: Image,
     store: TileStore,
-    tiles: Sequence[Tile],
+    tiles: Sequence[TilePlace],
     ids: Array,
     large: bool,
-    settings: Settings,
+    probabilities: bool,
+    workers: Workers,
 ) -> Array:
     """Draft the maps, and return a reduced copy of the labels of the middle slice."""
     raster = image.raster
@@ -87,18 +88,18 @@ def assemble(
     size = math.ceil(len(tiles) / _MOST_TASKS)
     batches = [tiles[start : start + size] for start in range(0, len(tiles), size)]
 
-    def show(batch: Sequence[Tile], parts: list[tuple[Box, Array]]) -> None:
+    def show(batch: Sequence[TilePlace], parts: list[tuple[Box, Array]]) -> None:
         for place, part in parts:
             preview[place] = part
 
-    for kind in ("labels", "probabilities") if settings.probabilities else ("labels",):
+    for kind in ("labels", "probabilities") if probabilities else ("labels",):
         table, dtype = (ids, ids.dtype) if kind == "labels" else (None, np.dtype(np.float32))
         path = drafts.path(results.map_names(stem, kind, image, dtype, large)[0])
         copying = _Copying(store, table, path, raster.map_axes, middle, step)
         if path.suffix == ".zarr":
             sides = dict(zip("tzyx", (1, *size_of(tiles[0][2])), strict=True))
             create_zarr(path, dtype, image, tuple(sides[axis] for axis in raster.map_axes))
-            run_tasks(copying, batches, settings, show)
+            run_tasks(copying, batches, workers, show)
             continue
         target = _scratch(path.with_name("scratch"), raster.shape, dtype)
         show(tiles, replace(copying, target=target)(tiles))
@@ -110,7 +111,7 @@ def assemble(
 
 
 def assemble_regions(
-    drafts: Drafts, stem: str, image: Image, tiles: Sequence[Tile], measure: Callable[[MappedArray], Regions]
+    drafts: Drafts, stem: str, image: Image, tiles: Sequence[TilePlace], measure: Callable[[MappedArray], Regions]
 ) -> None:
     """Draft the map that `measure` fills, and the table."""
     raster, path = image.raster, drafts.path(f"{stem}.regions.tif")
@@ -125,7 +126,7 @@ def assemble_regions(
     write_region_table(drafts.path(f"{stem}.regions.csv"), regions, image)
 
 
-def _put(target: Any, axes: str, tile: Tile, values: Array) -> None:
+def _put(target: Any, axes: str, tile: TilePlace, values: Array) -> None:
     _, time, box = tile
     spans = dict(zip("tzyx", (slice(time, time + 1), *box), strict=True))
     target[tuple(spans[axis] for axis in axes)] = Raster(target, axes).arranged(values[None])

@@ -20,7 +20,7 @@ from uaf_cli.files.faults import one_line
 from uaf_cli.files.limits import extra
 from uaf_cli.grid.memory import PastShare, available_memory, within_share
 from uaf_cli.kernels.threads import available_cores, limited_to
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import Workers
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -40,7 +40,7 @@ _MOST_PROCESSES_ON_WINDOWS = 61
 def run_tasks(
     function: Callable[[Item], Value],
     items: Sequence[Item],
-    settings: Settings,
+    options: Workers,
     on_result: Callable[[Item, Value], None],
     processes: bool = False,
     when_killed: Callable[[Item], Value] | None = None,
@@ -51,26 +51,26 @@ def run_tasks(
     task that keeps taking its worker down.
     """
     cores, memory = available_cores(), available_memory()
-    usual = 1 if settings.threads else min(cores, max(int(memory / _LEAST_SHARE), 1))
-    jobs = min(settings.jobs or usual, len(items))
+    usual = 1 if options.threads else min(cores, max(int(memory / _LEAST_SHARE), 1))
+    jobs = min(options.jobs or usual, len(items))
     if processes and sys.platform == "win32":
         jobs = min(jobs, _MOST_PROCESSES_ON_WINDOWS)
-    if settings.scheduler and items:
+    if options.scheduler and items:
         _on_cluster(
-            partial(_task, function, settings.threads or 1, __version__),
+            partial(_task, function, options.threads or 1, __version__),
             items,
-            settings.scheduler,
+            options.scheduler,
             on_result,
             when_killed,
         )
         return
     if jobs > 1 and find_spec("dask"):
-        task = partial(_task, function, settings.threads or max(cores // jobs, 1), __version__)
+        task = partial(_task, function, options.threads or max(cores // jobs, 1), __version__)
         items = _side_by_side(partial(_in_share, task, memory / jobs), items, jobs, processes, on_result)
-    elif jobs > 1 and settings.jobs:
+    elif jobs > 1 and options.jobs:
         log.warning('--jobs needs the scale extra (pip install ".[scale]"); going on with one at a time')
     for item in items:
-        with limited_to(settings.threads):
+        with limited_to(options.threads):
             on_result(item, function(item))
 
 

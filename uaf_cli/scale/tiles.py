@@ -1,24 +1,21 @@
 """Label one tile of an input that is not in memory."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from uaf_cli import pipeline
+from uaf_cli import labeling
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.grid import lattice
 from uaf_cli.grid.arrays import Box
 from uaf_cli.grid.boxes import grown, per_axis, size_of, within
 from uaf_cli.grid.raster import Raster
-from uaf_cli.pipeline.tile import Labeled
-from uaf_cli.pipeline.tiling import halo
-from uaf_cli.settings import Settings
+from uaf_cli.labeling.tile import Labeled
+from uaf_cli.labeling.tiling import halo
 
 #: How far a tile looks beyond itself to join regions.
 REGION_MARGIN = 128
 
 
-def label_tile(frame: Raster, box: Box, dictionary: Dictionary, asked: Settings) -> Labeled:
+def label_tile(frame: Raster, box: Box, dictionary: Dictionary, probabilities: bool) -> Labeled:
     """Read the tile and its surroundings once, and label it in pieces that fit the cache."""
     how = dictionary.assignment
     margin = REGION_MARGIN if how.dissolve else min(how.min_region, REGION_MARGIN)
@@ -32,6 +29,7 @@ def label_tile(frame: Raster, box: Box, dictionary: Dictionary, asked: Settings)
         faces = np.moveaxis(open_faces, axis, 0)
         faces[0] |= span.start > 0
         faces[-1] |= span.stop < length
-    in_pieces = replace(asked, tile=None)
-    labeled = pipeline.label(frame.excerpt(read), within(joined, read), dictionary, in_pieces, open_faces=open_faces)
+    labeled = labeling.label(
+        frame.excerpt(read), within(joined, read), dictionary, probabilities, open_faces=open_faces
+    )
     return labeled.cropped(within(box, joined))

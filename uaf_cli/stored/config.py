@@ -9,7 +9,9 @@ from typing import Any
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.files.faults import naming
 from uaf_cli.files.text import check_version, parse_json, parse_yaml, read_text
-from uaf_cli.settings import FILE, MOST_LABELS, OPTIONS, Settings, option_name, suggestion
+from uaf_cli.settings import OPTIONS, Settings, option_name
+from uaf_cli.settings.parts import MOST_LABELS
+from uaf_cli.settings.value_types import FILE, suggestion
 from uaf_cli.stored.runs import MOST_RUN_BYTES, RUN_FORMAT_VERSION
 
 MOST_CONFIG_BYTES = 2**20
@@ -70,7 +72,7 @@ def _options_in(path: Path) -> tuple[dict[str, Any], str | None]:
 
 def _beside(config: Path, key: str, value: Any) -> Any:
     """A file named in a config is looked for beside it first."""
-    if OPTIONS[option_name(key, str(config))]["kind"] is not FILE or value is None:
+    if OPTIONS[option_name(key, str(config))]["type"] is not FILE or value is None:
         return value
     if not isinstance(value, str):
         raise InputError(f"{key} must be a file name")

@@ -19,7 +19,8 @@ from uaf_cli.features.descriptors.pool import DERIVED_AFTER, Pool
 from uaf_cli.files.faults import naming
 from uaf_cli.files.text import check_version, format_json, parse_json, read_text
 from uaf_cli.grid.arrays import Array, columns
-from uaf_cli.settings import MOST_LABELS, OPTIONS, Settings
+from uaf_cli.settings import OPTIONS, parsed
+from uaf_cli.settings.parts import MOST_LABELS
 
 FORMAT_VERSION = 4
 MOST_BYTES = 2**28
@@ -64,9 +65,9 @@ def read_dictionary(path: Path) -> Dictionary:
 
 def recipe_from(record: dict[str, Any]) -> Recipe:
     """Check a stored recipe with the schema of the options."""
-    checked = Settings().updated({name: value for name, value in record.items() if name in OPTIONS}, source="features")
+    checked = parsed({name: value for name, value in record.items() if name in OPTIONS}, "features")
     known = {entry.name for entry in fields(Recipe)}
-    options = {name: getattr(checked, name) for name in known & OPTIONS.keys() if record.get(name) is not None}
+    options = {name: checked[name] for name in known & checked.keys() if record[name] is not None}
     shape = tuple(int(length) for length in record["value_shape"])
     _require(1 <= len(shape) <= 2 and all(1 <= length <= 4096 for length in shape) and math.isfinite(record["offset"]))
     recipe = Recipe(value_shape=shape, volume=bool(record["volume"]), **options)
@@ -127,7 +128,7 @@ def _dictionary_from(record: Any) -> Dictionary:
         manifold = kind_of(recipe).manifold
     with _reading("assignment must map the names of options to their values, with positive numbers"):
         how = _assignment_from(record["assignment"], record["format_version"])
-    most, largest = (MOST_LABELS, LARGEST_ID) if how.misorientation is None else (MOST_GRAINS, MOST_GRAINS)
+    most, largest = (MOST_LABELS, LARGEST_ID) if not how.is_of_grains else (MOST_GRAINS, MOST_GRAINS)
     with _reading(f"labels must be a list of 1 to {most} entries, with distinct ids from 1 to {largest}"):
         labels = record["labels"]
         ids = [label["id"] for label in labels]
@@ -152,20 +153,18 @@ def _dictionary_from(record: Any) -> Dictionary:
 
 
 def _assignment_from(stored: dict[str, Any], version: int) -> Assignment:
-    checked = Settings().updated({name: stored[name] for name in ASSIGNMENT_OPTIONS}, source="assignment")
-    _require(checked.rho is not None and checked.neighborhood is not None)
-    grains = Settings().updated({name: stored.get(name) for name in ("misorientation", "fill")}, source="assignment")
+    options = {name: stored[name] for name in ASSIGNMENT_OPTIONS}
+    checked = parsed(options | {name: stored.get(name) for name in ("misorientation", "fill")}, "assignment")
+    _require(checked["rho"] is not None and checked["neighborhood"] is not None)
     refining = stored.get("refining_temperature")
     return Assignment(
-        **{name: getattr(checked, name) for name in ASSIGNMENT_OPTIONS},
+        **checked,
         temperature=_positive(stored["temperature"]),
         edge_scale=_positive(stored["edge_scale"]),
         keeps_labels=bool(stored["keeps_labels"]),
         duration=min(_positive(stored["duration"]), 1e4),
         refining_temperature=None if refining is None else _positive(refining),
         join_cost=FIRST_JOIN_COST if version == 1 else _join_cost(stored["join_cost"]),
-        misorientation=grains.misorientation,
-        fill=grains.fill,
         interpolates=version >= 4 and _switch(stored["interpolates"]),
     )
 

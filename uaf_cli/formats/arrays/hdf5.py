@@ -16,7 +16,7 @@ from uaf_cli.formats.arrays.cf import as_declared, as_text, place_by_coordinates
 from uaf_cli.formats.axes import axes_for, letters_of
 from uaf_cli.formats.ebsd.edax import read_edax, scans_in
 from uaf_cli.grid.raster import Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 
 def open_file(path: Path) -> Any:
@@ -38,7 +38,7 @@ def datasets_in(file: Any) -> dict[str, Any]:
     return {name: node for node, name in found.items()}
 
 
-def list_hdf5(path: Path, settings: Settings) -> list[Entry]:
+def list_hdf5(path: Path, options: ReadOptions) -> list[Entry]:
     with decoding("HDF5"), open_file(path) as file:
         datasets = datasets_in(file)
         others = {other for dataset in datasets.values() for other in _files_of(dataset) if other.is_file()}
@@ -57,18 +57,18 @@ def open_hdf5(path: Path) -> Any:
         return _dataset(open_file(split_member(path)[0]), path)
 
 
-def read_hdf5(path: Path, settings: Settings) -> Image:
+def read_hdf5(path: Path, options: ReadOptions) -> Image:
     with decoding("HDF5"):
         file = open_file(split_member(path)[0])
         scans, member = scans_in(file), split_member(path)[1]
         if scans and (not member or member in scans):
             with file:
                 shapes = {name: scan["Data/Phi1"].shape for name, scan in scans.items()}
-                return read_edax(scans[chosen(path, shapes, list(scans))], settings)
+                return read_edax(scans[chosen(path, shapes, list(scans))], options)
         dataset = _dataset(file, path)
         attributes = _fill_value_of(dataset) | dict(dataset.attrs)
-        axes = axes_for(dataset.shape, settings, _named_axes(dataset))
-        image = Image(as_declared(Raster(lazy.held(dataset, axes, settings), axes), attributes), "tiff")
+        axes = axes_for(dataset.shape, options, _named_axes(dataset))
+        image = Image(as_declared(Raster(lazy.held(dataset, axes, options), axes), attributes), "tiff")
         if len(sizes := np.ravel(attributes.get("element_size_um", ()))) in (2, 3):
             image.placement.set_pixel_size(dict(zip("xyz", sizes[::-1].tolist(), strict=False)), "µm")
         else:

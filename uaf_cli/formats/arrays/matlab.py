@@ -18,7 +18,7 @@ from uaf_cli.formats import lazy
 from uaf_cli.formats.axes import FEW_CHANNELS, axes_for
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 _NUMERIC = {"double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 
@@ -32,7 +32,7 @@ class _Variable:
     yields: bool = False
 
 
-def list_matlab(path: Path, settings: Settings) -> list[Entry]:
+def list_matlab(path: Path, options: ReadOptions) -> list[Entry]:
     return choices(_candidates(_variables(path)))
 
 
@@ -46,17 +46,17 @@ def _samples(path: Path, variables: dict[str, _Variable]) -> Any:
         return variables[name].load()
 
 
-def read_matlab(path: Path, settings: Settings) -> Image:
+def read_matlab(path: Path, options: ReadOptions) -> Image:
     file, member = split_member(path)
     variables = _variables(file)
     samples = _samples(path, variables)
     shape = tuple(samples.shape)
-    usual, warnings = (None, []) if settings.axes or holds_points(settings) else _usual_axes(shape)
+    usual, warnings = (None, []) if options.axes or holds_points(options) else _usual_axes(shape)
     if not member and (others := [name for name in _yielding(variables) if name not in _candidates(variables)]):
         warnings.append(f"it holds other images; to label one, name it, as in {file / others[0]}")
-    axes = axes_for(shape, settings, usual)
+    axes = axes_for(shape, options, usual)
     with decoding("MATLAB"):
-        return Image(Raster(lazy.held(samples, axes, settings), axes), "tiff", warnings=warnings)
+        return Image(Raster(lazy.held(samples, axes, options), axes), "tiff", warnings=warnings)
 
 
 def _usual_axes(shape: tuple[int, ...]) -> tuple[str | None, list[str]]:

@@ -10,7 +10,7 @@ from uaf_cli.files.image import Image
 from uaf_cli.formats.arrays.cf import as_declared, place_by_coordinates
 from uaf_cli.formats.axes import axes_for, letters_of
 from uaf_cli.grid.raster import Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 
 def is_classic(path: Path) -> bool:
@@ -37,18 +37,18 @@ def has_x_before_y(path: Path, name: str) -> bool:
     return letters_of(names[-2:]) == "xy"
 
 
-def read_variable(path: Path, name: str, settings: Settings) -> Image:
+def read_variable(path: Path, name: str, options: ReadOptions) -> Image:
     if not is_classic(path):
         from uaf_cli.formats.arrays.hdf5 import read_hdf5
 
-        return read_hdf5(path / name, settings)
+        return read_hdf5(path / name, options)
     with open_classic(path) as file:
-        return _image_of(file.variables, name, settings)
+        return _image_of(file.variables, name, options)
 
 
-def _image_of(variables: dict[str, Any], name: str, settings: Settings) -> Image:
+def _image_of(variables: dict[str, Any], name: str, options: ReadOptions) -> Image:
     variable = variables[name]
-    axes = axes_for(variable.shape, settings, letters_of(variable.dimensions))
+    axes = axes_for(variable.shape, options, letters_of(variable.dimensions))
     limits.require_room_for(variable.shape, axes, variable.data.itemsize)
     image = Image(as_declared(Raster(np.array(variable.data), axes), vars(variable)), "tiff")
     along = {axis: variables[own] for axis, own in zip(axes, variable.dimensions, strict=True) if own in variables}

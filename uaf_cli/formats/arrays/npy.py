@@ -12,7 +12,7 @@ from uaf_cli.files.image import Image
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,6 @@ def open_npy(path: Path) -> MappedArray:
     return MappedArray(path, mapped.offset, mapped.shape, mapped.dtype, "F" if np.isfortran(mapped) else "C")
 
 
-def read_npy(path: Path, settings: Settings) -> Image:
+def read_npy(path: Path, options: ReadOptions) -> Image:
     array = open_npy(path)
-    return Image(Raster(array, axes_for(array.shape, settings)))
+    return Image(Raster(array, axes_for(array.shape, options)))

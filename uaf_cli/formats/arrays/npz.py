@@ -11,11 +11,11 @@ from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.raster import Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 from uaf_cli.stored.features import image_from
 
 
-def read_npz(path: Path, settings: Settings) -> Image:
+def read_npz(path: Path, options: ReadOptions) -> Image:
     with decoding(".npz"):
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(entry.file_size for entry in archive.infolist())
@@ -27,5 +27,5 @@ def read_npz(path: Path, settings: Settings) -> Image:
             arrays = dict(stored)
         if "recipe" in arrays:
             return image_from(arrays)
-        raster = Raster(arrays["values"], axes_for(arrays["values"].shape, settings))
+        raster = Raster(arrays["values"], axes_for(arrays["values"].shape, options))
         return Image(raster.masked_by(arrays["valid"]) if "valid" in arrays else raster)

@@ -17,14 +17,14 @@ from uaf_cli.formats.arrays.ngff import composed, pyramid_of
 from uaf_cli.formats.axes import axes_for, letters_of
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 #: The last is the coordinate system, by GDAL's name.
 _OF_THE_PLACE = ("scale", "translation", "units", "_CRS")
 _SIDE_PICTURES = re.compile(r"(thumbnail|label|macro|overview) image", re.IGNORECASE)
 
 
-def list_zarr(path: Path, settings: Settings) -> list[Entry]:
+def list_zarr(path: Path, options: ReadOptions) -> list[Entry]:
     zarr = limits.extra("zarr", "scale", "reading Zarr")
     with decoding("Zarr"):
         node = zarr.open(path, mode="r")
@@ -36,7 +36,7 @@ def list_zarr(path: Path, settings: Settings) -> list[Entry]:
         )
 
 
-def read_zarr(path: Path, settings: Settings) -> Image:
+def read_zarr(path: Path, options: ReadOptions) -> Image:
     zarr = limits.extra("zarr", "scale", "reading Zarr")
     with decoding("Zarr"):
         node = zarr.open(path, mode="r")
@@ -46,7 +46,7 @@ def read_zarr(path: Path, settings: Settings) -> Image:
         array = node[described["datasets"][0]["path"]] if described else node
         _refuse_pickles(array)
         entries = [axis if isinstance(axis, dict) else {"name": axis} for axis in described.get("axes", [])]
-        raster = Raster(array, axes_for(array.shape, settings, _named_axes(array, described, entries)))
+        raster = Raster(array, axes_for(array.shape, options, _named_axes(array, described, entries)))
         raster = as_declared(raster, array.attrs)
         if "_ARRAY_DIMENSIONS" in array.attrs and not described and not _is_level(path):
             # In Zarr 2, xarray keeps its fill value here.

@@ -11,14 +11,14 @@ from uaf_cli.formats.ebsd import symmetries
 from uaf_cli.formats.ebsd.scan import Scan, image_of, numbered_from_one
 from uaf_cli.formats.ebsd.tables import DATA_LINE, stated_pair, table_of, text_of
 from uaf_cli.grid.arrays import Array
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 _ANGLES_AND_PLACE, _CONFIDENCE = 5, 6
 #: The phase mostly follows the confidence, but the fit, and two more columns, may come between.
 _PHASE_COLUMNS = (7, 8, 10)
 
 
-def read_ang(path: Path, settings: Settings) -> Image:
+def read_ang(path: Path, options: ReadOptions) -> Image:
     text = text_of(path)
     first = DATA_LINE.search(text)
     header, body = (text[: first.start()], text[first.start() :]) if first else (text, "")
@@ -42,7 +42,7 @@ def read_ang(path: Path, settings: Settings) -> Image:
     scan.steps = stated_pair(values("YSTEP"), values("XSTEP"))
     # ASTAR scans in a transmission microscope.
     scan.unit = "nm" if re.search(r"\bACOM\b", header) else "µm"
-    return image_of(scan, settings)
+    return image_of(scan, options)
 
 
 def unindexed_by_edax(angles: Array, confidence: Array) -> Array:

@@ -15,7 +15,7 @@ from uaf_cli.files.text import read_text
 from uaf_cli.formats.ebsd import symmetries
 from uaf_cli.formats.ebsd.scan import Scan, image_of
 from uaf_cli.formats.ebsd.tables import stated_pair
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 #: A record is one byte for the phase, then the fields that the .cpr file lists by number.
 _X, _Y, _ANGLES = "1", "2", ("3", "4", "5")
@@ -31,7 +31,7 @@ def _pair_of(path: Path) -> tuple[Path, Path]:
     return described, records
 
 
-def list_crc(path: Path, settings: Settings) -> list[Entry]:
+def list_crc(path: Path, options: ReadOptions) -> list[Entry]:
     # Checksum files have this ending too.
     if not beside(path, path.stem, ".cpr"):
         return []
@@ -39,7 +39,7 @@ def list_crc(path: Path, settings: Settings) -> list[Entry]:
     return [Entry(files=files, key=files[0].resolve())]
 
 
-def read_crc(path: Path, settings: Settings) -> Image:
+def read_crc(path: Path, options: ReadOptions) -> Image:
     described, records = _pair_of(path)
     if not limits.fits_in_memory(records.stat().st_size // 13, 200):
         raise InputError("the map does not fit in the free memory; export a part of it")
@@ -50,7 +50,7 @@ def read_crc(path: Path, settings: Settings) -> Image:
         if not {"job", "fields", "phases"} <= sections.keys():
             raise InputError("its .cpr file lacks [Job], [Fields] or [Phases]; export the map again")
         scan = _scan_of(sections, records)
-    return image_of(scan, settings)
+    return image_of(scan, options)
 
 
 def _scan_of(sections: dict[str, configparser.SectionProxy], records: Path) -> Scan:

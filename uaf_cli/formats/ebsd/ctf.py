@@ -10,7 +10,7 @@ from uaf_cli.files.image import Image
 from uaf_cli.formats.ebsd import symmetries
 from uaf_cli.formats.ebsd.scan import Scan, image_of
 from uaf_cli.formats.ebsd.tables import stated_pair, table_of, text_of
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 _USUAL_COLUMNS = ("phase", "x", "y", "bands", "error", "euler1", "euler2", "euler3")
 _WANTED = ("euler1", "euler2", "euler3", "phase", "x", "y")
@@ -19,7 +19,7 @@ _LATTICE = re.compile(r"[-+.,\deE ]*(;[-+.,\deE ]*){2}")
 _POINT = re.compile(r"^[ \t]*\d+([ \t]+[-+.,\deE]+){7}", re.MULTILINE)
 
 
-def read_ctf(path: Path, settings: Settings) -> Image:
+def read_ctf(path: Path, options: ReadOptions) -> Image:
     text = text_of(path)
     titles = _TITLES.search(text)
     start = titles or _POINT.search(text)
@@ -39,7 +39,7 @@ def read_ctf(path: Path, settings: Settings) -> Image:
     scan.steps = stated_pair(values("YStep"), values("XStep"))
     if not is_titled:
         scan.warnings.append("its header does not name the columns, so they are read in the usual order")
-    return image_of(scan, settings)
+    return image_of(scan, options)
 
 
 def _symmetries_in(header: str) -> list[str]:

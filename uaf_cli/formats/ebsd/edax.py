@@ -12,7 +12,7 @@ from uaf_cli.formats.ebsd import symmetries
 from uaf_cli.formats.ebsd.ang import unindexed_by_edax
 from uaf_cli.formats.ebsd.scan import Scan, image_of, numbered_from_one
 from uaf_cli.formats.ebsd.tables import stated_pair
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 #: The coordinate of a point of the grid that was not scanned.
 _NOWHERE = -1111111.0
@@ -30,7 +30,7 @@ def scans_in(file: Any) -> dict[str, Any]:
     return scans
 
 
-def read_edax(group: Any, settings: Settings) -> Image:
+def read_edax(group: Any, options: ReadOptions) -> Image:
     data, header = group["Data"], group["Header"]
     limits.require_room((data["Phi1"].size,), 200, "export a part of the map")
     x, y, phases, confidence, *angles = (
@@ -48,7 +48,7 @@ def read_edax(group: Any, settings: Settings) -> Image:
     scan = Scan(eulers[scanned], phases[scanned], x[scanned], y[scanned], codes)
     scan.counts = stated_pair(_words(header, "nRows"), _words(header, "nColumns")) if scanned.all() else None
     scan.steps = stated_pair(_words(header, "Step Y"), _words(header, "Step X"))
-    return image_of(scan, settings)
+    return image_of(scan, options)
 
 
 def _symmetry_of(phase: Any) -> str:

@@ -9,7 +9,8 @@ from uaf_cli.files.image import Image
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.placement import Placement
 from uaf_cli.grid.raster import Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings import parsed
+from uaf_cli.settings.parts import ReadOptions
 
 #: A coordinate may be off by this share of a step. Files round them to five digits, or to four decimals.
 _OFF_GRID, _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 0.25, 1e-4, 1e-4
@@ -32,8 +33,8 @@ class Scan:
     warnings: list[str] = field(default_factory=list)
 
 
-def image_of(scan: Scan, settings: Settings) -> Image:
-    symmetry, warnings = _symmetries(scan, settings)
+def image_of(scan: Scan, options: ReadOptions) -> Image:
+    symmetry, warnings = _symmetries(scan, options)
     (row, step_y), (column, step_x) = _as_the_header_says(scan) or _by_coordinates(scan)
     # On a hexagonal grid, every other row lies half a step aside. Moving it back keeps one pixel for each point.
     is_hexagonal = row.max() > 0 and column.max() > 2 and len(np.unique((row + column) % 2)) == 1
@@ -79,7 +80,7 @@ def numbered_from_one(phases: Array, numbers: list[int], symmetries: list[str]) 
     return ranks, [symmetry for _, symmetry in sorted(zip(numbers, symmetries, strict=True))]
 
 
-def _symmetries(scan: Scan, settings: Settings) -> tuple[tuple[str, ...], list[str]]:
+def _symmetries(scan: Scan, options: ReadOptions) -> tuple[tuple[str, ...], list[str]]:
     """Each phase's Laue class, and a warning if the user's overrules the header's."""
     count = max(len(scan.symmetries), 1)
     highest = scan.phases.max()
@@ -88,17 +89,17 @@ def _symmetries(scan: Scan, settings: Settings) -> tuple[tuple[str, ...], list[s
     count = max(count, int(highest))
     stated = ",".join(scan.symmetries)[:80] or "none stated"
     try:
-        known = Settings().updated({"symmetry": scan.symmetries or stated}).symmetry
+        known = parsed({"symmetry": scan.symmetries or stated})["symmetry"]
     except SettingsError:
         known = None
     # A dictionary's symmetry is not the user's word, and only stands in for a missing one.
-    if known and "symmetry" not in settings.given:
+    if known and "symmetry" not in options.given:
         return known, []
-    if settings.symmetry is None:
+    if options.symmetry is None:
         raise InputError(f"its header names no known crystal symmetry ({stated}); add --symmetry, such as m-3m")
-    if len(settings.symmetry) not in (1, count):
+    if len(options.symmetry) not in (1, count):
         raise InputError(f"its number of phases is {count}; give --symmetry one class, or one for each")
-    chosen = settings.symmetry * (count // len(settings.symmetry))
+    chosen = options.symmetry * (count // len(options.symmetry))
     overruled = f"its header has the symmetry {stated}, but the options or the config say {','.join(chosen)}"
     return chosen, [] if known in (None, chosen) else [overruled]
 

@@ -2,7 +2,7 @@
 
 import bisect
 
-from uaf_cli.laue import LAUE_CLASSES
+from uaf_cli.settings.laue import LAUE_CLASSES
 
 #: The point groups that `--symmetry` does not know, by their Laue class.
 _POINT_GROUPS = {

@@ -19,7 +19,7 @@ from uaf_cli.formats.arrays.cf import calibrated
 from uaf_cli.formats.axes import axes_for, letters_of
 from uaf_cli.formats.geo.gdal_view import Bands, open_dataset, place_as, with_no_data
 from uaf_cli.grid.raster import Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 #: The first number in the header of an Analyze or NIfTI pair, which has ENVI's endings.
 _ANALYZE = (348).to_bytes(4, "little"), (348).to_bytes(4, "big")
@@ -36,7 +36,7 @@ def opens(path: Path) -> bool:
         return False
 
 
-def list_gdal(path: Path, settings: Settings) -> list[Entry]:
+def list_gdal(path: Path, options: ReadOptions) -> list[Entry]:
     with decoding("GDAL raster"), _dataset(path) as dataset:
         files = tuple(Path(name) for name in dataset.files if Path(name).is_file())
         names = plausible(_shapes(dataset))
@@ -44,7 +44,7 @@ def list_gdal(path: Path, settings: Settings) -> list[Entry]:
         return [replace(entry, key=(dataset.name, entry.member)) for entry in entries]
 
 
-def read_gdal(path: Path, settings: Settings) -> Image:
+def read_gdal(path: Path, options: ReadOptions) -> Image:
     file, member = split_member(path)
     with decoding("GDAL raster"):
         dataset = _dataset(file)
@@ -54,14 +54,14 @@ def read_gdal(path: Path, settings: Settings) -> Image:
         _require_whole(dataset)
         further = _further_axes(dataset)
         variable = member or dataset.tags(1).get("NETCDF_VARNAME") if dataset.driver == "netCDF" else None
-        if variable and not _is_a_map(dataset, further, settings):
-            return netcdf.read_variable(file, variable, settings)
+        if variable and not _is_a_map(dataset, further, options):
+            return netcdf.read_variable(file, variable, options)
         axes = letters_of([*further, "y", "x"]) if further else "cyx"
-        raster = with_no_data(_raster_of(dataset, axes or "cyx", settings), dataset, settings)
+        raster = with_no_data(_raster_of(dataset, axes or "cyx", options), dataset, options)
         for band in (band for band, role in enumerate(dataset.colorinterp, start=1) if role.name == "alpha"):
-            raster = raster.masked_by(Raster(lazy.held(Bands(dataset, (band,)), "cyx", settings), "cyx"))
+            raster = raster.masked_by(Raster(lazy.held(Bands(dataset, (band,)), "cyx", options), "cyx"))
         image = Image(raster, "tiff")
-        if axes is None and settings.axes is None:
+        if axes is None and options.axes is None:
             image.warnings.append(f"its axis {further[0]} is read as channels; if it is not, add --axes tyx or zyx")
         place_as(image, dataset, is_swapped=bool(variable) and _is_swapped(file, str(variable)))
     return image
@@ -112,17 +112,17 @@ def _require_whole(dataset: Any) -> None:
         netcdf.open_classic(path).close()
 
 
-def _raster_of(dataset: Any, axes: str, settings: Settings) -> Raster:
+def _raster_of(dataset: Any, axes: str, options: ReadOptions) -> Raster:
     roles = [role.name for role in dataset.colorinterp]
     # ENVI lists its bad bands with a 0.
     usable = re.findall(r"[\d.]+", dataset.tags(ns="ENVI").get("bbl", ""))
     usable = usable if len(usable) == dataset.count and any(map(float, usable)) else ["1"] * dataset.count
     indexes = tuple(band for band in dataset.indexes if roles[band - 1] != "alpha" and float(usable[band - 1]))
     bands = Bands(dataset, indexes or dataset.indexes)
-    is_flat = len(bands.indexes) == 1 and len(settings.axes or "") < 3
+    is_flat = len(bands.indexes) == 1 and len(options.axes or "") < 3
     samples = lazy.Picked(bands, {0: 0}) if is_flat else bands
-    axes = axes_for(samples.shape, settings, "yx" if is_flat else axes)
-    raster = Raster(lazy.held(samples, axes, settings), axes)
+    axes = axes_for(samples.shape, options, "yx" if is_flat else axes)
+    raster = Raster(lazy.held(samples, axes, options), axes)
     scales, offsets = (np.array(values)[np.array(bands.indexes) - 1] for values in (dataset.scales, dataset.offsets))
     if (scales != 1).any() or offsets.any():
         kept = slice(None) if "c" in axes else slice(1)
@@ -143,8 +143,8 @@ def _is_swapped(file: Path, variable: str) -> bool:
     return (netcdf.is_classic(file) or find_spec("h5py") is not None) and netcdf.has_x_before_y(file, variable)
 
 
-def _is_a_map(dataset: Any, further: list[str], settings: Settings) -> bool:
+def _is_a_map(dataset: Any, further: list[str], options: ReadOptions) -> bool:
     """Whether GDAL has found the variable's rows, columns and place."""
     has_missed_one = any(letters_of([name, other]) for name in further for other in "yx")
-    is_usual = len(further) <= 1 and (settings.axes or "yx").endswith("yx")
+    is_usual = len(further) <= 1 and (options.axes or "yx").endswith("yx")
     return is_usual and not has_missed_one and not dataset.transform.is_identity

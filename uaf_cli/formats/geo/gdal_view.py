@@ -21,7 +21,7 @@ from uaf_cli.files.sidecars import gdal_sidecars
 from uaf_cli.formats import lazy
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 #: A small file can describe a dataset on a server. uaf reads only what lies on disk.
 _ONLINE_DRIVERS = {
@@ -107,7 +107,7 @@ def _is_lerc(dataset: Any) -> bool:
     return "LERC" in dataset.tags(ns="IMAGE_STRUCTURE").get("COMPRESSION", "")
 
 
-def with_no_data(raster: Raster, dataset: Any, settings: Settings) -> Raster:
+def with_no_data(raster: Raster, dataset: Any, options: ReadOptions) -> Raster:
     """A raster of this dataset with GDAL's masks. A no-data value that all bands share follows the raster's rule."""
     flags = {flag.name for band in dataset.mask_flag_enums for flag in band}
     has_one_value = len(set(map(repr, dataset.nodatavals))) == 1
@@ -115,7 +115,7 @@ def with_no_data(raster: Raster, dataset: Any, settings: Settings) -> Raster:
         raster = raster.without(dataset.nodata)
     if "per_dataset" in flags or _is_lerc(dataset) or not (has_one_value and flags <= {"nodata", "all_valid"}):
         known = _Known(dataset, dataset.indexes[:1] if "per_dataset" in flags else dataset.indexes)
-        raster = raster.masked_by(Raster(lazy.held(known, "cyx", settings), "cyx"))
+        raster = raster.masked_by(Raster(lazy.held(known, "cyx", options), "cyx"))
     return raster
 
 
@@ -163,7 +163,7 @@ def _aux_xml(dataset: Any) -> str:
     return tostring(root, "unicode") + "\n"
 
 
-def as_gdal_sees_it(image: Image, path: Path, settings: Settings) -> Image:
+def as_gdal_sees_it(image: Image, path: Path, options: ReadOptions) -> Image:
     """An image of another reader, with what its sidecars say and what else only GDAL reads."""
     ignored = image.needs_gdal or gdal_sidecars(path)[0].name
     if not find_spec("rasterio"):
@@ -176,6 +176,6 @@ def as_gdal_sees_it(image: Image, path: Path, settings: Settings) -> Image:
         # Opacity is the reader's business, since the user may call it data.
         is_opacity = any(flag.name == "alpha" for flag in dataset.mask_flag_enums[0])
         if not is_opacity:
-            image.raster = with_no_data(image.raster, dataset, settings)
+            image.raster = with_no_data(image.raster, dataset, options)
         place_as(image, dataset)
     return image

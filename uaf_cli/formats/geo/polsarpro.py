@@ -23,7 +23,7 @@ from uaf_cli.formats.arrays.npy import MappedArray
 from uaf_cli.formats.stacks import stacked
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 _MASK = "mask_valid_pixels"
 _ELEMENT = re.compile(r"[CT]([1-9])([1-9])(_real|_imag)?")
@@ -62,28 +62,28 @@ class _Matrices:
         return matrices.transpose(2, 3, 0, 1)[:, :, index[2], index[3]]
 
 
-def list_polsarpro(folder: Path, settings: Settings) -> list[Entry]:
+def list_polsarpro(folder: Path, options: ReadOptions) -> list[Entry]:
     data = [*_elements_in(folder).values(), *_mask_in(folder)]
     described = [*map(envi_header_of, data), beside(folder / "config", "config", ".txt")]
     return [Entry(files=(*data, *filter(None, described)))]
 
 
-def read_polsarpro(folder: Path, settings: Settings) -> Image:
+def read_polsarpro(folder: Path, options: ReadOptions) -> Image:
     files = _elements_in(folder)
-    if KINDS[settings.manifold].complex is None and (settings.stack == "c" or "manifold" in settings.given):
+    if KINDS[options.manifold].complex is None and (options.stack == "c" or "manifold" in options.given):
         # For any other manifold, the files are bands.
-        return stacked(sorted(files.values(), key=natural_order), "c", settings, _plane_in)
-    images = {key: _plane_in(file, settings) for key, file in files.items()}
+        return stacked(sorted(files.values(), key=natural_order), "c", options, _plane_in)
+    images = {key: _plane_in(file, options) for key, file in files.items()}
     image, size = images[0, 0, ""], 1 + max(row for row, _, _ in files)
     for key, other in images.items():
         if other.raster.data.shape != image.raster.data.shape:
             raise InputError(f"{files[key].name} has another size than {files[0, 0, ''].name}; export the folder again")
     matrices = _Matrices({key: one.raster.data for key, one in images.items()}, size)
     # The other elements may be 0, or any other value, where there is data.
-    raster = Raster(lazy.held(matrices, "yxcc", settings), "yxcc", masks=image.raster.masks)
+    raster = Raster(lazy.held(matrices, "yxcc", options), "yxcc", masks=image.raster.masks)
     raster = raster.without(*filter(None, image.raster.nodata))
     for mask in _mask_in(folder):
-        raster = raster.masked_by(_plane_in(mask, settings).raster)
+        raster = raster.masked_by(_plane_in(mask, options).raster)
     basis = "pauli" if files[0, 0, ""].name.startswith("T") else "lexicographic"
     return replace(image, raster=raster, implied={"manifold": "spd", "raw": True, "basis": basis})
 
@@ -106,12 +106,12 @@ def _mask_in(folder: Path) -> list[Path]:
     return [file for ending in (".bin", ".tif") if (file := folder / f"{_MASK}{ending}").is_file()][:1]
 
 
-def _plane_in(path: Path, settings: Settings) -> Image:
+def _plane_in(path: Path, options: ReadOptions) -> Image:
     with naming(path):
         if path.suffix == ".tif":
             from uaf_cli.formats.tiff.reading import read_tiff
 
-            image = read_tiff(path, replace(settings, axes=None))
+            image = read_tiff(path, replace(options, axes=None))
             if image.raster.axes != "yx":
                 raise InputError("it holds more than one plane; export the folder again")
             return image

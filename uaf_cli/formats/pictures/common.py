@@ -15,7 +15,7 @@ from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.placement import in_micrometres
 from uaf_cli.grid.raster import Encoding, Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _END_OF_HEADER = 33
@@ -25,7 +25,7 @@ _MICROMETRES_PER_INCH = 25400
 _FINEST_PRINT_DPI = 1250
 
 
-def read_png(path: Path, settings: Settings) -> Image:
+def read_png(path: Path, options: ReadOptions) -> Image:
     """Through libpng, which keeps 16-bit colour, and after checking every checksum."""
     data = path.read_bytes()
     chunks = _checked_chunks(data)
@@ -42,7 +42,7 @@ def read_png(path: Path, settings: Settings) -> Image:
     dpi = None
     if len(chunks.get(b"pHYs", b"")) == 9 and chunks[b"pHYs"][8] == 1:
         dpi = tuple(count * 0.0254 for count in struct.unpack(">II", chunks[b"pHYs"][:8]))
-    return image_of_frames(frames, bytes(chunks.get(b"eXIf", b"")), dpi, settings)
+    return image_of_frames(frames, bytes(chunks.get(b"eXIf", b"")), dpi, options)
 
 
 def _checked_chunks(data: bytes) -> dict[bytes, memoryview]:
@@ -62,7 +62,7 @@ def _checked_chunks(data: bytes) -> dict[bytes, memoryview]:
     return chunks
 
 
-def read_picture(path: Path, settings: Settings) -> Image:
+def read_picture(path: Path, options: ReadOptions) -> Image:
     """The frames of an animation are time points."""
     from PIL import Image as Pillow
 
@@ -82,10 +82,10 @@ def read_picture(path: Path, settings: Settings) -> Image:
     samples = np.stack(frames) if count > 1 else frames[0][None]
     if indexed and not transparent and (samples == samples[..., :1]).all():
         samples = samples[..., :1]
-    return image_of_frames(samples, exif, dpi, settings)
+    return image_of_frames(samples, exif, dpi, options)
 
 
-def image_of_frames(frames: Array, exif: bytes, dpi: Any, settings: Settings) -> Image:
+def image_of_frames(frames: Array, exif: bytes, dpi: Any, options: ReadOptions) -> Image:
     """From (frames, y, x, channels), where a second or fourth channel is opacity."""
     orientation = _orientation_in(exif)
     samples = upright(frames, orientation, y=1, x=2)
@@ -95,7 +95,7 @@ def image_of_frames(frames: Array, exif: bytes, dpi: Any, settings: Settings) ->
     if samples.shape[-1] == 1:
         samples, axes = samples[..., 0], axes[:-1]
     encoding = Encoding(alpha=-1 if frames.shape[-1] in (2, 4) else None)
-    image = Image(Raster(samples, axes_for(samples.shape, settings, axes), encoding))
+    image = Image(Raster(samples, axes_for(samples.shape, options, axes), encoding))
     if dpi is not None and all(0 < float(count) < 1e8 for count in dpi):
         across, down = map(float, dpi[::-1] if orientation > 4 else dpi)
         image.placement.stated["dpi"] = (across, down)

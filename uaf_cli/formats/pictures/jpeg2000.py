@@ -9,7 +9,7 @@ from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.raster import Encoding, Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 #: The start of the code stream, which its sizes follow.
 _START = b"\xff\x4f\xff\x51"
@@ -18,7 +18,7 @@ _GEOREFERENCING = (bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03"), b"gml.data
 _OPACITY, _PREMULTIPLIED_OPACITY = 1, 2
 
 
-def read_jpeg2000(path: Path, settings: Settings) -> Image:
+def read_jpeg2000(path: Path, options: ReadOptions) -> Image:
     data = path.read_bytes()
     boxes = b"" if data.startswith(_START) else data[: max(data.find(b"jp2c" + _START) + 4, 0)]
     if not data.startswith(_START, len(boxes)) and _START not in data:
@@ -32,9 +32,9 @@ def read_jpeg2000(path: Path, settings: Settings) -> Image:
         limits.require_room_for((bottom - top, right - left, count), "yxc", 4)
         samples = imagecodecs.jpeg2k_decode(data, planar=False)
         kinds = _channel_kinds(boxes)
-    axes = axes_for(samples.shape, settings, "yxc"[: samples.ndim])
+    axes = axes_for(samples.shape, options, "yxc"[: samples.ndim])
     opacity = next((index for index, kind in kinds.items() if kind in (_OPACITY, _PREMULTIPLIED_OPACITY)), None)
-    is_masked = opacity is not None and samples.ndim == 3 and opacity < samples.shape[2] and not settings.axes
+    is_masked = opacity is not None and samples.ndim == 3 and opacity < samples.shape[2] and not options.axes
     encoding = Encoding(
         white=2.0 ** (depth + 1) - 1 if samples.dtype.kind == "u" and b"pclr" not in boxes else None,
         alpha=opacity - samples.shape[2] if opacity is not None and is_masked else None,

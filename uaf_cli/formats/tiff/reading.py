@@ -21,15 +21,15 @@ from uaf_cli.formats.tiff.samples import interpreted
 from uaf_cli.formats.tiff.series import CUT, Picture, contents_of, ends_properly, files_of, is_whole, path_of
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import thread_count
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 _LERC = 34887
 #: tifffile's letters: samples, wavelengths and lifetimes are channels too.
 _LETTERS = {"T": "t", "Z": "z", "Y": "y", "X": "x", "C": "c", "S": "c", "E": "c", "H": "c"}
 
 
-def list_tiff(path: Path, settings: Settings) -> list[Entry]:
-    with decoding("TIFF"), contents_of(path, settings.axes) as contents:
+def list_tiff(path: Path, options: ReadOptions) -> list[Entry]:
+    with decoding("TIFF"), contents_of(path, options.axes) as contents:
         entries = []
         for name, picture in contents.pictures.items():
             files, series = files_of(picture.series), picture.series
@@ -41,8 +41,8 @@ def list_tiff(path: Path, settings: Settings) -> list[Entry]:
         return entries
 
 
-def read_tiff(path: Path, settings: Settings) -> Image:
-    with decoding("TIFF"), contents_of(split_member(path)[0], settings.axes) as contents:
+def read_tiff(path: Path, options: ReadOptions) -> Image:
+    with decoding("TIFF"), contents_of(split_member(path)[0], options.axes) as contents:
         shapes = {name: _shape_of(picture) for name, picture in contents.pictures.items()}
         picture = contents.pictures[chosen(path, shapes, [name for name in shapes if name])]
         series, page, file = picture.series, picture.series.keyframe, contents.file
@@ -52,14 +52,14 @@ def read_tiff(path: Path, settings: Settings) -> Image:
             from uaf_cli.formats.geo.gdal import read_gdal
 
             # GDAL keeps the opacity in LERC's mask, which leaves tifffile a band short.
-            return read_gdal(path, settings)
+            return read_gdal(path, options)
         orientation = 1 if any(code in page.tags for code in GEO_TAGS) else page.tags.valueof(ORIENTATION_TAG, 1)
-        axes = axes_for(_shape_of(picture), settings, _named_axes(picture, settings))
-        with_opacity = "c" in axes and "c" not in (settings.axes or "")
-        raster = interpreted(_raster_of(picture, axes, orientation, settings), file, page, with_opacity)
+        axes = axes_for(_shape_of(picture), options, _named_axes(picture, options))
+        with_opacity = "c" in axes and "c" not in (options.axes or "")
+        raster = interpreted(_raster_of(picture, axes, orientation, options), file, page, with_opacity)
         for mask in contents.masks:
             if mask.shape == (page.imagelength, page.imagewidth):
-                raster = raster.masked_by(_raster_of(Picture(mask), "yx", orientation, settings))
+                raster = raster.masked_by(_raster_of(Picture(mask), "yx", orientation, options))
         if (rows := rows_above_data_bar(file, page)) is not None and orientation == 1:
             raster = raster.masked_by(rows)
         image = Image(raster, "tiff", warnings=contents.warnings)
@@ -79,19 +79,19 @@ def _shape_of(picture: Picture) -> tuple[int, ...]:
     return lazy.Picked(picture.series, picture.places).shape
 
 
-def _raster_of(picture: Picture, axes: str, orientation: int, settings: Settings) -> Raster:
-    samples = _samples(picture, axes, settings)
+def _raster_of(picture: Picture, axes: str, orientation: int, options: ReadOptions) -> Raster:
+    samples = _samples(picture, axes, options)
     if orientation in range(2, 9):
         limits.require_room(samples.shape, samples.dtype.itemsize, "save it upright, without an orientation tag")
         samples = upright(lazy.everything(samples), orientation, axes.index("y"), axes.index("x"))
-    return Raster(samples, axes, matrices=holds_points(settings))
+    return Raster(samples, axes, matrices=holds_points(options))
 
 
-def _named_axes(picture: Picture, settings: Settings) -> str | None:
+def _named_axes(picture: Picture, options: ReadOptions) -> str | None:
     """The pages of a plain stack are z. None where the shape must decide."""
     series, shape = picture.series, _shape_of(picture)
     axes = "".join(_LETTERS.get(axis, "?") for index, axis in enumerate(series.axes) if index not in picture.places)
-    if settings.axes or ("?" in axes and series.kind == "shaped" and holds_points(settings)):
+    if options.axes or ("?" in axes and series.kind == "shaped" and holds_points(options)):
         return None
     if axes == "?yx" and series.kind == "shaped" and shape[-1] <= min(shape[:2]) / 2:
         # An array with channels last, which was saved one row to a page.
@@ -104,10 +104,10 @@ def _named_axes(picture: Picture, settings: Settings) -> str | None:
     return axes
 
 
-def _samples(picture: Picture, axes: str, settings: Settings) -> Any:
+def _samples(picture: Picture, axes: str, options: ReadOptions) -> Any:
     """All samples, or a view that reads them when asked if they are many."""
     series, shape = picture.series, _shape_of(picture)
-    if not picture.places and lazy.is_small(shape, axes, series.dtype.itemsize, settings):
+    if not picture.places and lazy.is_small(shape, axes, series.dtype.itemsize, options):
         return series.asarray(maxworkers=thread_count())
     path, pixels = path_of(series.keyframe), math.prod(limits.grid_and_channels(shape, axes)[0])
     has_huge_chunks = math.prod(series.keyframe.chunks) > limits.MOST_PIXELS_IN_MEMORY
@@ -119,4 +119,4 @@ def _samples(picture: Picture, axes: str, settings: Settings) -> Any:
     else:
         zarr = limits.extra("zarr", "scale", "reading a large compressed TIFF")
         whole = zarr.open_array(series.aszarr(level=0), mode="r")
-    return lazy.held(lazy.Picked(whole, picture.places), axes, settings) if picture.places else whole
+    return lazy.held(lazy.Picked(whole, picture.places), axes, options) if picture.places else whole

@@ -16,7 +16,7 @@ from uaf_cli.files.members import Entry
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Encoding, Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 #: Slices nearer than this many millimetres lie at one place, and gaps within that share of each other are even.
 _SAME_PLACE, _EVEN = 1e-3, 0.05
@@ -123,18 +123,18 @@ def _stack_of(frame: _Frame) -> _Stack:
     return _Stack(series, frame.orientation, np.array(frame.spacing or (0, 0), float))
 
 
-def list_dicom(path: Path, settings: Settings) -> list[Entry]:
+def list_dicom(path: Path, options: ReadOptions) -> list[Entry]:
     frames = _frames_in(path)
     with decoding("DICOM"):
         is_slice = len(frames) == 1 and frames[0].depth is not None
         return [Entry(key=_stack_of(frames[0]) if is_slice else None)] if frames else []
 
 
-def read_dicom(path: Path, settings: Settings) -> Image:
-    return read_series([path], settings)
+def read_dicom(path: Path, options: ReadOptions) -> Image:
+    return read_series([path], options)
 
 
-def read_series(paths: Sequence[Path], settings: Settings) -> Image:
+def read_series(paths: Sequence[Path], options: ReadOptions) -> Image:
     frames = [frame for path in paths for frame in _frames_in(path)]
     if not frames:
         raise InputError("the DICOM file holds no image; name one of the series' slices, or their folder")
@@ -146,10 +146,10 @@ def read_series(paths: Sequence[Path], settings: Settings) -> Image:
         is_color = first.header.SamplesPerPixel > 1 or first.header.PhotometricInterpretation == "PALETTE COLOR"
         shape = (len(rows), len(rows[0]), first.header.Rows, first.header.Columns, 3 if is_color else 1)
         limits.require_room_for(shape, "tzyxc", 8)
-        samples = _samples(rows, shape, settings.nodata)
+        samples = _samples(rows, shape, options.nodata)
         kept = [length > 1 or axis in "yx" for length, axis in zip(shape, "tzyxc", strict=True)]
         samples = samples.reshape(np.compress(kept, shape))
-        axes = axes_for(samples.shape, settings, "".join(np.compress(kept, list("tzyxc"))))
+        axes = axes_for(samples.shape, options, "".join(np.compress(kept, list("tzyxc"))))
         white = 2.0 ** _color_bits(first.header) - 1 if is_color else 1.0
         image = Image(Raster(samples, axes, Encoding(white)), "tiff", warnings=warnings)
         if spacing := first.spacing:

@@ -14,7 +14,7 @@ from uaf_cli.formats.arrays.npy import MappedArray
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 #: The fields of the header that place a map.
 _PLACING = (
@@ -37,7 +37,7 @@ _HEADER_BYTES = 1024
 _IMOD_STAMP, _IMOD_STAMP_AT = 1146047817, 152
 
 
-def read_mrc(path: Path, settings: Settings) -> Image:
+def read_mrc(path: Path, options: ReadOptions) -> Image:
     mrcfile = limits.extra("mrcfile", "mrc", "reading MRC")
     with decoding("MRC"):
         # Many programs leave out the header's stamps.
@@ -50,7 +50,7 @@ def read_mrc(path: Path, settings: Settings) -> Image:
         letters = "".join(" xyz"[axis] for axis in order) if sorted(order) == [1, 2, 3] else "zyx"
         is_stack = len(shape) == 3 and header.ispg == 0
         named = "tyx" if is_stack else {2: "yx", 3: letters, 4: f"t{letters}"}[len(shape)]
-        axes = axes_for(shape, settings, named)
+        axes = axes_for(shape, options, named)
         with path.open("rb") as file:
             is_compressed = file.read(3).startswith((b"\x1f\x8b\x08", b"BZh"))
         if is_compressed:
@@ -63,10 +63,10 @@ def read_mrc(path: Path, settings: Settings) -> Image:
             samples = samples if is_whole else None
         if samples is None:
             raise InputError("the MRC file is shorter than its header says; copy or export it again")
-        image = Image(Raster(lazy.held(samples, axes, settings), axes), "mrc")
+        image = Image(Raster(lazy.held(samples, axes, options), axes), "mrc")
     image.placement.set_pixel_size({axis: float(f"{sizes[axis]:.7g}") for axis in "zyx"}, "Å")
     image.placement.stated["mrc"] = {name: header[name].tolist() for name in _PLACING}
-    if is_stack and settings.axes is None:
+    if is_stack and options.axes is None:
         image.warnings.append("its header says a stack of 2-D images; if it is a volume, add --axes zyx")
     if image.raster.shape != shape:
         image.family = "tiff"

@@ -12,13 +12,13 @@ from uaf_cli.formats.axes import axes_for, needs_channels, takes_matrices
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.placement import Placement
 from uaf_cli.grid.raster import Encoding, Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 #: The standard stores such a matrix's lower triangle row by row, on the fifth axis.
 _SYMMETRIC_MATRIX_INTENT = 1005
 
 
-def read_nifti(path: Path, settings: Settings) -> Image:
+def read_nifti(path: Path, options: ReadOptions) -> Image:
     nibabel = limits.extra("nibabel", "nifti", "reading NIfTI")
     with decoding("NIfTI"):
         volume = nibabel.load(path, mmap=False)
@@ -39,15 +39,15 @@ def read_nifti(path: Path, settings: Settings) -> Image:
     if samples.dtype.names:
         alpha = -1 if len(samples.dtype.names) == 4 else None
         samples, axes = np.stack([samples[name] for name in samples.dtype.names], axis=-1), axes + "c"
-    elif samples.ndim == 4 and (settings.raw or implied or needs_channels(settings)):
+    elif samples.ndim == 4 and (options.raw or implied or needs_channels(options)):
         axes = axes[:3] + "c"
-    elif samples.ndim == 5 and samples.shape[3] == 1 and len(settings.axes or "") != 5:
+    elif samples.ndim == 5 and samples.shape[3] == 1 and len(options.axes or "") != 5:
         samples, axes = samples[:, :, :, 0], axes[:3] + "c"
-    if axes[3:] == "t" and samples.shape[3] == 6 and takes_matrices(settings) and settings.axes is None:
+    if axes[3:] == "t" and samples.shape[3] == 6 and takes_matrices(options) and options.axes is None:
         raise InputError("its six volumes may be tensors or time points; add --raw and --components, or --axes xyzt")
-    raster = Raster(samples, axes_for(samples.shape, settings, axes), Encoding(white, alpha))
-    if settings.nodata is not None:
-        raster = raster.without(settings.nodata * float(volume.dataobj.slope) + float(volume.dataobj.inter))
+    raster = Raster(samples, axes_for(samples.shape, options, axes), Encoding(white, alpha))
+    if options.nodata is not None:
+        raster = raster.without(options.nodata * float(volume.dataobj.slope) + float(volume.dataobj.inter))
     sizes = {axis: float(size) for axis, size in zip(axes[:3], header.get_zooms(), strict=False)}
     unit = {1: "m", 3: "µm"}.get(int(header["xyzt_units"]) % 8, "mm")
     placement = Placement(sizes, unit, {"header": header.binaryblock.hex(), "affine": volume.affine.tolist()})

@@ -13,7 +13,7 @@ from uaf_cli.files.members import Entry
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Encoding, Raster
-from uaf_cli.settings import Settings
+from uaf_cli.settings.parts import ReadOptions
 
 _OF_THE_SPACE = ("space", "space dimension", "space origin", "space units")
 _OF_EACH_AXIS = (
@@ -36,20 +36,20 @@ def _header_of(path: Path) -> dict[str, Any]:
     return limits.extra("nrrd", "nrrd", "reading NRRD").read_header(str(path))
 
 
-def list_nrrd(path: Path, settings: Settings) -> list[Entry]:
+def list_nrrd(path: Path, options: ReadOptions) -> list[Entry]:
     with decoding("NRRD"):
         header = _header_of(path)
     detached = header.get("data file", header.get("datafile"))
     return [Entry(files=(path, path.parent / detached) if detached else ())]
 
 
-def read_nrrd(path: Path, settings: Settings) -> Image:
+def read_nrrd(path: Path, options: ReadOptions) -> Image:
     with decoding("NRRD"):
         header = _header_of(path)
         shape = tuple(map(int, header["sizes"]))
         kinds = [kind.lower() for kind in header.get("kinds", [""] * len(shape))]
         steps = _steps(header, len(shape))
-        axes = axes_for(shape, settings, _named_axes(kinds, steps))
+        axes = axes_for(shape, options, _named_axes(kinds, steps))
         limits.require_room_for(shape, axes, 8)
         samples = limits.extra("nrrd", "nrrd", "reading NRRD").read(str(path))[0]
         # As in NIfTI, values are physical; only colours have a full intensity.

@@ -1,0 +1,53 @@
+"""The default: sample, start from many labels, merge them, and let a short coupled flow have the last word."""
+
+from dataclasses import replace
+
+from uaf_cli.features import kind_for
+from uaf_cli.flow.solvers import Flow, Outcome
+from uaf_cli.grid.arrays import Points
+from uaf_cli.learners.base import Data, Learned
+from uaf_cli.learners.steps.coupled import coupled_flow, short_flow_for, survivors
+from uaf_cli.learners.steps.finish import learned_from
+from uaf_cli.learners.steps.merge import merge, started_too_small
+from uaf_cli.learners.steps.partition import Partition, fitting_labels, overruled
+from uaf_cli.learners.steps.sample import Sample, smoothed_sample
+from uaf_cli.learners.steps.start import initial_labels, pick_start
+from uaf_cli.progress import Progress
+from uaf_cli.settings import Settings
+
+#: So many of the starting labels go to the most unusual points, for objects too small to fill a window.
+_UNUSUAL_LABELS = 2
+
+
+def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
+    kind = kind_for(asked, data.frames, as_measured=asked.rho is not None)
+    given = data.points(kind)
+    sample = smoothed_sample(data.frames, kind, asked.neighborhood, asked.labels, given, initial_labels(kind, asked))
+    if sample.few_values is not None:
+        flow = short_flow_for(sample, sample.few_values, asked, asked.method)
+        outcome = Outcome(sample.few_values, fitting_labels(sample, sample.divergences(sample.few_values)), "covered")
+    else:
+        has_spare = asked.merge and sample.noise and sample.initial_labels >= (asked.labels or 1) + _UNUSUAL_LABELS
+        start = pick_start(sample, asked, given, _UNUSUAL_LABELS if has_spare else 0)
+        merged = merge(sample, start, asked)
+        is_open = merged is not start and asked.labels is asked.initial_labels is given is None
+        if is_open and started_too_small(sample, merged):
+            return learn(data, replace(asked, initial_labels=2 * sample.initial_labels), progress)
+        flow = short_flow_for(sample, merged, asked, asked.method)
+        if merged is start or asked.alpha == 0 or sample.noise is None:
+            # Prototypes that merging has not settled take a dozen steps to come to rest.
+            flow = replace(flow, first_step=0.25, growth=0.4, duration=12.0)
+        outcome = _fitted(sample, merged, flow, asked, progress)
+    learned = learned_from(data.frames, sample, outcome, flow, asked, staged=True, interpolates=kind.is_smooth)
+    return learned.may_differ_from(asked.recorded_by)
+
+
+def _fitted(sample: Sample, start: Points, flow: Flow, asked: Settings, progress: Progress) -> Outcome:
+    # Without merging, nothing has told specks from classes. Textures have none.
+    weights = Partition(sample, start).trusted_weights() if asked.merge and sample.noise else sample.weights
+    outcome = coupled_flow(sample, start, flow, asked.edge_aware, progress, weights)
+    outcome.labels = overruled(sample, outcome.labels, sample.divergences(outcome.prototypes))
+    if flow.alpha > 0:
+        # The limit that the prototypes would reach with these assignments.
+        outcome.prototypes = sample.means(outcome.prototypes, outcome.labels, weights)
+    return outcome if asked.merge and asked.labels else survivors(outcome)

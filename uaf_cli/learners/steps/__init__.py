@@ -1,0 +1,1 @@
+"""What several learners share: sampling, starting, merging, the coupled flow, and making the dictionary."""

@@ -1,0 +1,155 @@
+"""How noisy single pixels are, on any manifold, and whether their neighbours can help."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from uaf_cli.features import DataKind, Field
+from uaf_cli.flow.neighborhood import successor_slices
+from uaf_cli.grid.arrays import Array, Points, columns
+from uaf_cli.grid.ranks import distinct, median
+from uaf_cli.grid.raster import Raster
+from uaf_cli.learners.steps.windows import gather_windows
+from uaf_cli.manifolds.base import Manifold
+
+#: Noise is measured on this many adjacent pixels, and the signal on that many from all over.
+_ADJACENT_PIXELS, _SPREAD_PIXELS = 4000, 6000
+#: Wider steps would read a huge file all over.
+_WIDEST_STEP = 32
+_LANDMARKS = 8
+#: The shares of the smallest values that count, which keeps edges out of the noise and hot pixels out of the signal.
+_FLAT_SHARE, _ORDINARY_SHARE = 0.9, 0.998
+#: The trimmed mean of the squared steps between neighbours is this many times the noise's variance.
+_STEPS_PER_VARIANCE = 1.4
+#: A pixel is an impulse if its squared step to every neighbour is this many variances. Trimming hides impulses, so
+#: they are added with that weight, which makes one in a hundred enough to distrust any single pixel.
+_IMPULSE, _IMPULSE_WEIGHT = 6, 5
+#: Where the image is all noise, the signal counts as this share of it.
+_LEAST_SIGNAL = 0.05
+#: Beyond this share of the distinct values, a jump of the divergence by that factor leads to specks and fill values.
+_BULK, _CLEAN_GAP = 0.7, 25
+
+
+@dataclass(frozen=True)
+class Noise:
+    #: Along a typical direction of the manifold, in the units of a temperature.
+    variance: float
+    #: That variance over the signal's.
+    over_signal: float
+    #: Divergences below this are one step of the samples' rounding.
+    rounding: float
+    #: The patches that it was measured on.
+    adjacent: Field
+
+
+def measure_noise(kind: DataKind, rasters: Sequence[Raster]) -> Noise:
+    first, pixels = rasters[0], sum(raster.pixels for raster in rasters)
+    near, far = (count * kind.sample_share for count in (_ADJACENT_PIXELS, _SPREAD_PIXELS))
+    adjacent = gather_windows(rasters, kind, step=1, budget=near, side=7 if first.is_volume else 12, gap=1)
+    step = min(math.ceil((pixels / far) ** (1 / first.dimensions)), _WIDEST_STEP)
+    spread = gather_windows(rasters, kind, step, budget=far, side=8 if first.is_volume else 16, gap=0)
+    spread, adjacent = _without_extremes(kind.manifold, spread, adjacent)
+    points = columns(spread.points, spread.valid.ravel())
+    landmarks, rounding = _landmarks(points), kind.rounding(points)
+    views = _views(kind.manifold, adjacent, landmarks)
+    variance = _trimmed_mean(_squared_steps(views, adjacent.valid), _FLAT_SHARE) / _STEPS_PER_VARIANCE
+    loneliness = _least_squared_steps(views, adjacent.valid)
+    variance += _IMPULSE_WEIGHT * loneliness[loneliness > _IMPULSE * variance].sum() / max(len(loneliness), 1)
+    if variance == 0:
+        return Noise(0.0, 0.0, rounding, adjacent)
+    views = _of_valid(_views(kind.manifold, spread, landmarks), spread)
+    total = _trimmed_mean(_squared_lengths(views - median(views[:, ::8])[:, None]), _ORDINARY_SHARE)
+    return Noise(variance, variance / max(total - variance, _LEAST_SIGNAL * variance), rounding, adjacent)
+
+
+def incoherence(manifold: Manifold, thinned: Field, noise: Noise) -> float:
+    """The share of the signal that is new from one point of a thinned sample to the next."""
+    if thinned.weights is not None:
+        thinned = replace(thinned, valid=thinned.valid & (thinned.weights == 1))
+    if not thinned.valid.any():
+        return 0.0
+    (thinned,) = _without_extremes(manifold, thinned)
+    views = _views(manifold, thinned, _landmarks(columns(thinned.points, thinned.valid.ravel())))
+    steps = _squared_steps(views, thinned.valid)
+    signal = max(_of_valid(views, thinned).var(axis=1).sum() - noise.variance, 0.2 * noise.variance)
+    return (steps.mean() / 2 - noise.variance) / signal if len(steps) and signal > 0 else 0.0
+
+
+def _without_extremes(manifold: Manifold, *fields: Field) -> list[Field]:
+    """Without the points that a clean gap parts from the bulk of the first field."""
+    inside = np.flatnonzero(fields[0].valid)
+    points = columns(fields[0].points, inside[:: len(inside) // _SPREAD_PIXELS | 1])
+    # A fill value counts once among the distinct ones, however many pixels have it.
+    to_first = manifold.divergences(points, columns(points, [0]))[0]
+    levels = distinct(to_first)
+    centre = columns(points, [np.argmax(to_first == levels[len(levels) // 2])])
+    away = distinct(manifold.divergences(points, centre))
+    outer = away[np.isfinite(away)][int(_BULK * len(away)) :]
+    gaps = np.flatnonzero((outer[1:] > _CLEAN_GAP * outer[:-1]) & (outer[:-1] > 0))
+    if len(gaps) == 0:
+        return list(fields)
+    limit, kept = math.sqrt(_CLEAN_GAP) * outer[gaps[0]], []
+    for field in fields:
+        away = manifold.divergences(field.points, centre).reshape(field.valid.shape)
+        kept.append(replace(field, valid=field.valid & ((away <= limit) | np.isinf(away))))
+    return kept
+
+
+def _landmarks(points: Points) -> Points:
+    """From all over the points' range, and the same in whatever order they come."""
+    sums = points.sum(axis=0)
+    rising = np.sort(sums)
+    ranks = (2 * np.arange(_LANDMARKS) + 1) * len(sums) // (2 * _LANDMARKS)
+    among_equals = ranks - np.searchsorted(rising, rising[ranks])
+    return columns(
+        points, [np.flatnonzero(sums == rising[rank])[n] for rank, n in zip(ranks, among_equals, strict=True)]
+    )
+
+
+def _views(manifold: Manifold, field: Field, landmarks: Points) -> Array:
+    """(landmarks, z, y, x): coordinates made of the divergences to the landmarks.
+
+    In a Euclidean space they are the components along the lines between the landmarks, weighed to a mean of one.
+    """
+    divergences = manifold.divergences(field.points, landmarks)
+    between = manifold.divergences(landmarks, landmarks)
+    unit = math.sqrt(between[np.isfinite(between)].sum() / _LANDMARKS) or math.inf
+    divergences[np.isinf(divergences)] = 0
+    divergences -= divergences.mean(axis=0)
+    divergences *= 1 / unit
+    return divergences.reshape(-1, *field.valid.shape)
+
+
+def _of_valid(views: Array, field: Field) -> Array:
+    return columns(views.reshape(len(views), -1), field.valid.ravel())
+
+
+def _squared_lengths(vectors: Array) -> Array:
+    return np.einsum("i...,i...->...", vectors, vectors)
+
+
+def _squared_steps(views: Array, valid: Array) -> Array:
+    steps = []
+    for axis in range(3):
+        here, ahead = successor_slices(axis)
+        steps.append(_squared_lengths(np.diff(views, axis=axis + 1))[valid[here] & valid[ahead]])
+    return np.concatenate(steps)
+
+
+def _least_squared_steps(views: Array, valid: Array) -> Array:
+    """To the eight neighbours in its slice, for each pixel that has them all. Edges and lines have a small one."""
+    known, (height, width) = np.where(valid, views, np.nan), valid.shape[1:]
+    if min(height, width) < 3:
+        return np.zeros(0)
+    shifts = [known[..., y : y + height - 2, x : x + width - 2] for y, x in itertools.product(range(3), repeat=2)]
+    middle = shifts.pop(4)
+    least = np.min([_squared_lengths(shifted - middle) for shifted in shifts], axis=0)
+    return least[np.isfinite(least)]
+
+
+def _trimmed_mean(values: Array, share: float) -> float:
+    kept = int(share * len(values))
+    return float(np.partition(values, kept)[:kept].mean()) if kept else 0.0

@@ -1,0 +1,128 @@
+"""The sample as some prototypes divide it, and the steps from one such partition to the next."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from uaf_cli.clustering import statistics
+from uaf_cli.clustering.borders import Borders
+from uaf_cli.clustering.grouping import Energy, Parts, parts_of
+from uaf_cli.flow import assignment, refinement
+from uaf_cli.flow.neighborhood import Neighborhood
+from uaf_cli.grid.arrays import Array, Points, columns
+from uaf_cli.labeling.assign import RELATIVE_RHO, SHORT_FLOW, labels_by
+from uaf_cli.learners.steps.sample import Sample
+
+#: Evidence of this many noise variances is beyond chance, and overrules what a larger window says. That keeps thin
+#: and small things, which a thinned sample shows as single points.
+DECISIVE_VARIANCES = 15.0
+#: A point is a speck, and moves no prototype, if its own is this many times as far as that one's nearest rival.
+FAR = 10.0
+#: Where noise is unknown, no point counts as more than this many typical divergences, so none outvotes its window.
+_MOST_TYPICAL = 100.0
+#: With less noise than this, over the signal, nearly every point is sure of its own label.
+_FAINT_NOISE = 0.05
+#: Prototypes are at rest when each moves by less than this share of the divergence to its nearest rival.
+_AT_REST = 1e-3
+
+
+def fitting_labels(sample: Sample, divergences: Array) -> Array:
+    """The label that fits each window best."""
+    if sample.radius == 0:
+        return assignment.nearest(divergences, sample.valid)
+    if sample.noise is not None and sample.noise.variance > 0:
+        unit, cap = sample.noise.variance, DECISIVE_VARIANCES
+    else:
+        unit, cap = statistics.typical(divergences[:, np.flatnonzero(sample.valid)[::32]]), _MOST_TYPICAL
+    costs = assignment.costs(divergences, sample.window, unit, cap)
+    labels = assignment.winners(np.negative(costs, out=costs), sample.valid, assignment.TIE)
+    return overruled(sample, labels, divergences)
+
+
+def overruled(sample: Sample, labels: Array, divergences: Array) -> Array:
+    """The labels, except where the nearest neighbours, or the point itself, are sure of another."""
+    if sample.noise is None:
+        return labels
+    flat, unit = labels.ravel(), sample.noise.variance
+    if sample.radius > 1 and unit > 0:
+        near: Neighborhood = sample.nearest_neighbours
+        costs = assignment.costs(divergences, near, unit, DECISIVE_VARIANCES).reshape(divergences.shape)
+        flat = assignment.overrule(flat, costs, DECISIVE_VARIANCES * near.weight.ravel())
+    return assignment.overrule(flat, divergences, np.full(len(flat), DECISIVE_VARIANCES * unit)).reshape(labels.shape)
+
+
+def _regular_labels(sample: Sample, prototypes: Points, divergences: Array) -> Array:
+    """Without the blotches and rims that window means leave, which would pass for borders and for things."""
+    labels, noise = fitting_labels(sample, divergences), sample.noise
+    if sample.radius == 0:
+        return labels
+    if noise is None:
+        flow = replace(SHORT_FLOW, rho=RELATIVE_RHO * sample.temperature(prototypes, divergences, labels))
+        return labels_by(flow, divergences, sample.window)
+    if noise.over_signal < _FAINT_NOISE:
+        return labels
+    return overruled(sample, refinement.sharpen(labels, divergences, sample.window, noise.variance), divergences)
+
+
+class Partition:
+    """Prototypes and the labels that they give the sample. Those that get no point are dropped."""
+
+    def __init__(self, sample: Sample, prototypes: Points) -> None:
+        divergences = sample.divergences(prototypes)
+        labels = _regular_labels(sample, prototypes, divergences)
+        alive = statistics.sizes(labels, len(divergences)) > 0
+        if not alive.all():
+            labels = statistics.renumbered(labels, alive)
+            prototypes, divergences = columns(prototypes, alive), divergences[alive]
+        self.sample, self.prototypes, self.labels, self.divergences = sample, prototypes, labels, divergences
+        self.count = len(divergences)
+        self.between = sample.manifold.divergences(prototypes, prototypes)
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.bincount(self.labels.ravel() + 1, self.sample.weights.ravel(), self.count + 1)[1:]
+
+    @cached_property
+    def borders(self) -> Borders:
+        return Borders(self.labels, self.divergences, self.between, self.sample.window)
+
+    def parts(self, energy: Energy) -> Parts:
+        return parts_of(self.labels, self.sample.weights, self.divergences, self.between, energy)
+
+    def trusted_weights(self) -> Array:
+        """The sample's weights, and 0 for specks. Textures have none, since a window evens them out."""
+        if self.sample.noise is None:
+            return self.sample.weights
+        limits = np.maximum(
+            FAR * statistics.nearest_rivals(self.between)[1], DECISIVE_VARIANCES * self.sample.noise.variance
+        )
+        own = statistics.own_values(self.divergences, self.labels).reshape(self.labels.shape)
+        return self.sample.weights * (own <= limits[self.labels])
+
+    def settled(self, rounds: int, with_specks: bool = False) -> "Partition":
+        """Move each prototype to the mean of its points, until they rest or the rounds are over."""
+        partition = self
+        for _ in range(rounds):
+            weights = self.sample.weights if with_specks else partition.trusted_weights()
+            means = self.sample.means(partition.prototypes, partition.labels, weights)
+            moves = self.sample.manifold.divergences(means, partition.prototypes).diagonal()
+            at_rest = (moves <= _AT_REST * statistics.nearest_rivals(partition.between)[1]).all()
+            partition = Partition(self.sample, means)
+            if at_rest:
+                break
+        return partition
+
+    def merged(self, groups: Array, exactly: bool) -> Points:
+        """The mean of each group of labels: `exactly` that of their points, or else that of their prototypes."""
+        weights = statistics.members(groups, int(groups.max()) + 1) * self.sizes.astype(np.float32)
+        heads = weights.argmax(axis=1)
+        manifold, between = self.sample.manifold, self.between
+        if self.sample.noise is not None:
+            # A label that merely had to go somewhere must not drag its group along.
+            weights *= between[heads] <= FAR**2 * statistics.nearest_rivals(between[np.ix_(heads, heads)])[1][:, None]
+        means = manifold.mean_shift(manifold.roughly(self.prototypes), columns(self.prototypes, heads), weights)
+        if not exactly:
+            return means
+        labels = np.append(np.where(weights.any(axis=0), groups, -1), -1)[self.labels]
+        return self.sample.means(means, labels, self.sample.weights)

@@ -1,0 +1,195 @@
+"""The features that a dictionary is learned on, and the neighbourhood in which they are smoothed."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from uaf_cli.clustering import statistics
+from uaf_cli.clustering.kcenter import distinct_points
+from uaf_cli.errors import InputError
+from uaf_cli.features import DataKind, Field
+from uaf_cli.flow.neighborhood import Neighborhood
+from uaf_cli.grid.arrays import Array, Points
+from uaf_cli.grid.memory import has_room_for
+from uaf_cli.grid.raster import Raster
+from uaf_cli.learners.steps.neighborhood import learning_neighborhood
+from uaf_cli.learners.steps.noise import Noise, incoherence, measure_noise
+from uaf_cli.learners.steps.windows import gather_windows, whole_field, without_hot_pixels
+from uaf_cli.manifolds.base import Manifold
+
+#: The least and the most features that a dictionary is learned on. Heavy noise may double the latter.
+SMALLEST_SAMPLE, LARGEST_SAMPLE = 12_000, 100_000
+#: Features for each pixel of the image's side, since larger images hold more different things.
+_FEATURES_PER_SIDE = 24
+#: Features for each label, and the most that many labels may ask for.
+_FEATURES_PER_LABEL, _MOST_FOR_LABELS = 300, 64_000
+#: On the sample, a neighbourhood's radius spans at most this many pixels, or thin regions would drop out of it.
+_MOST_SPAN = 12
+#: Without a neighbourhood, only the cost of reading limits the step.
+_WIDEST_STEP = 32
+#: Windowed features are thinned to no fewer than this, and until the neighbourhood has about that radius.
+_FEWEST_WINDOWED, _WINDOWED_RADIUS = 2000, 3
+#: They overlap, so this many times as many tell as much.
+_MORE_WINDOWED = 1.5
+#: A class of a patchwork may lie in one parcel, so its sample is this many times as large and spread more thinly.
+_MORE_PATCHWORK = 2.5
+#: A window of the sample is so many neighbourhoods and at least that many points wide, or its rim would be most of it.
+_WINDOW_NEIGHBORHOODS, _LEAST_WINDOW = 5, 32
+#: The published flow runs longer, and so looks further.
+_WIDE_WINDOW_NEIGHBORHOODS, _WIDE_WINDOW = 8, 128
+#: If more than this share of the signal is new from one point of the sample to the next, neighbours do not help.
+_INCOHERENT = 0.4
+#: But with more noise than this, over the signal, nothing else does.
+_NOISE_OF_TELLING_POINTS = 1.0
+#: What learning holds for each feature and label.
+_BYTES_PER_PAIR = 48
+
+
+@dataclass(frozen=True)
+class Sample:
+    kind: DataKind
+    points: Points
+    #: The same, as `Manifold.roughly` gives them if the staged flows run on them.
+    rough_points: Array
+    valid: Array
+    #: How much each point counts. Those of close-ups lie denser, and count less.
+    weights: Array
+    #: None where features sum up a window, as those of textures do, and where no staged flow runs.
+    noise: Noise | None
+    #: The neighbourhood's side on the input, and its radius on the sample.
+    neighborhood: int
+    radius: int
+    #: How many pixels apart its points lie.
+    step: int
+    #: How many labels to start from.
+    initial_labels: int
+    #: The distinct values, if they are no more than the wanted labels.
+    few_values: Points | None = None
+    #: The input's own features, if the sample is all of them, so that its labels are final.
+    whole: Field | None = None
+
+    @property
+    def manifold(self) -> Manifold:
+        return self.kind.manifold
+
+    @property
+    def dimensions(self) -> int:
+        return 3 if len(self.valid) > 1 else 2
+
+    @cached_property
+    def window(self) -> Neighborhood:
+        return Neighborhood(self.valid, (self.radius,) * 3)
+
+    @cached_property
+    def nearest_neighbours(self) -> Neighborhood:
+        return Neighborhood(self.valid, (1, 1, 1))
+
+    def divergences(self, prototypes: Points) -> Array:
+        return self.manifold.divergences(self.rough_points, prototypes)
+
+    def means(self, prototypes: Points, labels: Array, weights: Array) -> Points:
+        """Of the points of each label. A prototype without any stays."""
+        members = statistics.members(labels.ravel(), prototypes.shape[1])
+        members *= weights.ravel()
+        return self.manifold.mean_shift(self.rough_points, prototypes, members)
+
+    def temperature(self, prototypes: Points, divergences: Array, labels: Array) -> float:
+        return statistics.temperature(divergences, labels, self.manifold.divergences(prototypes, prototypes))
+
+    def with_few_values(self, wanted: int | None, may_stop_smoothing: bool = False) -> "Sample":
+        few = distinct_points(self.manifold, self.points, self.valid, wanted or 1)
+        if few is not None and few.shape[1] < (wanted or 1) and may_stop_smoothing:
+            # With labels to spare, every value gets its own, and there is nothing to smooth away.
+            return replace(self, few_values=few, neighborhood=1, radius=0)
+        return replace(self, few_values=few)
+
+
+def smoothed_sample(
+    rasters: Sequence[Raster], kind: DataKind, side: int | None, wanted: int | None, given: Points | None, count: int
+) -> Sample:
+    """For a short flow from the `given` prototypes or `count` new ones. Unless stated, the noise sets the side."""
+    noise, neighborhood = None if kind.reach else measure_noise(kind, rasters), side
+    if neighborhood is None or (noise is not None and neighborhood > 1):
+        # A run's record holds the smaller side that was chosen for labeling, and must lead to the same sample.
+        neighborhood = max(neighborhood or 1, learning_neighborhood(kind, rasters[0], noise))
+    sample = thinned_sample(rasters, kind, neighborhood, count if given is None else given.shape[1], SMALLEST_SAMPLE)
+    if given is None:
+        sample = sample.with_few_values(wanted, may_stop_smoothing=side is None)
+    field = Field(sample.points, sample.valid, weights=sample.weights)
+    if sample.radius > 0 and sample.few_values is None:
+        field = without_hot_pixels(field, kind.manifold)
+    if sample.step > 1 and sample.radius > 0 and _needs_no_neighbours(kind, field, noise):
+        sample = replace(sample, radius=0)
+    rough = kind.manifold.roughly(field.points)
+    return replace(sample, points=field.points, rough_points=rough, valid=field.valid, noise=noise)
+
+
+def thinned_sample(rasters: Sequence[Raster], kind: DataKind, neighborhood: int, count: int, least: int) -> Sample:
+    """Of at least `least` points, for `count` labels."""
+    step, radius, budget, side, close_ups = _thinning(rasters, kind, neighborhood, count, least)
+    field = gather_windows(rasters, kind, step, budget, side, radius, close_ups)
+    return _sample_of(field, kind, neighborhood, radius, count)
+
+
+def dense_sample(rasters: Sequence[Raster], kind: DataKind, neighborhood: int, count: int, at_once: bool) -> Sample:
+    """Every pixel: of the whole input if it may be taken `at_once`, and else of some wide windows."""
+    radius = neighborhood // 2
+    if at_once:
+        field = whole_field(rasters[0], kind, count)
+        return replace(_sample_of(field, kind, neighborhood, radius, count), whole=field)
+    side = max(_WIDE_WINDOW_NEIGHBORHOODS * neighborhood, _WIDE_WINDOW) // (rasters[0].dimensions - 1) ** 2
+    field = gather_windows(rasters, kind, 1, 2 * LARGEST_SAMPLE, side, radius)
+    return _sample_of(field, kind, neighborhood, radius, count)
+
+
+def _sample_of(field: Field, kind: DataKind, neighborhood: int, radius: int, count: int) -> Sample:
+    if not has_room_for(field.valid.size * count * _BYTES_PER_PAIR):
+        raise InputError(f"learning from {count} starting labels does not fit in the free memory; ask for fewer labels")
+    weights = np.ones(field.valid.shape, np.float32) if field.weights is None else field.weights
+    return Sample(kind, field.points, field.points, field.valid, weights, None, neighborhood, radius, field.step, count)
+
+
+def _needs_no_neighbours(kind: DataKind, thinned: Field, noise: Noise | None) -> bool:
+    """Whether single points show their class, and the thinning has left their neighbours in other ones."""
+    if noise is None or noise.over_signal > _NOISE_OF_TELLING_POINTS:
+        return False
+    return incoherence(kind.manifold, thinned, noise) > _INCOHERENT
+
+
+def _thinning(
+    rasters: Sequence[Raster], kind: DataKind, neighborhood: int, labels: int, least: int
+) -> tuple[int, int, float, int, bool]:
+    """The step, the radius on the sample, its size, its windows' side, and whether to add close-ups.
+
+    It skips the pixels that tell nothing new, and more on large images, as long as regions keep their shape.
+    """
+    dimensions, pixels = rasters[0].dimensions, sum(raster.pixels for raster in rasters)
+    radius, window = neighborhood // 2, kind.recipe.window
+
+    def step_for(features: float) -> int:
+        return round((pixels / features) ** (1 / dimensions))
+
+    def side_for(radius: int) -> int:
+        return max(_WINDOW_NEIGHBORHOODS * (2 * radius + 1), _LEAST_WINDOW) // (dimensions - 1)
+
+    for_size = _FEATURES_PER_SIDE * math.sqrt(pixels)
+    for_labels = min(_FEATURES_PER_LABEL * labels, _MOST_FOR_LABELS)
+    budget = min(max(least, for_size, for_labels), LARGEST_SAMPLE)
+    if kind.reach and kind.is_patchwork:
+        budget *= _MORE_PATCHWORK
+        step = max(1, min(step_for(budget), radius or _WIDEST_STEP))
+        return step, math.ceil(radius / step), budget, side_for(math.ceil(radius / step)), False
+    if window is not None and not kind.is_patchwork:
+        # Overlapping windows give nearly the same feature.
+        spacing = max(window // 2, min(radius // _WINDOWED_RADIUS, step_for(budget)))
+        step = max(1, min(spacing, step_for(_FEWEST_WINDOWED)))
+        radius = min(math.ceil(radius / step), _WINDOWED_RADIUS)
+        return step, radius, _MORE_WINDOWED * budget, side_for(radius), False
+    # Every pixel of a neighbourhood helps against noise, so the sample keeps their number and spreads them out.
+    for_noise = min(SMALLEST_SAMPLE * (radius / 2) ** 2, 2 * LARGEST_SAMPLE)
+    budget = max(budget, for_noise) * kind.sample_share
+    widest = _MOST_SPAN // max(radius, 2) if radius else _WIDEST_STEP
+    return max(1, min(step_for(budget), widest)), radius, budget, side_for(radius), radius > 0

@@ -1,0 +1,171 @@
+"""Gather features to learn from: whole small images, or windows from all over large ones."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from uaf_cli.clustering.kcenter import farthest_points
+from uaf_cli.errors import InputError
+from uaf_cli.features import DataKind, Field
+from uaf_cli.grid.arrays import Box, columns
+from uaf_cli.grid.boxes import centred, grown, per_axis
+from uaf_cli.grid.gaps import no_data_in
+from uaf_cli.grid.memory import has_room_for
+from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.scatter import scattered_boxes
+from uaf_cli.kernels.box import BoxWindow
+from uaf_cli.kernels.threads import each, thread_count
+from uaf_cli.manifolds.base import Manifold
+
+#: Windowed features of more pixels are made in parts, which bounds the memory.
+_MOST_PIXELS_AT_ONCE = 2**20
+#: An input with up to this many times the budget is taken whole, which spares the windows' rims.
+_WHOLE_BUDGETS = 1.5
+#: Where few pixels hold data, the search ends after this many times the budget.
+_MOST_BUDGETS = 8
+#: With fewer valid features than this, and than that share of those read, the step has missed most of the data.
+_FEWEST_FEATURES, _LEAST_VALID_SHARE = 200, 0.05
+#: The most features in a second search without a step, and in an overview.
+_MOST_UNTHINNED, _MOST_IN_OVERVIEW = 2**16, 50_000
+#: So many close-ups, which together add this share to the sample.
+_CLOSE_UPS, _CLOSE_UP_SHARE = 10, 0.25
+#: An overview reads every part of the input, so larger ones go without.
+_MOST_SURVEYED = 2**27
+#: A hot pixel has this many times the divergence that 98% of the points stay below.
+_HOT = 50.0
+
+
+def gather_windows(
+    rasters: Sequence[Raster],
+    kind: DataKind,
+    step: int,
+    budget: float,
+    side: int,
+    gap: int,
+    close_ups: bool = False,
+) -> Field:
+    """About `budget` features, `step` pixels apart, as one field.
+
+    Windows of `side` features are laid side by side with `gap` invalid ones between them, so that a neighbourhood of
+    that radius never spans two. `close_ups` adds an overview, and around its most unusual spots some windows with
+    every pixel, for what is too rare or too small to show otherwise.
+    """
+    boxes = scattered_boxes(rasters, side * step)
+    covers_all = sum(raster.pixels / step**raster.dimensions for raster in rasters) <= _WHOLE_BUDGETS * budget
+    if covers_all and (not kind.reach or max(raster.pixels for raster in rasters) <= _MOST_PIXELS_AT_ONCE):
+        boxes = iter([(raster, raster.whole) for raster in rasters])
+    windows, places, taken, kept = [], [], 0, 0
+    for place, window in _extracted(boxes, kind, step):
+        if window.valid.any():
+            windows.append(window)
+            places.append((*place, step))
+            taken, kept = taken + int(np.count_nonzero(window.valid)), kept + window.valid.size
+            if not covers_all and (taken >= budget or kept >= _MOST_BUDGETS * budget):
+                break
+    if step > 1 and (not windows or taken < min(_FEWEST_FEATURES, _LEAST_VALID_SHARE * kept)):
+        return gather_windows(
+            rasters, kind, 1, _MOST_UNTHINNED if covers_all else min(budget, _MOST_UNTHINNED), side, gap
+        )
+    if not windows:
+        raise no_data_in(rasters[0])
+    if close_ups and not covers_all and (pixels := sum(raster.pixels for raster in rasters)) <= _MOST_SURVEYED:
+        # What lies between the windows shows in an overview.
+        for raster in rasters:
+            coarse = math.ceil((pixels / min(budget, _MOST_IN_OVERVIEW)) ** (1 / raster.dimensions))
+            if (overview := kind.extract(raster, raster.whole, coarse)).valid.any():
+                windows.insert(0, overview)
+                places.insert(0, (raster, raster.whole, coarse))
+    if close_ups and (step > 1 or not covers_all):
+        weight = taken / sum(raster.pixels for raster in rasters)
+        windows += [
+            replace(part, weights=np.full(part.valid.shape, weight))
+            for part in _close_ups(windows, places, kind, taken)
+        ]
+    return replace(windows[0] if len(windows) == 1 else _side_by_side(windows, gap), step=step)
+
+
+def _extracted(
+    places: Iterator[tuple[Raster, Box]], kind: DataKind, step: int
+) -> Iterator[tuple[tuple[Raster, Box], Field]]:
+    """In order; a few at a time on the threads if the features take any work."""
+    while batch := list(itertools.islice(places, thread_count() if kind.reach else 1)):
+        yield from zip(batch, each(lambda place: kind.extract(*place, step), batch), strict=True)
+
+
+def _close_ups(windows: list[Field], places: list[tuple[Raster, Box, int]], kind: DataKind, taken: int) -> list[Field]:
+    """Windows around the most unusual points."""
+    points = np.hstack([window.points for window in windows])
+    valid = np.concatenate([window.valid.ravel() for window in windows])
+    starts = np.cumsum([0] + [window.valid.size for window in windows])
+    volume = places[0][0].is_volume
+    reach = per_axis(max(round((taken * _CLOSE_UP_SHARE / _CLOSE_UPS) ** (1 / (3 if volume else 2)) / 2), 3), volume)
+    fields = []
+    for index in farthest_points(kind.manifold, points, valid, columns(points, [valid.argmax()]), _CLOSE_UPS):
+        which = int(np.searchsorted(starts, index, side="right")) - 1
+        raster, box, step = places[which]
+        steps = per_axis(step, volume, flat=1)
+        offsets = np.unravel_index(index - starts[which], windows[which].valid.shape)
+        pixel = [
+            span.start + int(at) * skip for span, at, skip in zip(centred(box, steps), offsets, steps, strict=True)
+        ]
+        fields.append(kind.extract(raster, grown(tuple(slice(at, at + 1) for at in pixel), reach, raster.grid)))
+    return fields
+
+
+def without_hot_pixels(sample: Field, manifold: Manifold) -> Field:
+    """Leave out single points so far from all others that they would drag any mean along."""
+    inside = np.flatnonzero(sample.valid)
+    landmarks = columns(sample.points, inside[np.linspace(0, len(inside) - 1, 5).astype(int)[1:4]])
+    # The median of three, since a landmark may be hot itself.
+    a, b, c = manifold.divergences(sample.points, landmarks)
+    distances = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+    usual = np.sort(distances[inside[:: len(inside) // 2000 + 1]])
+    limit = _HOT * usual[int(0.98 * len(usual))]
+    far = ((distances > limit) & np.isfinite(distances)).reshape(sample.valid.shape) & sample.valid
+    if limit == 0 or not far.any():
+        return sample
+    around = BoxWindow(sample.valid, (1, 1, 1))
+    # Three or more together are a line or an object.
+    hot = far & (around.mean(far[None].astype(np.float32))[0] < 2.5 * around.weight)
+    points = np.where(hot.ravel(), columns(sample.points, [np.argmax(sample.valid & ~far)]), sample.points)
+    return replace(sample, points=points, valid=sample.valid & ~hot)
+
+
+def whole_field(raster: Raster, kind: DataKind, labels: int) -> Field:
+    """All features, for a method that holds several numbers for each of them and each label."""
+    if not has_room_for(raster.pixels * (12 * math.prod(kind.manifold.point_shape) + 64 * labels)):
+        raise InputError("one run over all its pixels does not fit in the free memory; add --tile 1024")
+    whole = kind.extract(raster, raster.whole)
+    if not whole.valid.any():
+        raise no_data_in(raster)
+    return whole
+
+
+def _side_by_side(windows: list[Field], gap: int) -> Field:
+    """Fill rows from left to right, starting a new one where a window would not fit."""
+    width = max(
+        max(window.valid.shape[2] for window in windows), math.isqrt(sum(w.valid[0].size for w in windows)) * 3 // 2
+    )
+    if windows[0].valid.size > sum(window.valid.size for window in windows) / 2:
+        width = max(window.valid.shape[2] for window in windows)
+    places, top, left, bottom = [], 0, 0, 0
+    for window in windows:
+        depth, height, length = window.valid.shape
+        if left + length > width:
+            top, left = bottom + gap, 0
+        places.append((slice(0, depth), slice(top, top + height), slice(left, left + length)))
+        left, bottom = left + length + gap, max(bottom, top + height)
+    grid = tuple(max(place[axis].stop for place in places) for axis in range(3))
+    filler = columns(windows[0].points, [windows[0].valid.argmax()])
+    points, valid = np.empty((len(filler), *grid)), np.zeros(grid, bool)
+    weights = np.ones(grid, np.float32)
+    points[:] = filler[:, :, None, None]
+    for window, place in zip(windows, places, strict=True):
+        points[(slice(None), *place)] = window.points.reshape(-1, *window.valid.shape)
+        valid[place] = window.valid
+        if window.weights is not None:
+            weights[place] = window.weights
+    return Field(points.reshape(len(points), -1), valid, weights=weights)

@@ -1,0 +1,84 @@
+"""Learn, then label."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from uaf_cli import labeling, learners
+from uaf_cli.errors import InputError
+from uaf_cli.features import frames_for
+from uaf_cli.grid.memory import keep_freed_memory
+from uaf_cli.grid.placement import Placement
+from uaf_cli.grid.raster import CachingRaster, Raster
+from uaf_cli.kernels.threads import limited_to
+from uaf_cli.learners.base import Data, Learned
+from uaf_cli.pipeline.request import Request
+from uaf_cli.pipeline.result import Result, result_of
+from uaf_cli.progress import Progress, silent, timed
+
+
+def run(raster: Raster, request: Request, progress: Progress = silent, placement: Placement | None = None) -> Result:
+    """Label a raster in memory. Its time points share one dictionary."""
+    asked, timings = request.settings, dict[str, float]()
+    keep_freed_memory()
+    with timed(timings, "learn"):
+        frames = frames_for(raster, asked)
+        if len(frames) == 1 and asked.dictionary is None:
+            frames = [CachingRaster.of(frames[0])]
+        data = Data(frames, request.prototypes, placement or Placement(), len(frames) == 1 and asked.tile is None)
+        with _guarded(asked.threads):
+            learned = learners.learn(data, asked, progress)
+    with timed(timings, "label"), _guarded(asked.threads):
+        result = _labelled(raster, frames, learned, request, timings, progress)
+    if not asked.regions or result.regions is not None:
+        return result
+    with timed(timings, "regions"), _guarded(asked.threads):
+        return _with_regions(result, raster, frames)
+
+
+def learn(frames: Sequence[Raster], request: Request, progress: Progress) -> Learned:
+    """For frames that are labelled elsewhere: in tiles, or each as an input of its own."""
+    with _guarded(request.settings.threads):
+        return learners.learn(Data(frames, request.prototypes), request.settings, progress)
+
+
+def _labelled(
+    raster: Raster,
+    frames: list[Raster],
+    learned: Learned,
+    request: Request,
+    timings: dict[str, float],
+    progress: Progress,
+) -> Result:
+    dictionary, asked = learned.dictionary, request.settings
+    parts = learned.labeled or [
+        labeling.label(frame, frame.whole, dictionary, asked.probabilities, asked.tile, progress)
+        for frame in map(dictionary.kind.prepared, frames)
+    ]
+    result = result_of(raster, parts, learned, asked, timings)
+    kept = result.dictionary
+    if len(kept) == len(dictionary) or kept.unjoined is not None or learned.labeled:
+        return result
+    # A label that kept no pixel has still swayed the others, so the dictionary without it would give other labels.
+    return _labelled(raster, frames, replace(learned, dictionary=kept), request, timings, progress)
+
+
+def _with_regions(result: Result, raster: Raster, frames: list[Raster]) -> Result:
+    from uaf_cli.objects.measure import measure
+
+    labels = [frame.stored(frame.whole)[0] for frame in Raster(result.labels, raster.map_axes).frames()]
+    region_map = np.zeros((len(frames), *raster.grid), np.uint32)
+    parts = [(time, raster.whole) for time in range(len(frames))]
+    regions = measure(frames, result.dictionary, labels, parts, region_map)
+    return result.with_regions(raster, region_map.astype(np.min_scalar_type(len(regions.labels))), regions)
+
+
+@contextmanager
+def _guarded(threads: int | None) -> Iterator[None]:
+    try:
+        with limited_to(threads):
+            yield
+    except np.linalg.LinAlgError as error:
+        raise InputError("a prototype stopped being positive definite; raise --epsilon, or lower --alpha") from error

@@ -1,0 +1,177 @@
+"""The options, in parts by who reads them. A stage asks for the part that it needs, and `Settings` is all of them.
+
+None means: take it from the data.
+"""
+
+from collections.abc import Mapping, Sized
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+from uaf_cli.settings.value_types import AXES, FILE, SAMPLE, SWITCH, SYMMETRY, ValueType, choice, number, whole
+
+MOST_LABELS = 4096
+LARGEST_WINDOW = 1001
+#: For raw fields: the forms that each manifold's values may come in.
+COMPONENTS = {
+    "orientation": ("radians", "degrees"),
+    "circle": ("radians", "degrees"),
+    "so3": ("wxyz", "xyzw", "euler", "euler-degrees", "euler-phase"),
+    "spd": ("lower", "upper", "diagonal-first"),
+    "sphere": ("normal-map",),
+}
+
+
+def option(default: Any, value_type: ValueType, group: str, text: str) -> Any:
+    """`group` is its heading in the help."""
+    return field(default=default, metadata={"type": value_type, "group": group, "help": text})
+
+
+@dataclass(frozen=True)
+class ValueOptions:
+    """What a pixel's value is."""
+
+    manifold: str = option(
+        "rgb",
+        choice("rgb", "orientation", "circle", "so3", "spd", "sphere", aliases={"euclidean": "rgb"}),
+        "features",
+        "Feature space: colour, line direction, angle, rotation, texture or tensor, unit vector. Default: rgb.",
+    )
+    raw: bool = option(False, SWITCH, "input", "The input already holds points of the manifold.")
+    symmetry: tuple[str, ...] | None = option(
+        None,
+        SYMMETRY,
+        "input",
+        "Laue class for so3, such as m-3m or hexagonal; a,b for one per phase. Default: from an EBSD header.",
+    )
+    #: The options that the user set, which outrank a dictionary's or a features file's. A preset's do not.
+    given: frozenset[str] = field(default=frozenset(), compare=False)
+
+
+@dataclass(frozen=True)
+class FeatureOptions(ValueOptions):
+    """How values become features."""
+
+    components: str | None = option(
+        None,
+        ValueType("FORM", choice(*dict.fromkeys(name for names in COMPONENTS.values() for name in names)).parse),
+        "input",
+        "Form of raw values. Angles: radians, degrees. Rotations: wxyz, xyzw, euler, euler-degrees, euler-phase. "
+        "Tensors: lower, upper, diagonal-first. Vectors: normal-map.",
+    )
+    basis: str | None = option(
+        None,
+        choice("pauli", "lexicographic"),
+        "input",
+        "For complex matrices from radar: pauli for T3, lexicographic for C3. Default: from a PolSARpro folder.",
+    )
+    divergence: str | None = option(
+        None, choice("stein", "stein-rot", "riemann"), "features", "For spd. stein-rot ignores how a texture is turned."
+    )
+    window: int | None = option(
+        None, whole(1, LARGEST_WINDOW, odd=True), "features", "Side of the descriptor's or structure tensor's window."
+    )
+    epsilon: float | None = option(None, number(), "features", "Added to the diagonal of each descriptor.")
+    feature_map: str | None = option(
+        None,
+        choice("two-scale", "light", "paper"),
+        "features",
+        "What descriptors are made of. Default: two-scale, and light for stein-rot.",
+    )
+    color_space: str | None = option(
+        None,
+        choice("plain", "sqrt", "lab", "bands"),
+        "features",
+        "For rgb. sqrt evens out photon noise, and bands weighs channels by what they tell. Default: from the data.",
+    )
+    flatten: bool = option(False, SWITCH, "features", "Divide out uneven light or a bias field. Default: off.")
+
+
+@dataclass(frozen=True)
+class ReadOptions(ValueOptions):
+    """How a file becomes a raster."""
+
+    axes: str | None = option(None, AXES, "input", "The input's axes, such as zyx or tcyx.")
+    mask: Any = option(None, FILE, "input", "An image that is 0 where the input holds no data.")
+    nodata: float | None = option(None, SAMPLE, "input", "This stored value stands for no data.")
+    stack: str | None = option(
+        None,
+        choice("z", "t", "c"),
+        "input",
+        "The files of a folder or pattern, in natural order, are the slices, time points or channels of one input.",
+    )
+    tile: int | None = option(
+        None, whole(8, 10**6), "tiles", "Label in tiles of this side. Default: when the image would not fit in memory."
+    )
+
+    @classmethod
+    def among(cls, options: Mapping[str, Any]) -> Self:
+        own = {entry.name: options[entry.name] for entry in fields(cls) if options.get(entry.name) is not None}
+        return cls(**own, given=frozenset(own))
+
+
+@dataclass(frozen=True)
+class FileOptions(ReadOptions):
+    """Which files a run reads besides its inputs, and how it goes through folders."""
+
+    strokes: Any = option(
+        None,
+        FILE,
+        "strokes",
+        "Marks of the classes that you mean: an image of ids, 0 where unmarked, or of coloured strokes. "
+        "For several inputs, a folder of such images with their names.",
+    )
+    init: Any = option(None, FILE, "learning", "Start from these prototypes (.prototypes.json or .npy).")
+    dictionary: Any = option(None, FILE, "learning", "Apply these prototypes unchanged.")
+    recursive: bool = option(False, SWITCH, "folders", "Go into subfolders, and mirror them in the output.")
+    skip_existing: bool = option(False, SWITCH, "folders", "Leave out inputs whose outputs are complete.")
+    shared_dictionary: bool = option(False, SWITCH, "shared", "Learn one dictionary from all inputs.")
+
+    def shares_dictionary(self, inputs: Sized) -> bool:
+        """Strokes on some inputs label them all."""
+        return self.shared_dictionary or (self.strokes is not None and self.dictionary is None and len(inputs) > 1)
+
+
+@dataclass(frozen=True)
+class LearningOptions:
+    """How many labels there are at first and in the end, the flow, and what follows it."""
+
+    labels: int | None = option(
+        None, whole(1, MOST_LABELS), "start", "Labels wanted in the result. Without it, 'label' finds their number."
+    )
+    seed: int = option(0, whole(0, 2**32 - 1), "start", "Seed of the random start. Default: 0.")
+    initial_labels: int | None = option(None, whole(1, MOST_LABELS), "learning", "Size of the starting dictionary.")
+    start: str = option(
+        "spread", choice("spread", "kcenter"), "learning", "How that dictionary is picked. Default: spread."
+    )
+    merge: bool = option(True, SWITCH, "learning", "Learn more labels than needed and merge them. Default: on.")
+    neighborhood: int | None = option(
+        None, whole(1, LARGEST_WINDOW, odd=True), "flow", "Side of the window in which labels are smoothed."
+    )
+    rho: float | None = option(None, number(), "flow", "Scale of the divergences in the assignment.")
+    sigma: float | None = option(
+        None, number(infinity=True), "flow", "Scale of the divergences in the prototypes' weights, or inf."
+    )
+    alpha: float | None = option(None, number(zero=True), "flow", "Speed of the prototypes; 0 keeps them fixed.")
+    solver: str = option("adaptive", choice("adaptive", "implicit-euler"), "flow", "Default: adaptive.")
+    max_steps: int = option(5000, whole(1, 10**9), "flow", "Step limit of a flow or iteration. Default: 5000.")
+    refine: bool = option(True, SWITCH, "regions", "Sharpen the borders afterwards. Default: on.")
+    edge_aware: bool = option(False, SWITCH, "regions", "Smooth less across edges. Default: off.")
+    min_region: int = option(0, whole(0, 10**12), "regions", "Neighbours absorb regions of fewer pixels.")
+    dissolve: float = option(
+        0.0, number(zero=True), "regions", "Join regions whose border is weaker than this; 1 suits photos."
+    )
+    probabilities: bool = option(False, SWITCH, "regions", "Also give each pixel's confidence, from 0 to 1.")
+    regions: bool = option(False, SWITCH, "regions", "Also give a map of the connected regions, and their table.")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where the work is done."""
+
+    threads: int | None = option(None, whole(1, 4096), "threads", "Threads for one image. Default: all cores allowed.")
+    jobs: int | None = option(
+        None, whole(1, 4096), "folders", "Images or tiles at a time. Default: one per core, if memory allows."
+    )
+    scheduler: str | None = option(
+        None, ValueType("ADDRESS", str), "cluster", "Run on the Dask cluster at this address."
+    )
