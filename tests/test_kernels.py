@@ -15,7 +15,7 @@ import pytest
 from numba.core import caching
 
 from tests.support import ROOT, SAMPLES, record, save_cells, stripes
-from uaf_cli.kernels import code_cache, compiler, dispatching, loading
+from uaf_cli.kernels import code_cache, compiler, dispatching, entry, loading
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, fetch, full, load, scratch, store, total
 from uaf_cli.kernels.threads import in_pieces, limited_to
@@ -93,6 +93,56 @@ def test_scratch_is_freed_and_its_lack_is_an_error(cache):
         reserving(np.zeros(1), 2**58)
 
 
+@pytest.fixture(params=["loader", "public"])
+def either_way(request, monkeypatch):
+    if request.param == "public":
+        monkeypatch.setattr(loading, "TESTED_NUMBA", ())
+
+
+def test_a_whole_number_comes_back_exactly(cache, either_way):
+    @kernel
+    def following(values):
+        return values[0] + 1
+
+    assert following(np.array([2**62])) == 2**62 + 1
+
+
+def test_a_failed_check_is_no_lack_of_memory_and_runs_the_kernel_once(cache, either_way):
+    @kernel
+    def checking(calls):
+        calls[0] += 1
+        if calls[0] > 0:
+            raise RuntimeError
+
+    with pytest.raises(RuntimeError):
+        checking(calls := np.zeros(1))
+    assert calls[0] == 1
+
+
+@pytest.mark.parametrize("tested", ["loading.TESTED_NUMBA", "()"])
+def test_numba_disable_jit_changes_nothing_now_or_later(cache, tested):
+    script = (
+        f"from uaf_cli.kernels import loading; loading.TESTED_NUMBA = {tested}\n"
+        "import numba, os, tests.test_kernels as own; own.run_anew()\n"
+        "assert numba.config.DISABLE_JIT == int(os.environ['NUMBA_DISABLE_JIT'])"
+    )
+    for disabled in "10":
+        environment = os.environ | {"PYTHONPATH": str(ROOT), "NUMBA_DISABLE_JIT": disabled}
+        subprocess.run([sys.executable, "-c", script], check=True, env=environment)
+        assert all(file.stat().st_size > 100 for file in cache.glob("*.code"))
+
+
+@own_cache
+def test_code_that_fails_the_self_test_is_neither_run_nor_kept(cache, monkeypatch):
+    assert compiler._passes_self_test()
+    monkeypatch.setattr(compiler, "_passes_self_test", compiler._passes_self_test.__wrapped__)
+    # As if NumPy kept an array's strides where it keeps its shape.
+    monkeypatch.setattr(entry, "_STRIDES", entry._SHAPE)
+    run_anew()
+    assert not list(cache.glob("*.code"))
+    assert list(cache.rglob("*.nbc"))
+
+
 @own_cache
 def test_code_is_compiled_again_only_for_other_sources_or_another_processor(cache, compilations, monkeypatch):
     run_anew()
@@ -126,14 +176,14 @@ def test_a_damaged_cache_file_is_replaced(cache, compilations, damage):
 
 
 @pytest.mark.parametrize("ending", ["nbi", "nbc"])
-def test_a_changed_numba_is_used_plainly_even_with_damaged_files(cache, compilations, monkeypatch, ending):
-    monkeypatch.delattr(compiler, "entry_to")
+def test_an_untested_numba_is_used_plainly_even_with_damaged_files(cache, compilations, monkeypatch, ending):
+    monkeypatch.setattr(loading, "installed_version", lambda package: "0.680.0")
     run_anew()
     (file,) = cache.rglob(f"*.{ending}")
     file.write_bytes(b"")
     run_anew()
     assert file.stat().st_size > 0
-    assert len(compilations) == (sys.platform != "win32")
+    assert not compilations
 
 
 def test_the_plain_way_needs_no_private_option_or_module(cache, monkeypatch):

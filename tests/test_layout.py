@@ -1,6 +1,8 @@
 """The shape of the package, as docs/development.md describes it."""
 
 import ast
+from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -13,8 +15,8 @@ PACKAGE = ROOT / "uaf_cli"
 #: Each may import those after it.
 LAYERS = """
     __main__ plugin cli __init__ api runs scale figures outputs inputs formats stored files render
-    pipeline regions grains scoring dictionary palette
-    features flow clustering manifolds kernels grid settings laue errors
+    pipeline learners labeling objects grains scoring dictionary palette
+    features flow clustering manifolds kernels grid settings progress errors
 """.split()  # noqa: SIM905
 MODULES = {path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
 
@@ -59,7 +61,41 @@ def test_the_plugin_uses_only_the_public_interface():
     assert {"label"} < used <= set(uaf_cli.__all__)
 
 
-def test_few_modules_lie_loose():
+def test_there_is_no_import_circle():
+    trees = {
+        ".".join(("uaf_cli", *path.with_suffix("").parts)).removesuffix(".__init__"): MODULES[path] for path in MODULES
+    }
+    # The package itself loads its public names on first use.
+    del trees["uaf_cli"]
+    graph = {
+        name: {other if other in trees else other.rpartition(".")[0] for other in imports(tree)} & trees.keys()
+        for name, tree in trees.items()
+    }
+    assert "uaf_cli.kernels.loading" in graph["uaf_cli.kernels.jit"]
+    TopologicalSorter(graph).prepare()
+
+
+def test_few_modules_take_the_whole_request():
+    whole = {"uaf_cli.settings.Settings", "uaf_cli.pipeline.request.Request"}
+    assert 0 < sum(not whole.isdisjoint(imports(tree)) for tree in MODULES.values()) <= 20
+
+
+def test_only_the_learners_ask_which_one_it_is():
+    telling = {"staged", "method", "misorientation", "uses_flow", "keeps_prototypes", "merges"}
+    asking = {
+        str(path)
+        for path, tree in MODULES.items()
+        if layer_of(path) not in ("learners", "settings")
+        for node in ast.walk(tree)
+        if isinstance(node, ast.If | ast.IfExp | ast.BoolOp | ast.Compare)
+        if any(getattr(part, "attr", None) in telling for part in ast.walk(getattr(node, "test", node)))
+    }
+    # It says whether its labels are grains.
+    assert asking == {"dictionary.py"}
+
+
+def test_no_folder_is_crowded():
+    assert max(Counter(path.parent for path in MODULES).values()) <= 20
     assert len(list(PACKAGE.glob("*.py"))) <= 9
 
 

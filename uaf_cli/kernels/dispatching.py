@@ -1,62 +1,80 @@
 """Kernels as Numba's own dispatchers. This is the plain way, which works without Numba's private parts."""
 
 import logging
-from collections.abc import Callable
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from types import FunctionType
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 
 from uaf_cli.kernels import lanes_llvm
 from uaf_cli.kernels.code_cache import revision_of, writable_folder
-from uaf_cli.kernels.jit import Compiled, Helper, Intrinsic, Kernel
+from uaf_cli.kernels.marks import Compiled, Helper, Intrinsic
+from uaf_cli.kernels.signatures import flattened
 
 log = logging.getLogger(__name__)
 
 _PUBLIC = {"nogil": True, "error_model": "numpy"}
 #: Without reference counting, passing an array costs nothing, and the code needs nothing of Numba's at run time.
 BARE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, **_PUBLIC}
+_switching = threading.RLock()
+
+
+@contextmanager
+def jit_enabled() -> Iterator[None]:
+    """Kernels cannot run as Python, so NUMBA_DISABLE_JIT is left to the caller's own functions."""
+    with _switching:
+        usual, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = usual
 
 
 @cache
+@jit_enabled()
 def through_numba(function: Callable[..., Any]) -> Callable[..., Any]:
     """It gives up bare helpers if Numba has none, and its cache if that cannot be written."""
-    preferred = []
+    ways = []
     for is_bare in (True, False):
         copy = resolved(function, is_bare)
         # Numba renews a cached kernel when its own file changes, but not when a helper from another file does.
         copy.__qualname__ += f"_{revision_of(function):x}"
         with suppress(RuntimeError):
-            preferred.append(numba.njit(cache=True, **_PUBLIC)(copy))
-    uncached = numba.njit(**_PUBLIC)(resolved(function, is_bare=False))
+            ways.append(numba.njit(cache=True, **_PUBLIC)(copy))
+    uncached, compiled = numba.njit(**_PUBLIC)(resolved(function, is_bare=False)), {}
+
+    def compiled_for(arguments: Any) -> Any:
+        types = tuple(map(numba.typeof, arguments))
+        for dispatcher in ways:
+            # A damaged cache file shows as any error, and `recompile` drops the kernel's files.
+            for prepare in (lambda: None, dispatcher.recompile):
+                try:
+                    prepare()
+                    return dispatcher.compile(types)
+                except MemoryError:
+                    raise
+                except Exception:
+                    log.debug("%s is compiled in a plainer way", function.__name__, exc_info=True)
+        return uncached.compile(types)
 
     def run(arguments: Any, leaves: list[Any]) -> Any:
-        for dispatcher in tuple(preferred):
-            try:
-                return _mending(dispatcher, arguments)
-            except MemoryError:
-                raise
-            except Exception:
-                log.debug("%s is compiled in a plainer way", function.__name__, exc_info=True)
-                with suppress(ValueError):
-                    preferred.remove(dispatcher)
-        return uncached(*arguments)
+        # Numba tells more kinds of number and array apart than a signature does.
+        key = (
+            flattened(arguments, []),
+            *((type(leaf), isinstance(leaf, np.ndarray) and leaf.flags.num) for leaf in leaves),
+        )
+        if key not in compiled:
+            with jit_enabled():
+                compiled[key] = compiled_for(arguments)
+        return compiled[key](*arguments)
 
     return run
-
-
-def _mending(dispatcher: Any, arguments: Any) -> Any:
-    try:
-        return dispatcher(*arguments)
-    except MemoryError:
-        raise
-    except Exception:
-        # A damaged cache file shows as any error, before the kernel starts. This drops the kernel's files.
-        dispatcher.recompile()
-        return dispatcher(*arguments)
 
 
 def resolved(function: Any, is_bare: bool) -> Any:
@@ -71,8 +89,7 @@ def resolved(function: Any, is_bare: bool) -> Any:
 def _for_numba(marked: Intrinsic | Helper, is_bare: bool) -> Any:
     if isinstance(marked, Intrinsic):
         return getattr(lanes_llvm, marked.name)
-    if isinstance(marked, Kernel):
-        # It becomes part of the kernel that calls it, and so may allocate.
+    if marked.may_allocate:
         return numba.njit(inline="always")(resolved(marked.function, is_bare))
     return numba.njit(forceinline=True, **(BARE if is_bare else _PUBLIC))(resolved(marked.function, is_bare))
 

@@ -8,9 +8,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from uaf_cli.kernels.loading import ENTRY, OUT_OF_MEMORY
+from uaf_cli.kernels.machine_code import ENTRY, FAILED, OUT_OF_MEMORY
 
-_REAL, _WORD, _POINTER = ir.DoubleType(), ir.IntType(64), ir.IntType(8).as_pointer()
+_WORD, _POINTER = ir.IntType(64), ir.IntType(8).as_pointer()
 #: Where a NumPy array keeps these, from the end of its object header. That is part of NumPy's stable ABI.
 _DATA, _SHAPE, _STRIDES = 0, 16, 24
 
@@ -20,18 +20,22 @@ def entry_to(compiled: Any) -> Any:
     context, description = compiled.target_context, compiled.fndesc
     module = context.create_module(ENTRY)
     leaves = [leaf for kind in description.argtypes for leaf in _leaf_types(context, kind)]
-    entry = ir.Function(module, ir.FunctionType(_REAL, leaves), ENTRY)
-    builder, remaining = ir.IRBuilder(entry.append_basic_block()), iter(entry.args)
-    chain = cgutils.alloca_once(builder, _POINTER, zfill=True)
+    entry = ir.Function(module, ir.FunctionType(_WORD, [_POINTER, *leaves]), ENTRY)
+    builder, remaining = ir.IRBuilder(entry.append_basic_block()), iter(entry.args[1:])
+    # The last block that `scratch` took, and whether it failed to get another.
+    chain = builder.bitcast(cgutils.alloca_once(builder, ir.ArrayType(_POINTER, 2), zfill=True), _POINTER.as_pointer())
     values = [_assembled(context, builder, kind, remaining, chain) for kind in description.argtypes]
     kernel_type = context.call_conv.get_function_type(description.restype, description.argtypes)
     kernel = ir.Function(module, kernel_type, description.mangled_name)
     status, result = context.call_conv.call_function(builder, kernel, description.restype, description.argtypes, values)
     _free_blocks(builder, chain)
-    returned = _REAL(0)
-    if description.restype != types.none:
-        returned = context.cast(builder, result, description.restype, types.float64)
-    builder.ret(builder.select(status.is_error, _REAL(OUT_OF_MEMORY), returned))
+    if (returned := description.restype) != types.none:
+        wide = {types.Integer: types.int64, types.Float: types.float64}.get(type(returned), returned)
+        value = context.get_value_as_data(builder, wide, context.cast(builder, result, returned, wide))
+        builder.store(value, _at(builder, entry.args[0], 0, value.type))
+    lacks_memory = cgutils.is_not_null(builder, builder.load(builder.gep(chain, [_WORD(1)])))
+    failure = builder.select(lacks_memory, _WORD(OUT_OF_MEMORY), _WORD(FAILED))
+    builder.ret(builder.select(status.is_error, failure, _WORD(0)))
     return llvm.parse_assembly(str(module))
 
 

@@ -5,31 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 from uaf_cli.kernels.code_cache import revision_of
+from uaf_cli.kernels.marks import Helper
 from uaf_cli.kernels.signatures import Signature, flattened
 
 _preparing = threading.RLock()
 
 
-class Compiled:
-    """What compiled code may call."""
-
-    def __call__(self, *arguments: Any) -> Any:
-        raise TypeError("only kernels can call helpers and the functions of lanes")
-
-
-class Intrinsic(Compiled):
-    """Stands for the function of this name in `lanes_llvm.py`."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-
-class Helper(Compiled):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-
-
 class Kernel(Helper):
+    may_allocate = True
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         # Taken now, or an upgrade beside a running program would file the old code under the new sources.

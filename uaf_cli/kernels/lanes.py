@@ -9,7 +9,7 @@ Memory access takes a C-ordered array and an index tuple. An index one entry sho
 
 from typing import Any, TypeAlias
 
-from uaf_cli.kernels.jit import Intrinsic
+from uaf_cli.kernels.marks import Intrinsic
 
 WIDTH = 16
 Lanes: TypeAlias = Any

@@ -142,44 +142,17 @@ def _log(builder: Any, x: Any) -> Any:
     return builder.fadd(whole, builder.fmul(z, series))
 
 
-@intrinsic
-def exp(typing: Any, x: Any) -> Any:
-    return _typed(_exp, x)
+def _unary(emit: Callable[..., Any]) -> Any:
+    return intrinsic(lambda typing, x: _typed(emit, x))
 
 
-@intrinsic
-def log(typing: Any, x: Any) -> Any:
-    return _typed(_log, x)
-
-
-@intrinsic
-def sqrt(typing: Any, x: Any) -> Any:
-    return _typed(lambda builder, value: _call(builder, "sqrt", value), x)
-
-
-@intrinsic
-def absolute(typing: Any, x: Any) -> Any:
-    return _typed(lambda builder, value: _call(builder, "fabs", value), x)
-
-
-@intrinsic
-def nearest_integer(typing: Any, x: Any) -> Any:
-    return _typed(lambda builder, value: _call(builder, "rint", value), x)
-
-
-@intrinsic
-def maximum(typing: Any, left: Any, right: Any) -> Any:
-    return _typed(_larger, left, right)
-
-
-@intrinsic
-def minimum(typing: Any, left: Any, right: Any) -> Any:
-    return _typed(lambda builder, a, b: _pick_less(builder, a, b, a, b), left, right)
-
-
-@intrinsic
-def if_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
-    return _typed(_pick_less, left, right, then, otherwise)
+exp, log = _unary(_exp), _unary(_log)
+sqrt = _unary(lambda builder, x: _call(builder, "sqrt", x))
+absolute = _unary(lambda builder, x: _call(builder, "fabs", x))
+nearest_integer = _unary(lambda builder, x: _call(builder, "rint", x))
+maximum = intrinsic(lambda typing, x, y: _typed(_larger, x, y))
+minimum = intrinsic(lambda typing, x, y: _typed(lambda builder, a, b: _pick_less(builder, a, b, a, b), x, y))
+if_less = intrinsic(lambda typing, left, right, then, otherwise: _typed(_pick_less, left, right, then, otherwise))
 
 
 @intrinsic
@@ -224,9 +197,11 @@ def _chained_block(context: Any, builder: Any, chain: Any, size: Any) -> Any:
     word, pointer = cgutils.intp_t, cgutils.voidptr_t
     allocate = cgutils.get_or_insert_function(builder.module, ir.FunctionType(pointer, [word]), "PyMem_RawMalloc")
     block = builder.call(allocate, [builder.add(size, word(_CACHE_LINE))])
-    with builder.if_then(cgutils.is_null(builder, block), likely=False):
-        context.call_conv.return_user_exc(builder, MemoryError)
     last = builder.bitcast(chain, pointer.as_pointer())
+    with builder.if_then(cgutils.is_null(builder, block), likely=False):
+        # Anything but null behind the chain tells the entry what went wrong.
+        builder.store(builder.bitcast(last, pointer), builder.gep(last, [word(1)]))
+        context.call_conv.return_user_exc(builder, MemoryError)
     builder.store(builder.load(last), builder.bitcast(block, pointer.as_pointer()))
     builder.store(block, last)
     misalignment = builder.and_(builder.ptrtoint(block, word), word(_CACHE_LINE - 1))
@@ -250,14 +225,8 @@ def _reduction(lanes: Any, combine: Callable[..., Any]) -> Any:
     return lanes.dtype(lanes), generate
 
 
-@intrinsic
-def total(typing: Any, lanes: Any) -> Any:
-    return _reduction(lanes, lambda builder, left, right: builder.fadd(left, right))
-
-
-@intrinsic
-def largest(typing: Any, lanes: Any) -> Any:
-    return _reduction(lanes, _larger)
+total = intrinsic(lambda typing, lanes: _reduction(lanes, lambda builder, left, right: builder.fadd(left, right)))
+largest = intrinsic(lambda typing, lanes: _reduction(lanes, _larger))
 
 
 def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
@@ -295,10 +264,8 @@ def _reader(array: Any, index: Any, bounded: bool) -> Any:
             return builder.load(address, align=4)
         vector_type = context.get_value_type(signature.return_type)
         result, zeros = cgutils.alloca_once(builder, vector_type), ir.Constant(vector_type, None)
-        with builder.if_else(builder.icmp_signed("<", remaining, remaining.type(WIDTH)), likely=False) as (
-            short,
-            whole,
-        ):
+        is_short = builder.icmp_signed("<", remaining, remaining.type(WIDTH))
+        with builder.if_else(is_short, likely=False) as (short, whole):
             with short:
                 part = _masked(builder, "load", vector_type, remaining, lambda mask: [address, _INT32(4), mask, zeros])
                 builder.store(part, result)
@@ -324,24 +291,10 @@ def _writer(array: Any, index: Any, value: Any, bounded: bool) -> Any:
     return (types.none(array, index, value), generate) if array.layout == "C" else None
 
 
-@intrinsic
-def fetch(typing: Any, array: Any, index: Any) -> Any:
-    return _reader(array, index, bounded=True)
-
-
-@intrinsic
-def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    return _writer(array, index, value, bounded=True)
-
-
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    return _reader(array, index, bounded=False)
-
-
-@intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    return _writer(array, index, value, bounded=False)
+fetch = intrinsic(lambda typing, array, index: _reader(array, index, bounded=True))
+put = intrinsic(lambda typing, array, index, value: _writer(array, index, value, bounded=True))
+load = intrinsic(lambda typing, array, index: _reader(array, index, bounded=False))
+store = intrinsic(lambda typing, array, index, value: _writer(array, index, value, bounded=False))
 
 
 @intrinsic
