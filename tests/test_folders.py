@@ -1,6 +1,7 @@
 import csv
 import errno
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -170,10 +171,13 @@ def test_a_full_disk_leaves_the_earlier_outputs_as_they_were(uaf, monkeypatch):
 def test_an_interrupted_run_leaves_whole_files_and_can_be_finished(uaf, interruption):
     for seed in range(40):
         save_cells(f"in/{seed}.png", seed=seed, size=100)
-    process = subprocess.Popen([*UAF, "label", "in", "-q"], stderr=subprocess.PIPE, text=True)
+    # A shell starts background jobs with SIGINT ignored, and children inherit that. A handler is not inherited.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = subprocess.Popen([*UAF, "label", "in", "-q"], stderr=subprocess.PIPE, text=True, process_group=0)
+    signal.signal(signal.SIGINT, usual)
     while not list(Path().glob("uaf-out/*.run.json")) and process.poll() is None:
         time.sleep(0.005)
-    process.send_signal(interruption)
+    os.killpg(process.pid, interruption)
     errors = process.communicate(timeout=60)[1]
     assert "Traceback" not in errors
     assert process.returncode == (-9 if interruption == signal.SIGKILL else 130)

@@ -21,7 +21,7 @@ WITH_PROTOTYPES += ["v3/grains.npy", "v3/radar.npy", "v3/marked.png", "v4/textur
 def test_prototypes_open_whole_and_give_their_labels(uaf, name):
     path = STORED.parent / name
     labels = uaf.labels(path, "--dictionary", path.with_suffix(".prototypes.json"))
-    assert (labels == iio.imread(path.with_suffix(".labels.png"))).mean() > 0.998
+    np.testing.assert_array_equal(labels, iio.imread(path.with_suffix(".labels.png")))
     old, new = record(path.with_suffix(".prototypes.json")), record(f"uaf-out/{path.stem}.prototypes.json")
     assert old.get("unjoined") == new.get("unjoined")
     np.testing.assert_array_equal(

@@ -23,6 +23,10 @@ from uaf_cli.grid.arrays import columns
 PICTURE, TRUTH = cells(96)
 #: Two classes, of three colours and of two.
 MEANT = np.array([0, 7, 3, 7, 3, 7], np.uint8)[TRUTH]
+#: Strokes say which classes are meant, but not where within two pixels a border lies.
+INSIDE = binary_erosion(MEANT == 3, np.ones((5, 5)), border_value=1) | binary_erosion(
+    MEANT == 7, np.ones((5, 5)), border_value=1
+)
 RED, BLUE = (255, 0, 0), (0, 0, 255)
 
 
@@ -54,10 +58,10 @@ def test_marked_pixels_keep_their_ids_against_all_evidence(options):
     assert (result.labels == MEANT).mean() > 0.9
 
 
-@pytest.mark.parametrize(("name", "least"), [("mosaic", 0.85), ("noisy", 0.98)])
+@pytest.mark.parametrize(("name", "least"), [("mosaic", 0.9), ("noisy", 0.98)])
 def test_the_strokes_choose_between_texture_and_colour(name, least):
     image, truth = (iio.imread(SAMPLES / f"{name}{part}.png") for part in ("", "_truth"))
-    scores = [(label(image, strokes=strokes_on(truth, seed)).labels == truth).mean() for seed in range(3)]
+    scores = [(label(image, strokes=strokes_on(truth, seed)).labels == truth).mean() for seed in range(8)]
     assert np.mean(scores) > least
 
 
@@ -160,7 +164,7 @@ def test_strokes_as_people_save_them(uaf, name):
     FORMS[name](name)
     labels, entries = uaf.labels("a.png", "--strokes", name), record("uaf-out/a.prototypes.json")["labels"]
     if name.startswith(("ids", "float", "palette")):
-        assert (labels == MEANT).mean() > 0.95
+        assert (labels == MEANT)[INSIDE].mean() > 0.99
     else:
         is_lossy = name.endswith("jpg")
         # Soft edges leave only the middle of each stroke.
@@ -199,7 +203,7 @@ def test_strokes_on_some_images_label_a_folder(uaf):
     iio.imwrite("marks/a_2_strokes.png", np.rot90(STROKES * (STROKES == 3)))
     iio.imwrite("marks/b.png", np.rot90(STROKES * (STROKES == 7), 2))
     uaf("label in --strokes marks")
-    assert (iio.imread("uaf-out/a.labels.png") == MEANT).mean() > 0.95
+    assert (iio.imread("uaf-out/a.labels.png") == MEANT)[INSIDE].mean() > 0.98
     assert [record(f"uaf-out/{name}.run.json")["settings"]["strokes"] is None for name in "ab"] == [True, False]
     np.testing.assert_array_equal(
         uaf.labels("in/b.png", "--config uaf-out/b.run.json -o again"), iio.imread("uaf-out/b.labels.png")
@@ -250,7 +254,7 @@ def test_no_data_stays_so_and_touches_no_feature():
     holed = np.where((np.indices(TRUTH.shape)[1] // 10 == 3)[..., None], np.nan, PICTURE)
     labels, known = label(holed, strokes=STROKES).labels, np.isfinite(holed[..., 0])
     assert not labels[~known].any()
-    assert (labels == MEANT)[known].mean() > 0.95
+    assert (labels == MEANT)[known & INSIDE].mean() > 0.99
     with pytest.raises(InputError, match="class 3 is marked only where there is no data"):
         label(PICTURE, strokes=STROKES, mask=STROKES != 3)
 
