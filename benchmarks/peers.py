@@ -86,6 +86,6 @@ def felzenszwalb(image, count, scale=400, min_size=800):
     return graph_segments(image, scale=scale, min_size=min_size) + 1
 
 
-def stein_kmeans(image, count):
-    """On the paper's descriptors, with the window that suits it best."""
-    return uaf_cli.label(image, manifold="spd", method="kmeans", labels=count, feature_map="paper", window=31).labels
+def stein_kmeans(image, count, window=31):
+    """On uaf's own descriptors. It does not smooth its labels, so it needs a wider window."""
+    return uaf_cli.label(image, manifold="spd", method="kmeans", labels=count, window=window).labels

@@ -135,7 +135,7 @@ def sets(data):
         "documents": real("documents", 16, real_methods() | {"`--config document`": Ours({"config": "document"})}),
         "histology": real("histology", 7, real_methods()),
         "superalloy": real("superalloy", 12, real_methods()),
-        "steel": real("steel", 11, real_methods(manifold="spd")),
+        "steel": real("steel", 11, real_methods(manifold="spd") | {"Stein k-means": peers.stein_kmeans}),
         "satellite": real("satellite", 5, real_methods(thresholds=False)),
         "brain": Set(scenes.brain, range(3), range(1000, 1003), brain_methods()),
         "noise-0.15": Set(partial(scenes.noisy, noise=0.15), range(24), range(1000, 1030), colour_methods()),

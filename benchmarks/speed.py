@@ -81,8 +81,13 @@ def mosaic(data, folder):
     stein = seconds(ours)
     for name, options in (("our", {}), ("the paper's", {"feature_map": "paper"})):
         descriptors = features_of(image, ours(**options).dictionary)
-        peer = Kmeans(5, metric="logdet", n_init=1, random_state=0)
-        theirs = seconds(partial(peer.fit, descriptors.reshape(-1, *descriptors.shape[2:])), 1)
+        flat, peer = (
+            descriptors.reshape(-1, *descriptors.shape[2:]),
+            Kmeans(5, metric="logdet", n_init=1, random_state=0),
+        )
+        # It learns on as many descriptors as uaf does, and then labels all.
+        some = descriptors[1::3, 1::3].reshape(-1, *flat.shape[1:])
+        theirs = seconds(lambda peer=peer, some=some, flat=flat: peer.fit(some).predict(flat), 1)
         row(f"spd on 128×128, pyRiemann's `Kmeans` on {name} descriptors (s)", stein, theirs)
     row("stein-rot on 128×128, stein (s)", seconds(partial(ours, divergence="stein-rot")), stein)
 

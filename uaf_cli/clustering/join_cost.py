@@ -7,7 +7,8 @@ from dataclasses import dataclass
 class JoinCost:
     """A border is worth keeping if its regions differ and are large, and it is strong and short.
 
-    A dictionary stores these numbers, so that it joins as it did when it was learned. They were fitted on photographs.
+    A dictionary stores these numbers, so that it joins as it did when it was learned.
+    `scripts/fit_join_cost.py` fits them to photographs.
     """
 
     #: The cost is divided by this, which makes a `dissolve` of 1 right.
