@@ -55,9 +55,10 @@ def volume(seed, size=128, classes=4):
 def real_image(data, name, number):
     folder = Path(data) / "real" / name
     path = sorted((folder / "images").iterdir())[number]
-    return np.load(path) if path.suffix == ".npy" else iio.imread(path), iio.imread(
-        folder / "truth" / f"{path.stem}.png"
-    )
+    image = np.load(path) if path.suffix == ".npy" else iio.imread(path)
+    if path.suffix == ".png" and image.shape[2:] == (4,):
+        image = np.ma.array(image[..., :3], mask=np.dstack([image[..., 3] == 0] * 3))
+    return image, iio.imread(folder / "truth" / f"{path.stem}.png")
 
 
 def brain(seed):

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from uaf_cli.dictionary import Dictionary
     from uaf_cli.pipeline.result import Result
 
-__version__ = "1.5.0"
+__version__ = "1.6.0"
 __all__ = ["Dictionary", "InputError", "Result", "SettingsError", "UafError", "label", "presets", "save_dictionary"]
 
 # Loaded on first use, so that `uaf --help` starts without NumPy and Numba.

@@ -93,6 +93,8 @@ class Dictionary:
     #: None where they are the dictionary's own.
     unjoined: Unjoined | None = None
     variants: Variants | None = None
+    #: In a view, whose points are no colours: each label's mean colour, (labels, channels).
+    mean_colors: Array | None = None
 
     @classmethod
     def of(cls, recipe: Recipe, assignment: Assignment, points: Points) -> "Dictionary":
@@ -117,8 +119,8 @@ class Dictionary:
 
     @property
     def values(self) -> Array:
-        """The prototypes, (labels, ...): vectors, angles or matrices."""
-        return self.manifold.unpack(self.points)
+        """The prototypes, (labels, ...): vectors, angles or matrices. Under rgb, colours in every view."""
+        return self.manifold.unpack(self.points) if self.mean_colors is None else self.mean_colors.copy()
 
     @property
     def label_type(self) -> np.dtype:
@@ -163,6 +165,7 @@ class Dictionary:
             ids=self.ids[:kept],
             colors=self.colors[:kept],
             penalties=self.penalties[order],
+            mean_colors=None if self.mean_colors is None else self.mean_colors[order],
             unjoined=Unjoined(self.points, self.penalties) if self.assignment.joins else None,
         )
         return ranked.counted(counts[order]), order

@@ -25,6 +25,12 @@ def members(labels: Array, count: int) -> Array:
     return (labels == np.arange(count, dtype=labels.dtype).reshape(-1, *[1] * labels.ndim)).astype(np.float32)
 
 
+def means(values: Array, labels: Array, count: int) -> Array:
+    """(count, rows): the mean of each row of `values` over each label's pixels, and 0 where it has none."""
+    sums = [np.bincount(labels.ravel() + 1, row, count + 1)[1:] for row in values]
+    return (sums / np.maximum(sizes(labels, count), 1)).T
+
+
 def own_values(table: Array, labels: Array) -> Array:
     """table[label, pixel] for each pixel, flat. Where there is no label, it is some other entry."""
     return table.ravel().take(np.maximum(labels.ravel(), 0) * np.intp(labels.size) + np.arange(labels.size))

@@ -41,10 +41,12 @@ KINDS = {
     "spd": Kinds("texture.Texture", "tensors.Tensors", "radar.Radar"),
     "sphere": Kinds("directions.Directions", "directions.Directions"),
 }
+#: What --by makes of an image under rgb, besides its values.
+VIEWS = {"hue": "views.hue.Hue", "lines": "views.lines.Lines", "texture": "views.texture.TextureView"}
 
 
 def _loaded(name: str) -> type[DataKind]:
-    module, _, kind = name.partition(".")
+    module, _, kind = name.rpartition(".")
     return getattr(import_module(f"{__name__}.{module}"), kind)
 
 
@@ -52,6 +54,8 @@ def _loaded(name: str) -> type[DataKind]:
 def kind_of(recipe: Recipe) -> DataKind:
     if recipe.pool is not None:
         return _loaded("pooled.Pooled")(recipe)
+    if recipe.by in VIEWS:
+        return _loaded(VIEWS[recipe.by])(recipe)
     return KINDS[recipe.manifold].chosen(recipe.raw, recipe.hermitian)(recipe)
 
 
@@ -94,9 +98,13 @@ def kind_for(options: FeatureOptions, rasters: Sequence[Raster], as_measured: bo
     kinds, shape = KINDS[options.manifold], max(raster.value_shape for raster in rasters)
     raw = _is_raw(options, shape)
     kind = kinds.chosen(raw, rasters[0].is_complex)
+    if options.by in VIEWS:
+        if options.manifold != "rgb" or options.raw:
+            raise SettingsError(f"--by {options.by} is for images under --manifold rgb; leave out one of the two")
+        kind = _loaded(VIEWS[options.by])
     _refuse_stray_options(options, kind, raw)
-    recipe = Recipe(options.manifold, shape, raw=raw, components=options.components, flatten=options.flatten)
-    recipe = replace(recipe, hermitian=rasters[0].is_complex)
+    recipe = Recipe(options.manifold, shape, raw=raw, components=options.components, flatten=bool(options.flatten))
+    recipe = replace(recipe, hermitian=rasters[0].is_complex, by=options.by if kinds.raw is None else None)
     if not raw:
         recipe = replace(recipe, depth=rasters[0].depth)
     return kind_of(kind.completed(recipe, options, rasters))

@@ -24,6 +24,7 @@ _MOST_KEPT_NUMBERS = 2**21
 #: The fields of a recipe that are options too, apart from `components`, which belongs to one input.
 RECIPE_OPTIONS = (
     "manifold",
+    "by",
     "raw",
     "divergence",
     "window",
@@ -66,6 +67,14 @@ class Recipe:
     basis: str | None = None
     #: Where strokes have chosen the features.
     pool: Pool | None = None
+    #: Under rgb, what tells the classes apart. None means the values too.
+    by: str | None = None
+    #: For lines: 1 if they are bright, and −1 if dark.
+    polarity: int | None = None
+
+    @property
+    def is_view(self) -> bool:
+        return self.by not in (None, "values")
 
     def with_divergence(self, divergence: str | None) -> "Recipe":
         """The same features under another divergence, if they have a choice of one."""
@@ -92,6 +101,8 @@ class Field:
     weights: Array | None = None
     #: In a sample: how many pixels apart most points lie.
     step: int = 1
+    #: In a sample of a view: the pixels' own values, (channels, count).
+    colors: Array | None = None
 
     def at(self, part: Box) -> "Field":
         """A copy of those in these slices."""
@@ -127,6 +138,8 @@ class DataKind(ABC):
     #: Whether its features change so little from pixel to pixel, even into those without data, that every other one
     #: tells as much as all.
     is_smooth = False
+    #: Whether a feature sums up the window that it reaches, as a texture's does, and says little of its own pixel.
+    sums_window = False
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
@@ -156,11 +169,11 @@ class DataKind(ABC):
         outer = grown(box, per_axis(self.reach, raster.is_volume), raster.grid)
         inner = within(start, outer)
         wanted = tuple(slice(span.start, span.stop, skip) for span, skip in zip(inner, steps, strict=True))
-        return self.from_samples(*self._read(raster, outer, (1, 1, 1)), wanted)
+        return self.from_samples(*self.read(raster, outer, (1, 1, 1)), wanted)
 
     def of_pixels(self, raster: Raster, box: Box, steps: Triple) -> Field:
         """The features from the box's first pixel on, where `reach` is 0."""
-        return self.from_samples(*self._read(raster, box, steps), (slice(None),) * 3)
+        return self.from_samples(*self.read(raster, box, steps), (slice(None),) * 3)
 
     def _of_kept(self, raster: Raster, box: Box, steps: Triple) -> Field | None:
         """Learning reads a small image in a hundred parts, and labeling once more."""
@@ -171,7 +184,7 @@ class DataKind(ABC):
             raster.features[self] = self.of_pixels(raster, raster.whole, (1, 1, 1))
         return raster.features[self].at(tuple(slice(s.start, s.stop, skip) for s, skip in zip(box, steps, strict=True)))
 
-    def _read(self, raster: Raster, box: Box, steps: Triple) -> tuple[Array, Array]:
+    def read(self, raster: Raster, box: Box, steps: Triple) -> tuple[Array, Array]:
         samples, valid = raster.read(box, steps, self.scaled)
         have, need = raster.value_shape, self.recipe.value_shape
         if have == need:
@@ -199,7 +212,7 @@ class DataKind(ABC):
     redundancy = 1.0
 
     def smoothing_radius(self, side: float) -> float:
-        """The neighbourhood's radius on an image of this side. Where `reach` is 0, the noise sets it instead."""
+        """The neighbourhood's radius on an image of this side. Unless it `sums_window`, the noise sets it instead."""
         raise NotImplementedError
 
     def rounding(self, points: Points) -> float:

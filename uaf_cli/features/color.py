@@ -13,9 +13,9 @@ from uaf_cli.features.base import DataKind, Field, Recipe
 from uaf_cli.features.looks.colors import intensity_colors
 from uaf_cli.features.looks.shapes import Fill, Shape, profile
 from uaf_cli.grid.arrays import Array, Box, Points, Triple
-from uaf_cli.grid.ranks import distinct, median, quantile
+from uaf_cli.grid.ranks import distinct, median
 from uaf_cli.grid.raster import Light, Raster
-from uaf_cli.grid.survey import OUTLIERS, intensities
+from uaf_cli.grid.survey import OUTLIERS, bright_level, intensities
 from uaf_cli.kernels.mixing import mixed
 from uaf_cli.manifolds.euclidean import Euclidean, Projected, Rooted
 from uaf_cli.settings.parts import FeatureOptions
@@ -23,13 +23,11 @@ from uaf_cli.settings.parts import FeatureOptions
 #: Shading changes lightness within an object, so lightness counts for less than hue.
 LAB_WEIGHTS = np.array([0.7, 1.0, 1.0]) / 100
 #: From this many channels on, they are bands of unequal worth and no picture's colours.
-_MANY_BANDS = 5
+MANY_BANDS = 5
 #: From this many on, a pixel tells so much that this share of the usual sample gives the same scores.
 _SPECTRUM_BANDS, _SPECTRA_SAMPLE_SHARE = 32, 0.6
 #: The square root sets in at this share of the bright pixels' value. Below it, a sensor's own noise rules.
 _KNEE = 0.25
-#: Dividing by less could overflow.
-_LEAST_KNEE = 1e-200
 #: Light has more distinct values than this, and at most that share of them below 0, where a dark level was taken off.
 _FEW_VALUES, _NEGATIVE_SHARE = 16, 0.02
 #: The means of two stairs of a staircase lie less than this many of its steps apart.
@@ -57,7 +55,7 @@ class Color(DataKind):
 
     @classmethod
     def completed(cls, recipe: Recipe, options: FeatureOptions, rasters: Sequence[Raster]) -> Recipe:
-        usual = "bands" if recipe.value_shape[0] >= _MANY_BANDS else "sqrt"
+        usual = "bands" if recipe.value_shape[0] >= MANY_BANDS else "sqrt"
         space = options.color_space or ("plain" if options.raw else usual)
         if space == "plain" or len(recipe.value_shape) > 1:
             return replace(recipe, color_space="plain")
@@ -65,10 +63,9 @@ class Color(DataKind):
             return replace(recipe, color_space="bands", bands=weigh_bands(rasters))
         values = intensities(rasters)
         if space == "sqrt":
-            if options.color_space is None and not _is_light(values):
+            if options.color_space is None and not is_light(values):
                 return replace(recipe, color_space="plain")
-            knee = _KNEE * float(quantile(np.abs(values), 0.99))
-            return replace(recipe, color_space="sqrt", scale=knee if knee > _LEAST_KNEE else 1.0)
+            return replace(recipe, color_space="sqrt", scale=_KNEE * bright_level(values))
         black, white = np.quantile(values, [OUTLIERS, 1 - OUTLIERS])
         black = min(black, 0.0)
         return replace(recipe, color_space="lab", offset=float(black), scale=float(white - black) or 1.0)
@@ -121,7 +118,7 @@ class Color(DataKind):
         return [Fill(color), profile(value, self.manifold.unpack(prototypes))] if len(value) > 3 else [Fill(color)]
 
 
-def _is_light(values: Array) -> bool:
+def is_light(values: Array) -> bool:
     """Whether these look like measured amounts, and not like signed quantities or the few values of a drawing."""
     levels = distinct(values)
     return len(levels) > _FEW_VALUES and bool(levels[math.ceil(_NEGATIVE_SHARE * (len(levels) - 1))] >= 0)

@@ -27,6 +27,7 @@ _WILD = 1e15
 
 class Pooled(DataKind):
     has_own_colors = False
+    sums_window = True
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)

@@ -24,6 +24,7 @@ _INDEPENDENT_SHARE = 0.7
 class Windowed(DataKind):
     #: Its neighbourhood over that of a fine texture.
     smoothing = 1.0
+    sums_window = True
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)

@@ -8,6 +8,7 @@ import numpy as np
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.gaps import no_data_in
+from uaf_cli.grid.ranks import quantile
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.scatter import scattered_boxes
 
@@ -27,6 +28,12 @@ def levelled(frame: Raster) -> Raster:
     values = values.clip(*np.quantile(values, [OUTLIERS, 1 - OUTLIERS]))
     factor = _LEVEL_DEVIATION / float(values.std()) if np.ptp(values) else 1.0
     return replace(frame, light=frame.light._replace(level=(factor, _LEVEL_MEAN - factor * float(values.mean()))))
+
+
+def bright_level(values: Array) -> float:
+    """What all but one in a hundred stay below. Never so small that dividing by it could overflow."""
+    level = float(quantile(np.abs(values), 0.99))
+    return level if level > 1e-200 else 1.0
 
 
 def intensities(rasters: Sequence[Raster]) -> Array:

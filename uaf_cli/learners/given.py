@@ -63,6 +63,8 @@ def options_of(stored: Dictionary, asked: Settings) -> tuple[dict[str, Any], Seq
         if stored.recipe.pool is not None:
             raise InputError("--init has features that strokes chose; give it with --dictionary")
         return options, RECIPE_OPTIONS[1:]
+    if KINDS[stored.recipe.manifold].raw is None:
+        options.setdefault("by", "values")
     options |= {name: getattr(stored.assignment, name) for name in ASSIGNMENT_OPTIONS}
     if not asked.uses_flow:
         options |= {"neighborhood": 1, "refine": False}
@@ -89,7 +91,7 @@ def applied_to(dictionary: Dictionary, asked: Settings, rasters: Sequence[Raster
         variants = variants and variants._replace(
             points=as_points(replace(dictionary, points=variants.points), manifold)
         )
-    recipe = replace(recipe, flatten=asked.flatten)
+    recipe = replace(recipe, flatten=bool(asked.flatten))
     return replace(dictionary, recipe=recipe, assignment=how, points=points, unjoined=unjoined, variants=variants)
 
 

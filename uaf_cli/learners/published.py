@@ -20,7 +20,7 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
     frames, kind = data.frames, kind_for(asked, data.frames, as_measured=True)
     given, side = data.points(kind), asked.neighborhood
     if side is None:
-        side = learning_neighborhood(kind, frames[0], None if kind.reach else measure_noise(kind, frames))
+        side = learning_neighborhood(kind, frames[0], None if kind.sums_window else measure_noise(kind, frames))
     sample = dense_sample(
         frames, kind, side, initial_labels(kind, asked) if given is None else given.shape[1], data.at_once
     )

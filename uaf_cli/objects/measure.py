@@ -25,9 +25,13 @@ def measure(
     labels = connect(labels_of_parts, parts, region_map)
     kind, frames = dictionary.kind.for_measuring(frames)
     order = np.argsort(dictionary.ids)
-    # Pooled features say nothing of a colour, but its mean is one step from anywhere.
+    # Pooled features and views say nothing of a colour, but its mean is one step from anywhere.
     blank = np.zeros((len(dictionary), *kind.manifold.point_shape))
-    known = kind.manifold.pack(blank) if dictionary.recipe.pool else as_points(dictionary, kind.manifold)
+    known = (
+        kind.manifold.pack(blank)
+        if dictionary.recipe.pool or dictionary.recipe.is_view
+        else as_points(dictionary, kind.manifold)
+    )
     start = columns(known, order[np.searchsorted(dictionary.ids[order], labels)])
     means, scatters = means_of(kind, frames, region_map, parts, start)
     return Regions(labels, shapes_of(region_map, parts, len(labels)), kind.described(means, scatters))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from uaf_cli.dictionary import Dictionary
-from uaf_cli.errors import InputError
+from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.grid.arrays import Array
 from uaf_cli.settings import Settings, flag
 
@@ -19,6 +19,10 @@ class Request:
     @classmethod
     def resolved(cls, settings: Settings, prototypes: Dictionary | Array | None) -> "Request":
         """With the options of a stored dictionary in place of those that the user left open."""
+        if settings.init is not None and settings.by not in (None, "values"):
+            raise SettingsError(f"--init gives colours to start from, not points of --by {settings.by}; keep one")
+        if isinstance(prototypes, Dictionary) and prototypes.recipe.is_view and settings.dictionary is None:
+            prototypes = prototypes.values
         if isinstance(prototypes, Dictionary):
             from uaf_cli.learners.given import options_of
 

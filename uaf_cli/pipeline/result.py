@@ -94,7 +94,9 @@ def summarise(
 ) -> tuple[Summary, Array]:
     """Number the labels by their final counts. Also returns the id of each old row, and a last 0 for row −1."""
     dictionary = learned.dictionary
-    settings = replace(asked, **dictionary.recipe.options(), **learned.chosen)
+    settings = replace(
+        replace(asked, flatten=dictionary.recipe.flatten), **dictionary.recipe.options(), **learned.chosen
+    )
     warnings, order = list(learned.warnings), np.arange(len(counts))
     if learned.fixed:
         dictionary = dictionary.counted(counts)

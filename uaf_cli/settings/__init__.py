@@ -136,7 +136,9 @@ def parsed(options: Mapping[Any, Any], source: str = "") -> dict[str, Any]:
 
 def _parse(name: str, value: Any, source: str) -> Any:
     value_type, default = OPTIONS[name]["type"], getattr(Settings, name)
-    if value is None or (isinstance(value, str) and value == "auto" and default is None and value_type is not FILE):
+    if value is None or (
+        isinstance(value, str) and value.strip().lower() == "auto" and default is None and value_type is not FILE
+    ):
         return default
     try:
         if isinstance(value, list | dict) and value_type is not FILE and name != "symmetry":

@@ -51,6 +51,12 @@ class ValueOptions:
 class FeatureOptions(ValueOptions):
     """How values become features."""
 
+    by: str | None = option(
+        None,
+        choice("auto", "values", "hue", "lines", "texture"),
+        "features",
+        "What tells the classes apart. hue ignores brightness; lines are vessels, cracks or fibres. Default: auto.",
+    )
     components: str | None = option(
         None,
         ValueType("FORM", choice(*dict.fromkeys(name for names in COMPONENTS.values() for name in names)).parse),
@@ -68,7 +74,10 @@ class FeatureOptions(ValueOptions):
         None, choice("stein", "stein-rot", "riemann"), "features", "For spd. stein-rot ignores how a texture is turned."
     )
     window: int | None = option(
-        None, whole(1, LARGEST_WINDOW, odd=True), "features", "Side of the descriptor's or structure tensor's window."
+        None,
+        whole(1, LARGEST_WINDOW, odd=True),
+        "features",
+        "Side of a descriptor's or structure tensor's window; for lines, the widest.",
     )
     epsilon: float | None = option(None, number(), "features", "Added to the diagonal of each descriptor.")
     feature_map: str | None = option(
@@ -83,7 +92,9 @@ class FeatureOptions(ValueOptions):
         "features",
         "For rgb. sqrt evens out photon noise, and bands weighs channels by what they tell. Default: from the data.",
     )
-    flatten: bool = option(False, SWITCH, "features", "Divide out uneven light or a bias field. Default: off.")
+    flatten: bool | None = option(
+        None, SWITCH, "features", "Divide out uneven light or a bias field. Default: from the data."
+    )
 
 
 @dataclass(frozen=True)

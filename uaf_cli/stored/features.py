@@ -23,7 +23,7 @@ from uaf_cli.grid.placement import Placement
 from uaf_cli.grid.raster import Encoding, Raster
 from uaf_cli.stored.prototypes import recipe_from
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, image: Image, input_checksum: str) -> None:

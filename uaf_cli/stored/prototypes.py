@@ -19,10 +19,11 @@ from uaf_cli.features.descriptors.pool import DERIVED_AFTER, Pool
 from uaf_cli.files.faults import naming
 from uaf_cli.files.text import check_version, format_json, parse_json, read_text
 from uaf_cli.grid.arrays import Array, columns
+from uaf_cli.manifolds.euclidean import Euclidean
 from uaf_cli.settings import OPTIONS, parsed
 from uaf_cli.settings.parts import MOST_LABELS
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MOST_BYTES = 2**28
 LARGEST_ID = 65535
 MOST_GRAINS = 2**24
@@ -31,6 +32,11 @@ _LARGEST_EXPONENT = 20
 
 def prototypes_text(dictionary: Dictionary) -> str:
     entries = dictionary.manifold.to_entries(dictionary.points)
+    if dictionary.mean_colors is not None:
+        entries = [
+            {"value": color, "seen": entry}
+            for color, entry in zip(dictionary.mean_colors.tolist(), entries, strict=True)
+        ]
     has_penalties = dictionary.penalties.any()
     rows = (values.tolist() for values in (dictionary.ids, dictionary.shares, dictionary.colors, dictionary.penalties))
     labels = [
@@ -75,7 +81,9 @@ def recipe_from(record: dict[str, Any]) -> Recipe:
         raise KeyError("epsilon")
     bands = _band_weights(record["bands"], shape) if recipe.color_space == "bands" else None
     depth = str(record["depth"])[:100] if record.get("depth") else None
-    recipe = replace(recipe, hermitian=bool(record.get("hermitian")), pool=_pool(record.get("pool")))
+    recipe = replace(
+        recipe, hermitian=bool(record.get("hermitian")), pool=_pool(record.get("pool")), polarity=record.get("polarity")
+    )
     return replace(recipe, offset=float(record["offset"]), scale=_positive(record["scale"]), bands=bands, depth=depth)
 
 
@@ -139,17 +147,20 @@ def _dictionary_from(record: Any) -> Dictionary:
     with _reading("a share or penalty must be one finite number"):
         shares, penalties = _column(labels, "share"), _column(labels, "penalty")
     with _reading("the labels' values must be numbers, in lists of one shape"):
-        points = manifold.from_entries(labels)
+        seen = [label["seen"] if recipe.is_view else label for label in labels]
+        points, means = manifold.from_entries(seen), None
+        if recipe.is_view:
+            means = Euclidean(recipe.value_shape[0]).from_entries(labels).T
     with _reading(f"unjoined must be a list of up to {MOST_LABELS} entries, with values like those of the labels"):
         finer = record.get("unjoined") or []
         _require(len(finer) <= MOST_LABELS)
         unjoined = Unjoined(manifold.from_entries(finer), _column(finer, "penalty")) if finer and how.joins else None
     with _reading("variants must be lists of entries, with values like those of the labels"):
-        lists = [label.get("variants") or [label] for label in labels]
+        lists = [label.get("variants") or [own] for label, own in zip(labels, seen, strict=True)]
         owners = np.repeat(np.arange(len(lists)), [len(entries) for entries in lists])
         has_variants = any("variants" in label for label in labels)
         variants = Variants(manifold.from_entries(list(itertools.chain(*lists))), owners) if has_variants else None
-    return Dictionary(recipe, how, points, np.array(ids), shares, colors, penalties, unjoined, variants)
+    return Dictionary(recipe, how, points, np.array(ids), shares, colors, penalties, unjoined, variants, means)
 
 
 def _assignment_from(stored: dict[str, Any], version: int) -> Assignment:

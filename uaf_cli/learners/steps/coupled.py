@@ -36,7 +36,9 @@ def flow_for(
 
 
 def short_flow_for(sample: Sample, start: Points, asked: LearningOptions, variant: str = "uaf") -> Flow:
-    flow = flow_for(sample, start, asked, variant, _RELATIVE_SIGMA_IN_WINDOWS if sample.kind.reach else _RELATIVE_SIGMA)
+    flow = flow_for(
+        sample, start, asked, variant, _RELATIVE_SIGMA_IN_WINDOWS if sample.kind.sums_window else _RELATIVE_SIGMA
+    )
     return replace(
         SHORT_FLOW, **{name: getattr(flow, name) for name in ("rho", "sigma", "alpha", "implicit", "max_steps")}
     )

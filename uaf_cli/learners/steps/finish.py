@@ -52,6 +52,8 @@ def learned_from(
     dictionary = Dictionary.of(kind.recipe, how, prototypes)
     sizes = np.bincount(outcome.labels.ravel() + 1, sample.weights.ravel(), len(dictionary) + 1)[1:]
     dictionary = replace(dictionary, shares=sizes / sizes.sum())
+    if sample.colors is not None:
+        dictionary = replace(dictionary, mean_colors=statistics.means(sample.colors, outcome.labels, len(dictionary)))
     if penalties is not None:
         dictionary = replace(dictionary, penalties=np.pad(penalties, (0, len(dictionary) - len(penalties))))
     dictionary = with_edge_scale(dictionary, rasters) if how.uses_edges else dictionary

@@ -70,6 +70,8 @@ class Sample:
     few_values: Points | None = None
     #: The input's own features, if the sample is all of them, so that its labels are final.
     whole: Field | None = None
+    #: In a view: the pixels' own values.
+    colors: Array | None = None
 
     @property
     def manifold(self) -> Manifold:
@@ -111,7 +113,7 @@ def smoothed_sample(
     rasters: Sequence[Raster], kind: DataKind, side: int | None, wanted: int | None, given: Points | None, count: int
 ) -> Sample:
     """For a short flow from the `given` prototypes or `count` new ones. Unless stated, the noise sets the side."""
-    noise, neighborhood = None if kind.reach else measure_noise(kind, rasters), side
+    noise, neighborhood = None if kind.sums_window else measure_noise(kind, rasters), side
     if neighborhood is None or (noise is not None and neighborhood > 1):
         # A run's record holds the smaller side that was chosen for labeling, and must lead to the same sample.
         neighborhood = max(neighborhood or 1, learning_neighborhood(kind, rasters[0], noise))
@@ -149,7 +151,10 @@ def _sample_of(field: Field, kind: DataKind, neighborhood: int, radius: int, cou
     if not has_room_for(field.valid.size * count * _BYTES_PER_PAIR):
         raise InputError(f"learning from {count} starting labels does not fit in the free memory; ask for fewer labels")
     weights = np.ones(field.valid.shape, np.float32) if field.weights is None else field.weights
-    return Sample(kind, field.points, field.points, field.valid, weights, None, neighborhood, radius, field.step, count)
+    sample = Sample(
+        kind, field.points, field.points, field.valid, weights, None, neighborhood, radius, field.step, count
+    )
+    return replace(sample, colors=field.colors)
 
 
 def _needs_no_neighbours(kind: DataKind, thinned: Field, noise: Noise | None) -> bool:
@@ -178,11 +183,11 @@ def _thinning(
     for_size = _FEATURES_PER_SIDE * math.sqrt(pixels)
     for_labels = min(_FEATURES_PER_LABEL * labels, _MOST_FOR_LABELS)
     budget = min(max(least, for_size, for_labels), LARGEST_SAMPLE)
-    if kind.reach and kind.is_patchwork:
+    if kind.sums_window and kind.is_patchwork:
         budget *= _MORE_PATCHWORK
         step = max(1, min(step_for(budget), radius or _WIDEST_STEP))
         return step, math.ceil(radius / step), budget, side_for(math.ceil(radius / step)), False
-    if window is not None and not kind.is_patchwork:
+    if kind.sums_window and window is not None:
         # Overlapping windows give nearly the same feature.
         spacing = max(window // 2, min(radius // _WINDOWED_RADIUS, step_for(budget)))
         step = max(1, min(spacing, step_for(_FEWEST_WINDOWED)))
@@ -192,4 +197,4 @@ def _thinning(
     for_noise = min(SMALLEST_SAMPLE * (radius / 2) ** 2, 2 * LARGEST_SAMPLE)
     budget = max(budget, for_noise) * kind.sample_share
     widest = _MOST_SPAN // max(radius, 2) if radius else _WIDEST_STEP
-    return max(1, min(step_for(budget), widest)), radius, budget, side_for(radius), radius > 0
+    return max(1, min(step_for(budget), widest)), radius, budget, side_for(radius), radius > 0 and not kind.reach

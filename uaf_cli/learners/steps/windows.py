@@ -10,7 +10,7 @@ import numpy as np
 from uaf_cli.clustering.kcenter import farthest_points
 from uaf_cli.errors import InputError
 from uaf_cli.features import DataKind, Field
-from uaf_cli.grid.arrays import Box, columns
+from uaf_cli.grid.arrays import Array, Box, columns
 from uaf_cli.grid.boxes import centred, grown, per_axis
 from uaf_cli.grid.gaps import no_data_in
 from uaf_cli.grid.memory import has_room_for
@@ -75,7 +75,7 @@ def gather_windows(
         # What lies between the windows shows in an overview.
         for raster in rasters:
             coarse = math.ceil((pixels / min(budget, _MOST_IN_OVERVIEW)) ** (1 / raster.dimensions))
-            if (overview := kind.extract(raster, raster.whole, coarse)).valid.any():
+            if (overview := _window(kind, raster, raster.whole, coarse)).valid.any():
                 windows.insert(0, overview)
                 places.insert(0, (raster, raster.whole, coarse))
     if close_ups and (step > 1 or not covers_all):
@@ -87,12 +87,19 @@ def gather_windows(
     return replace(windows[0] if len(windows) == 1 else _side_by_side(windows, gap), step=step)
 
 
+def _window(kind: DataKind, raster: Raster, box: Box, step: int = 1) -> Field:
+    field, steps = kind.extract(raster, box, step), per_axis(step, raster.is_volume, flat=1)
+    if kind.recipe.is_view:
+        field.colors = kind.read(raster, centred(box, steps), steps)[0].reshape(-1, field.valid.size)
+    return field
+
+
 def _extracted(
     places: Iterator[tuple[Raster, Box]], kind: DataKind, step: int
 ) -> Iterator[tuple[tuple[Raster, Box], Field]]:
     """In order; a few at a time on the threads if the features take any work."""
     while batch := list(itertools.islice(places, thread_count() if kind.reach else 1)):
-        yield from zip(batch, each(lambda place: kind.extract(*place, step), batch), strict=True)
+        yield from zip(batch, each(lambda place: _window(kind, *place, step), batch), strict=True)
 
 
 def _close_ups(windows: list[Field], places: list[tuple[Raster, Box, int]], kind: DataKind, taken: int) -> list[Field]:
@@ -111,7 +118,7 @@ def _close_ups(windows: list[Field], places: list[tuple[Raster, Box, int]], kind
         pixel = [
             span.start + int(at) * skip for span, at, skip in zip(centred(box, steps), offsets, steps, strict=True)
         ]
-        fields.append(kind.extract(raster, grown(tuple(slice(at, at + 1) for at in pixel), reach, raster.grid)))
+        fields.append(_window(kind, raster, grown(tuple(slice(at, at + 1) for at in pixel), reach, raster.grid)))
     return fields
 
 
@@ -138,7 +145,7 @@ def whole_field(raster: Raster, kind: DataKind, labels: int) -> Field:
     """All features, for a method that holds several numbers for each of them and each label."""
     if not has_room_for(raster.pixels * (12 * math.prod(kind.manifold.point_shape) + 64 * labels)):
         raise InputError("one run over all its pixels does not fit in the free memory; add --tile 1024")
-    whole = kind.extract(raster, raster.whole)
+    whole = _window(kind, raster, raster.whole)
     if not whole.valid.any():
         raise no_data_in(raster)
     return whole
@@ -159,13 +166,18 @@ def _side_by_side(windows: list[Field], gap: int) -> Field:
         places.append((slice(0, depth), slice(top, top + height), slice(left, left + length)))
         left, bottom = left + length + gap, max(bottom, top + height)
     grid = tuple(max(place[axis].stop for place in places) for axis in range(3))
-    filler = columns(windows[0].points, [windows[0].valid.argmax()])
-    points, valid = np.empty((len(filler), *grid)), np.zeros(grid, bool)
-    weights = np.ones(grid, np.float32)
-    points[:] = filler[:, :, None, None]
-    for window, place in zip(windows, places, strict=True):
-        points[(slice(None), *place)] = window.points.reshape(-1, *window.valid.shape)
-        valid[place] = window.valid
-        if window.weights is not None:
-            weights[place] = window.weights
-    return Field(points.reshape(len(points), -1), valid, weights=weights)
+
+    def laid_out(parts: list[Array], filler: Array) -> Array:
+        whole = np.empty((len(filler), *grid), filler.dtype)
+        whole[:] = filler[:, None, None, None]
+        for part, window, place in zip(parts, windows, places, strict=True):
+            whole[(slice(None), *place)] = part.reshape(-1, *window.valid.shape)
+        return whole
+
+    points = laid_out([each.points for each in windows], windows[0].points[:, windows[0].valid.argmax()])
+    valid = laid_out([each.valid for each in windows], np.zeros(1, bool))[0]
+    weights = [np.ones(each.valid.shape) if each.weights is None else each.weights for each in windows]
+    field = Field(points.reshape(len(points), -1), valid, weights=laid_out(weights, np.ones(1, np.float32))[0])
+    if colors := [each.colors for each in windows if each.colors is not None]:
+        field.colors = laid_out(colors, np.zeros(len(colors[0]))).reshape(-1, valid.size)
+    return field

@@ -1,0 +1,129 @@
+"""Thin bright or dark structure: how sharply the brightness curves across it, at the scale where it curves most.
+
+That is the largest eigenvalue of the Hessian, so in a volume it shows both tubes and sheets.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from uaf_cli.features.base import Field, Recipe
+from uaf_cli.features.color import Color
+from uaf_cli.features.looks.shapes import Fill, Shape
+from uaf_cli.features.views import View
+from uaf_cli.grid.arrays import Array, Box, Points
+from uaf_cli.grid.boxes import per_axis
+from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.scatter import scattered_boxes
+from uaf_cli.kernels.box import BoxWindow
+from uaf_cli.manifolds.euclidean import Euclidean
+from uaf_cli.settings.parts import FeatureOptions
+
+#: The radii of the boxes that blur the image, pair after pair, to deviations of about 1, 2, 4, 8 and 16 pixels.
+_BLURS = ((1, 1), (1, 2), (3, 4), (8, 8), (16, 17))
+#: The view spans this many of these scales, so that vessels count along with their branches.
+_SCALES = 3
+#: Curvature is weighed by this power of the blur's variance. With 0.75, a line peaks at the scale of its own width.
+_SCALE_POWER = 0.75
+#: The lines' kind and width are measured on this many pixels.
+_SURVEYED_PIXELS = 2**17
+#: Coarse scales have few independent pixels, so the finest with this share of the largest skew is taken.
+_NEARLY = 0.7
+#: Brightness is clipped this many times the bright pixels' value from 0, or the window sums would lose all else.
+_WILD = 100
+
+
+class Lines(View):
+    """The recipe's `window` is the side of the last box, and its `polarity` 1 for bright lines and −1 for dark ones."""
+
+    minds_scale = True
+    numbers_per_pixel = 8
+
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__(recipe)
+        assert recipe.window is not None and recipe.polarity in (-1, 1)
+        self._color, self.manifold = Color(recipe), Euclidean(1)
+        self._count = max(sum(2 * radii[-1] + 1 <= recipe.window for radii in _BLURS), 1)
+        self.reach = sum(map(sum, _BLURS[: self._count])) + 1
+
+    @classmethod
+    def completed(cls, recipe: Recipe, options: FeatureOptions, rasters: Sequence[Raster]) -> Recipe:
+        """Lines are rare and strong, so they skew the curvature towards their own sign, and most at their own scale."""
+        recipe = replace(Color.completed(recipe, options, rasters), volume=rasters[0].is_volume)
+        color, scales, count = Color(recipe), [], 0
+        for raster, box in scattered_boxes(rasters, 40 if recipe.volume else 200):
+            if (field := color.extract(raster, box)).valid.any():
+                every = curvatures(_brightness(field, recipe), field.valid, len(_BLURS) - 1 - recipe.volume)
+                # This is 0 on round spots and on saddles.
+                scales.append([(np.abs(high) - np.abs(low))[field.valid] for low, high in every])
+                count += len(scales[-1][0])
+            if count >= _SURVEYED_PIXELS:
+                break
+        skews = np.array([_skew(np.concatenate(parts)) for parts in zip(*scales, strict=True)] or [0.0])
+        own = int(np.argmax(np.abs(skews) >= _NEARLY * np.abs(skews).max()))
+        window = options.window or 2 * _BLURS[max(own + 1, _SCALES - 1)][-1] + 1
+        return replace(recipe, window=window, polarity=-1 if skews[own] > 0 else 1)
+
+    def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
+        brightness = _brightness(self._color.from_samples(samples, valid, wanted), self.recipe)
+        scales = itertools.islice(
+            curvatures(brightness, valid, self._count, wanted), max(self._count - _SCALES, 0), None
+        )
+        strength = np.max([high if self.recipe.polarity == -1 else -low for low, high in scales], axis=0)
+        return Field(strength.clip(0).reshape(1, -1).astype(np.float64), valid[wanted])
+
+    def glyph(self, point: Points, prototypes: Points, color: Array) -> list[Shape]:
+        return [Fill(color)]
+
+
+def _brightness(field: Field, recipe: Recipe) -> Array:
+    """Of many bands, it is the first component."""
+    plane = field.points.mean(axis=0) if recipe.bands is None else field.points[0]
+    plane = plane.reshape(field.valid.shape) / recipe.scale
+    return plane if recipe.color_space == "plain" else plane.clip(-_WILD, _WILD)
+
+
+def _skew(values: Array) -> float:
+    centred = values.astype(float) - values.mean()
+    return float((centred * centred * centred).mean() / (centred.std() ** 3 or 1))
+
+
+def curvatures(
+    plane: Array, valid: Array, count: int, wanted: Box = (slice(None),) * 3
+) -> Iterator[tuple[Array, Array]]:
+    """The lowest and the highest eigenvalue of the Hessian at each of the first scales, weighed to compare."""
+    volume, variance = len(valid) > 1, 0.0
+    blurred = (plane * valid).astype(np.float32)[None]
+    for radii in _BLURS[:count]:
+        for radius in radii:
+            blurred = BoxWindow(valid, per_axis(radius, volume)).mean(blurred)
+            variance += radius * (radius + 1) / 3
+        # Beside a gap, the pixels around it stand in for the missing one.
+        around = blurred if valid.all() else BoxWindow(valid, per_axis(1, volume), fills=True).mean(blurred)
+        padded = np.pad(
+            np.where(valid, blurred[0], around[0]), [(margin,) * 2 for margin in per_axis(1, volume)], "edge"
+        )
+        low, high = _extremes(padded * np.float32(variance**_SCALE_POWER), volume, wanted)
+        yield low, high
+
+
+def _extremes(padded: Array, volume: bool, wanted: Box) -> tuple[Array, Array]:
+    def at(offset: Array) -> Array:
+        spans = zip(per_axis(1, volume), offset.tolist(), padded.shape, strict=True)
+        return padded[tuple(slice(margin + shift, length - margin + shift) for margin, shift, length in spans)][wanted]
+
+    axes = list(np.eye(3, dtype=int)[0 if volume else 1 :])
+    diagonal = [at(a) + at(-a) - 2 * at(0 * a) for a in axes]
+    mixed = [(at(a + b) + at(-a - b) - at(a - b) - at(b - a)) / 4 for a, b in itertools.combinations(axes, 2)]
+    mean = sum(diagonal) / np.float32(len(axes))
+    diagonal = [entry - mean for entry in diagonal]
+    squares = sum(entry * entry for entry in diagonal) + 2 * sum(entry * entry for entry in mixed)
+    if not volume:
+        return mean - np.sqrt(squares / 2), mean + np.sqrt(squares / 2)
+    # The roots of the characteristic cubic, by its trigonometric solution.
+    radius = np.sqrt(squares / 6) + np.float32(1e-12)
+    a, b, c, d, e, f = (entry / radius for entry in (*diagonal, *mixed))
+    angle = np.arccos(((a * b * c - a * f * f - b * e * e - c * d * d) / 2 + d * e * f).clip(-1, 1)) / 3
+    return mean + 2 * radius * np.cos(angle + np.float32(2 * np.pi / 3)), mean + 2 * radius * np.cos(angle)
