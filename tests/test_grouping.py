@@ -4,10 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter, uniform_filter
+from scipy.ndimage import uniform_filter
 
-from uaf_cli.clustering.blends import novelty
-from uaf_cli.clustering.borders import Borders
 from uaf_cli.clustering.grouping import Energy, group, parts_of
 from uaf_cli.clustering.seeding import _Jury
 from uaf_cli.clustering.statistics import typical
@@ -59,35 +57,6 @@ def test_no_group_spans_an_infinite_divergence():
     between = np.where(phases[:, None] == phases, halved_squares(means, means), np.inf)
     parts = parts_of(labels, np.ones(labels.shape), halved_squares(points, means), between, Energy(0.75, 1.0))
     np.testing.assert_array_equal(group(parts, 2), phases)
-
-
-def test_a_label_on_the_line_between_two_others_is_nothing_new():
-    means = np.array([[0, 0], [1, 0], [0.4, 0], [0.5, 0.8]])
-    table = novelty(np.ones(4), halved_squares(means, means))
-    assert table[2, 0] == pytest.approx(0, abs=1e-12)
-    assert table[3, :3].min() > 0.3
-
-
-def borders_of(image, levels):
-    image = image + np.random.default_rng(0).normal(0, 0.003, image.shape)
-    divergences = halved_squares(image.reshape(-1, 1), np.array(levels)[:, None])
-    labels = divergences.argmin(axis=0).reshape(1, *image.shape)
-    between = halved_squares(*[np.array(levels)[:, None]] * 2)
-    return Borders(labels, divergences, between, BoxWindow(np.ones(labels.shape, bool), (0, 1, 1)))
-
-
-def test_a_blurred_edge_is_indistinct_and_a_terrace_is_not():
-    radius = np.hypot(*np.mgrid[-50:50, -50:50])
-    blurred = borders_of(gaussian_filter(1.0 * (radius < 30), 2), [0, 0.5, 1]).indistinct()
-    assert blurred[1].any()
-    assert not blurred[0, 2]
-    assert not borders_of(0.5 * (radius < 35) + 0.5 * (radius < 20), [0, 0.5, 1]).indistinct().any()
-
-
-def test_shading_is_gentle_and_a_step_is_not():
-    ramp = np.tile(np.linspace(0, 1, 100), (40, 1))
-    assert borders_of(ramp, [0.25, 0.75]).gentle()[0, 1]
-    assert not borders_of(0.25 + 0.5 * (ramp > 0.5), [0.25, 0.75]).gentle()[0, 1]
 
 
 @pytest.mark.parametrize("count", [1, 2, 7, 500])

@@ -1,58 +1,90 @@
 """One score for a labelling: by how much it shortens a description of the image, in nats for each pixel.
 
 A pixel is described to someone who knows a partner pixel some way off. Without labels, its features are a linear
-function of the partner's, plus Gaussian noise. With labels, that function also takes the labels of both, and the
-pixel's own label has to be told first:
+function of the partner's, plus Gaussian noise of covariance C. With K labels, that function also takes the labels of
+both, each label j has noise C_j of its own, and the pixel's label has to be told first:
 
-    score = ½ log det(noise without labels) − ½ log det(noise with labels) − H(label | the partner's label).
+    score = ½ log det C − Σ_j share_j ½ log det C_j  −  H(label | the partner's label)  −  price × log K.
 
-The first two terms are what the classes explain, and the last is what their borders cost. Shading earns nothing, since
-the partner tells it already. Splitting noise costs more than it explains: the score is then about −0.2. No linear map
-of the features changes it, so it compares across views and numbers of labels.
+The first two terms are what the classes explain, the next is what their borders cost, and the last what their number
+costs. Shading earns nothing, since the partner tells it already, and splitting noise costs more than it explains. The
+features' units cancel, so the score compares across views.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from uaf_cli.clustering.statistics import members
 from uaf_cli.grid.arrays import Array
+from uaf_cli.kernels.sets import connected_pieces
 
-#: No direction counts as having less noise than this share of the features' variance. Below it lies rounding.
-_LEAST_NOISE = 1e-3
+#: With this many pairs, a score is right to about 0.02.
+_PAIRS = 4000
+#: No class counts as tighter than this share of the image's covariance, so fine steps within one gain little.
+_LEAST_SPREAD = 0.01
+#: The same for the variance over all directions. Fainter directions hold the artefacts of compression.
+_LEAST_VARIANCE = 1e-3
+#: The share of the labels' common covariance in each one's own, which few points show badly.
+_COMMON_SHARE = 0.1
+#: Nats for each e-fold of the number of labels. With 0.25, satellite scenes and textures get too many.
+_LABEL_PRICE = 0.35
 #: Lloyd's iteration after a split starts near its end.
 _ROUNDS = 3
 
 
-def partners_in(valid: Array, distance: float, count: int) -> Array:
-    """(2, up to count): flat indices of valid pixels, and of others this far from them in any direction."""
+class Score(NamedTuple):
+    total: float
+    #: What the classes explain before any cost, over the labels' entropy.
+    explained: float
+    #: The share of a label's entropy that the partner's label tells. It is 0 for regions far below that distance.
+    coherence: float
+
+
+def partners_in(valid: Array, distance: float) -> Array:
+    """(2, pairs): flat indices of valid pixels, and of others this far from them in any direction."""
     rng, inside, grid = np.random.default_rng(0), np.flatnonzero(valid), np.array(valid.shape)[:, None]
-    first = inside[((np.arange(count) + rng.random(count)) * (len(inside) / count)).astype(int)]
-    ways = rng.normal(size=(3, count)) * (grid > 1)
+    first = inside[((np.arange(_PAIRS) + rng.random(_PAIRS)) * (len(inside) / _PAIRS)).astype(int)]
+    ways = rng.normal(size=(3, _PAIRS)) * (grid > 1) + 1e-9
     other = np.unravel_index(first, valid.shape) + np.rint(distance * ways / np.linalg.norm(ways, axis=0)).astype(int)
     second = np.ravel_multi_index(tuple(other), valid.shape, mode="clip")
-    return np.array([first, second])[:, ((other >= 0) & (other < grid)).all(axis=0) & valid.ravel()[second]]
+    # The windows of a sample lie side by side, and a pair must not span two.
+    pieces = np.zeros(valid.size) if valid.all() else connected_pieces(valid.view(np.uint8), valid).ravel()
+    exists = ((other >= 0) & (other < grid)).all(axis=0) & (pieces[first] == pieces[second])
+    # Among a few scattered pixels, any other one has to serve.
+    return np.array([first, second])[:, exists] if exists.mean() > 0.1 else np.array([first, rng.permutation(first)])
 
 
-def score(features: Array, labels: Array) -> float:
-    """`features` are (rows, 2, pairs), and `labels` (2, pairs)."""
-    rows, count = len(features), int(labels.max()) + 1
+def score(features: Array, labels: Array, resolution: float = 0.0) -> Score:
+    """`features` are (rows, 2, pairs), and `labels` (2, pairs). Variances below `resolution` mean nothing."""
+    rows, count, size = len(features), int(labels.max()) + 1, labels.size
     centred = features - features.mean(axis=(1, 2), keepdims=True)
-    table = np.concatenate([centred / (centred.std() or 1), members(labels, count)])
-    # Either pixel of a pair may be the partner.
-    both = table.transpose(1, 0, 2).reshape(2 * len(table), -1)
-    products = both @ both.T
-    products = (products + np.roll(products, len(table), (0, 1))) / (2 * labels.shape[1])
-    own, partner = np.arange(rows), len(table) + np.arange(rows)
+    unit = centred.std() or 1.0
+    # Either pixel of a pair serves as the other's partner.
+    table = np.concatenate([centred / unit, members(labels, count)])
+    table = np.concatenate([table, table[:, ::-1]]).reshape(-1, size)
+    products, own = table @ table.T / size, table[rows : rows + count]
+    floor = _LEAST_SPREAD * products[:rows, :rows] + (_LEAST_VARIANCE + resolution / unit**2) * np.eye(rows)
 
-    def noise(known: Array) -> float:
-        cross = products[np.ix_(known, own)]
-        explained = cross.T @ np.linalg.solve(products[np.ix_(known, known)] + 1e-9 * np.eye(len(known)), cross)
-        return np.linalg.slogdet(products[:rows, :rows] - explained + _LEAST_NOISE * np.eye(rows))[1] / 2
+    def unexplained(known: slice) -> Array:
+        normal = products[known, known] + 1e-9 * np.eye(known.stop - known.start)
+        return table[:rows] - np.linalg.solve(normal, products[known, :rows]).T @ table[known]
 
-    together = products[rows : len(table), -count:] + 1e-12
-    borders = -(together * np.log(together / together.sum(axis=0))).sum()
-    return float(noise(partner) - noise(np.arange(rows, len(products))) - borders)
+    before, after = unexplained(slice(rows + count, 2 * rows + count)), unexplained(slice(rows, len(table)))
+    together = products[rows : rows + count, -count:] + 1e-12
+    shares = together.sum(axis=0)
+    each = (own @ (after[:, None] * after).reshape(-1, size).T).reshape(count, rows, rows) / size
+    each = (1 - _COMMON_SHARE) * each / shares[:, None, None] + _COMMON_SHARE * each.sum(axis=0)
+    explained = (
+        np.linalg.slogdet(before @ before.T / size + floor)[1] - shares @ np.linalg.slogdet(each + floor)[1]
+    ) / 2
+    borders, entropy = -(together * np.log(together / shares)).sum(), -shares @ np.log(shares)
+    return Score(
+        explained - borders - _LABEL_PRICE * np.log(count),
+        explained / (entropy + 1e-3),
+        (entropy - borders) / (entropy + 1e-3),
+    )
 
 
 def splits(features: Array, most: int) -> Iterator[Array]:

@@ -30,6 +30,8 @@ _BARRIER = 1e30
 class Energy:
     exponent: float
     price: float
+    #: Labels count by this power of their size. Below 1, a rare one can keep a group to itself.
+    size_power: float = 1.0
 
 
 class Parts(NamedTuple):
@@ -71,7 +73,8 @@ def parts_of(labels: Array, weights: Array, divergences: Array, between: Array, 
     unit = spreads[order[np.searchsorted(below, below[-1] / 2)]]
     unit = unit or 1e-6 * between[np.isfinite(between)].max() or 1.0
     borders = energy.price * shared_borders(labels, count, weights)
-    return Parts(sizes, scatters / unit, np.minimum(between / unit, _BARRIER), borders, energy.exponent)
+    boost = (sizes / sizes.mean()) ** (energy.size_power - 1)
+    return Parts(boost * sizes, boost * scatters / unit, np.minimum(between / unit, _BARRIER), borders, energy.exponent)
 
 
 def group(parts: Parts, count: int) -> Array:

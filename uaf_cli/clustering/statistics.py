@@ -77,6 +77,8 @@ def temperature(divergences: Array, labels: Array, between: Array) -> float:
         return typical(divergences)
     own = labels.ravel()[pixels].astype(np.intp)
     leads = own_values(divergences, rivals[labels])[pixels] - own_values(divergences, labels)[pixels]
+    # One wild sample would drag its label's mean along.
+    leads = leads.clip(-1e3 * gaps[own], 1e3 * gaps[own])
     counts = np.maximum(np.bincount(own, minlength=len(gaps)), 1)
     return _as_temperature(leads - (np.bincount(own, leads, len(gaps)) / counts)[own], gaps, own)
 

@@ -71,7 +71,7 @@ class Radar(DataKind):
         real = positive_definite(recipe.divergence or "stein", 2 * size, [], [])
         self.manifold = Hermitian(real, _POWER if recipe.color_space == "sqrt" else 1.0)
         self.reach, self.redundancy = window - 1, window
-        self.sums_window = window > 1
+        self.sums_window, self.relative_sigma = (True, 16.0) if window > 1 else (False, 4.0)
         if recipe.basis and size in _TO_PAULI:
             self.legend = Channels(("double bounce", "volume", "surface"))
         turn = _TO_PAULI.get(size, np.eye(size)) if recipe.basis == "lexicographic" else np.eye(size)

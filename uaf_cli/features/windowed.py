@@ -25,6 +25,8 @@ class Windowed(DataKind):
     #: Its neighbourhood over that of a fine texture.
     smoothing = 1.0
     sums_window = True
+    #: The features of a coarse texture scatter widely about their prototype, and should all count.
+    relative_sigma = 16.0
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)

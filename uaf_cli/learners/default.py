@@ -8,7 +8,7 @@ from uaf_cli.grid.arrays import Points
 from uaf_cli.learners.base import Data, Learned
 from uaf_cli.learners.steps.coupled import coupled_flow, short_flow_for, survivors
 from uaf_cli.learners.steps.finish import learned_from
-from uaf_cli.learners.steps.merge import merge, started_too_small
+from uaf_cli.learners.steps.merge import merge
 from uaf_cli.learners.steps.partition import Partition, fitting_labels, overruled
 from uaf_cli.learners.steps.sample import Sample, smoothed_sample
 from uaf_cli.learners.steps.start import initial_labels, pick_start
@@ -17,7 +17,8 @@ from uaf_cli.settings import Settings
 
 #: So many of the starting labels go to the most unusual points, for objects too small to fill a window.
 _UNUSUAL_LABELS = 2
-
+#: Learning starts again with twice as many labels if more than this share survived, since some may span two classes.
+_CROWDED = 0.65
 
 def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
     kind = kind_for(asked, data.frames, as_measured=asked.rho is not None)
@@ -31,7 +32,7 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
         start = pick_start(sample, asked, given, _UNUSUAL_LABELS if has_spare else 0)
         merged = merge(sample, start, asked)
         is_open = merged is not start and asked.labels is asked.initial_labels is given is None
-        if is_open and started_too_small(sample, merged):
+        if is_open and sample.noise and merged.shape[1] > _CROWDED * sample.initial_labels:
             return learn(data, replace(asked, initial_labels=2 * sample.initial_labels), progress)
         flow = short_flow_for(sample, merged, asked, asked.method)
         if merged is start or asked.alpha == 0 or sample.noise is None:
@@ -47,7 +48,4 @@ def _fitted(sample: Sample, start: Points, flow: Flow, asked: Settings, progress
     weights = Partition(sample, start).trusted_weights() if asked.merge and sample.noise else sample.weights
     outcome = coupled_flow(sample, start, flow, asked.edge_aware, progress, weights)
     outcome.labels = overruled(sample, outcome.labels, sample.divergences(outcome.prototypes))
-    if flow.alpha > 0:
-        # The limit that the prototypes would reach with these assignments.
-        outcome.prototypes = sample.means(outcome.prototypes, outcome.labels, weights)
     return outcome if asked.merge and asked.labels else survivors(outcome)

@@ -40,6 +40,8 @@ class Lines(View):
 
     minds_scale = True
     numbers_per_pixel = 8
+    #: Lines fade into the ground. With a wide sigma the faint ones draw the prototype too, and are found.
+    relative_sigma = 16.0
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from uaf_cli.clustering import statistics
+from uaf_cli.features import DataKind
 from uaf_cli.flow import edges
 from uaf_cli.flow.neighborhood import neighborhood_on
 from uaf_cli.flow.solvers import Flow, Outcome, integrate
@@ -14,16 +15,12 @@ from uaf_cli.learners.steps.sample import Sample
 from uaf_cli.progress import Progress
 from uaf_cli.settings.parts import LearningOptions
 
-#: Sigma over rho. A finite one keeps the prototypes from running together while the assignments are still uniform.
-_RELATIVE_SIGMA = 4.0
-#: The same in a short flow on windowed features. Those of a coarse texture scatter widely, and should all count.
-_RELATIVE_SIGMA_IN_WINDOWS = 16.0
 #: Alpha over the manifold's mean-shift step.
 _RELATIVE_ALPHA = 0.5
 
 
 def flow_for(
-    sample: Sample, start: Points, asked: LearningOptions, variant: str = "uaf", relative_sigma: float = _RELATIVE_SIGMA
+    sample: Sample, start: Points, asked: LearningOptions, variant: str = "uaf", relative_sigma: float = DataKind.relative_sigma
 ) -> Flow:
     """With the published steps. The variants `cfa` and `cfb` are the paper's two special cases of sigma."""
     rho = asked.rho
@@ -37,7 +34,7 @@ def flow_for(
 
 def short_flow_for(sample: Sample, start: Points, asked: LearningOptions, variant: str = "uaf") -> Flow:
     flow = flow_for(
-        sample, start, asked, variant, _RELATIVE_SIGMA_IN_WINDOWS if sample.kind.sums_window else _RELATIVE_SIGMA
+        sample, start, asked, variant, sample.kind.relative_sigma
     )
     return replace(
         SHORT_FLOW, **{name: getattr(flow, name) for name in ("rho", "sigma", "alpha", "implicit", "max_steps")}

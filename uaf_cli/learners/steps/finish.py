@@ -84,7 +84,8 @@ def _smoothing(
     if stated is None:
         closest = statistics.nearest_rivals(between)[1].min()
         side = min(side, labeling_neighborhood(raster, max(noise, sample.noise.variance) / closest))
-    return side, min(temperature, _NOISE_SHARE * noise)
+    # Lines, and layers in a volume, fill little of a window, so there only the noise may be smoothed away.
+    return side, min(temperature, _NOISE_SHARE * noise) if raster.is_volume or sample.kind.reach else None
 
 
 def with_edge_scale(dictionary: Dictionary, rasters: Sequence[Raster]) -> Dictionary:

@@ -1,153 +1,138 @@
-"""Reduce the starting labels to the wanted number, or to those that a person would point at.
+"""Reduce the starting labels to the wanted number, or to the number with the best score.
 
-An energy (`clustering/grouping.py`) says which labels go together. `sameness.py` says which are one thing.
+`clustering/grouping.py` proposes groupings, and the score of `clustering/coding.py` picks among them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from uaf_cli.clustering.grouping import Energy, group
-from uaf_cli.grid.arrays import Array, Points, columns
-from uaf_cli.learners.steps.partition import FAR, Partition
-from uaf_cli.learners.steps.sameness import differ_in_nothing, distinctness, one_texture, one_thing
+from uaf_cli.clustering.statistics import members
+from uaf_cli.grid.arrays import Array, Points
+from uaf_cli.kernels.sets import joined
+from uaf_cli.learners.steps.judge import Judge
+from uaf_cli.learners.steps.partition import Partition
 from uaf_cli.learners.steps.sample import Sample
 from uaf_cli.settings.parts import LearningOptions
 
-#: For grouping to a wanted number. The scores change little for exponents from 0.5 to 1 and prices from 0.5 to 2.
+#: It favours whole regions, and lets a class be rough.
 _ENERGY = Energy(exponent=0.75, price=1.0)
-#: Where the sample's points say nothing about their neighbours, only the objective of k-means is left.
-_POINTWISE_ENERGY = Energy(exponent=1.0, price=0.0)
-#: Labels are one thing if merging them lowers this energy. Its price is lower, or faint classes would not pay theirs.
-_ENERGY_OF_CLASSES = Energy(exponent=0.75, price=0.5)
-#: The starting labels settle for this many rounds, and the merged ones of single pixels for at most that many.
-_FIRST_ROUNDS, _LAST_ROUNDS = 2, 8
-#: In one round, at most this share of the labels merge, since their borders change with each merge.
-_SHARE_PER_ROUND = 0.25
-#: With more wanted labels of single pixels, looking for classes first takes a third of the time and changes no score.
-_FEW_LABELS = 5
-#: A start of up to this many labels is too small if more than that share of them are classes.
-_SMALL_START, _CROWDED = 16, 0.65
-#: Specks hold at most this share of the pixels, and yield their label to a class that is that many times as large.
-_MOST_SPECKS, _LARGER_CLASS = 0.15, 3
-#: That class must be a thing of its own, or the specks may be rare objects on a rough ground. But if their divergence
-#: is this many times any among the rest, it is enough that the class is more than shading or noise.
+#: The starting labels settle for this many rounds, which moves them off the noise of their seeds.
+_FIRST_ROUNDS = 2
+#: Merged labels of single pixels settle for at most this many.
+_LAST_ROUNDS = 8
+#: Among more labels than this, one grouping is as good as another.
+_MOST_JUDGED = 32
+#: The search for the number of labels ends after this many that were no better.
+_PATIENCE = 4
+#: Labels that explain less than this share of their own entropy differ only by shading or noise.
+_LEAST_EXPLAINED = 0.3
+#: Values whose divergence from the others is this many times any among those are fill values or saturated.
 _OUTLIER_CONTRAST = 100
+#: Outliers such as hot pixels are rare. With a larger share they are a class, and keep a label.
+_MOST_OUTLIER_SHARE = 0.15
+#: Where a feature sums up a window, a label is a seam if it is thinner than this share of that window.
+_SEAM_WIDTH = 0.75
+#: Judged alone, a label falls into several only if those are whole regions, with at least this coherence...
+_WHOLE_REGIONS = 0.45
+#: ...and score at least this. A smooth slope that is cut in two scores about −0.4.
+_LEAST_SCORE_ALONE = -0.2
 
 
 def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
     # Where regions are joined afterwards, similar labels are what keeps neighbouring regions apart.
     if not asked.merge or (asked.dissolve and asked.labels is None):
         return start
-    merger = _Merger(moves=asked.alpha != 0)
-    first = Partition(sample, start).settled(_FIRST_ROUNDS if merger.moves else 0, with_specks=True)
-    if asked.labels is None:
-        return merger.classes(first).prototypes
-    if first.count < asked.labels:
+    moves = asked.alpha != 0
+    first = Partition(sample, start).settled(_FIRST_ROUNDS if moves else 0, with_specks=True)
+    if first.count < (asked.labels or 0):
         # The neighbourhood leaves too few labels alive.
         first = Partition(replace(sample, radius=0), start)
-    prototypes = merger.with_specks_last(first, asked.labels)
-    return merger.wanted(first, asked.labels) if prototypes is None else prototypes
+    if sample.kind.sums_window and not sample.kind.is_patchwork:
+        first = _without_seams(first, asked.labels or 2, moves)
+    return _merged(first, asked.labels, moves)
 
 
-def started_too_small(sample: Sample, merged: Points) -> bool:
-    """Whether so many starting labels survived merging that some of them must span several classes."""
-    is_small = sample.noise is not None and sample.initial_labels <= _SMALL_START
-    return is_small and merged.shape[1] > _CROWDED * sample.initial_labels
+def _without_seams(first: Partition, fewest: int, moves: bool) -> Partition:
+    """A label that is thinner than what one feature sees is made of windows that straddle a border."""
+    sample, groups = first.sample, np.arange(first.count)
+    parts = first.parts(_ENERGY)
+    for _ in range(first.count - fewest):
+        member = members(groups, first.count)
+        borders = member @ parts.borders @ member.T * (1 - np.eye(first.count))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            widths = np.nan_to_num(2 * member @ first.sizes / borders.sum(axis=1) * sample.step, nan=np.inf)
+        if widths[thinnest := widths.argmin()] >= _SEAM_WIDTH * (2 * sample.kind.reach + 1):
+            break
+        groups[groups == thinnest] = np.where(borders[thinnest] > 0, first.between[thinnest], np.inf).argmin()
+    return Partition(sample, first.merged(np.unique(groups, return_inverse=True)[1], moves))
 
 
-@dataclass(frozen=True)
-class _Merger:
-    #: Whether prototypes may move towards the sample's points.
-    moves: bool
-
-    def wanted(self, first: Partition, count: int) -> Points:
-        """The grouping of least energy, of whole classes if there are enough of them."""
-        is_texture = first.sample.noise is None and not first.sample.kind.is_patchwork
-        classes = self.classes(first, fewest=count) if is_texture or count <= _FEW_LABELS else first
-        if is_texture and classes.count > count:
-            # Among textures, a seam between two unlike ones would have more energy than two similar ones.
-            best = self.most_distinct(classes, count)
-            if best.count == count and not one_texture(best).any():
-                return best.prototypes
-        best = self.grouped(classes if classes.count >= count else first, count)
-        return best.prototypes if best.count >= count else first.merged(_grouping(first, count), exactly=False)
-
-    def most_distinct(self, partition: Partition, count: int) -> Partition:
-        while partition.count > count:
-            costs = distinctness(partition)
-            np.fill_diagonal(costs, np.inf)
-            groups = _cheapest_pairs(np.where(costs == costs.min(), costs, np.inf))
-            partition = Partition(partition.sample, partition.merged(groups, self.moves))
-        return partition
-
-    def grouped(self, partition: Partition, count: int) -> Partition:
-        sample = partition.sample
-        merged = Partition(sample, partition.merged(_grouping(partition, count), self.moves))
-        # Textures would creep: a quiet label gains on a rough one with each round.
-        return merged.settled(_LAST_ROUNDS) if self.moves and sample.noise is not None else merged
-
-    def classes(self, partition: Partition, fewest: int = 1) -> Partition:
-        """Merge labels that are one thing, the cheapest first, until none are or fewer than `fewest` are left."""
-        while partition.count >= max(fewest, 2):
-            costs = partition.parts(_ENERGY_OF_CLASSES).merge_costs()
-            groups = _cheapest_pairs(np.where(one_thing(partition, costs), costs, np.inf))
-            if groups.max() + 1 == partition.count:
-                break
-            partition = Partition(partition.sample, partition.merged(groups, self.moves))
-        return partition
-
-    def with_specks_last(self, first: Partition, count: int) -> Points | None:
-        """Prototypes where specks of extreme values would take labels that large classes need, and else None.
-
-        The rest of the sample gets as many labels as it has large and real classes, and the specks those left over.
-        """
-        far = _specks(first)
-        if count == 1 or not far.any():
-            return None
-        is_speck = np.append(far, False)[first.labels]
-        rest, specks = (
-            Partition(replace(first.sample, valid=first.sample.valid & pixels), columns(first.prototypes, labels))
-            for pixels, labels in ((~is_speck, ~far), (is_speck, far))
-        )
-        is_absurd = first.between[np.ix_(far, ~far)].min() > _OUTLIER_CONTRAST * rest.between.max()
-        left_by_specks = len(set(_grouping(first, count)[~far]))
-        for ordinary in range(count, left_by_specks, -1):
-            trial = self.grouped(rest, ordinary)
-            is_large = trial.sizes.min() >= _LARGER_CLASS * specks.sizes.sum()
-            is_real = not differ_in_nothing(trial).any() and (is_absurd or not trial.borders.indistinct().any())
-            if trial.count == ordinary and is_large and is_real:
-                if ordinary == count:
-                    return trial.prototypes
-                return np.hstack([trial.prototypes, self.grouped(specks, count - ordinary).prototypes])
-        return None
+def _merged(first: Partition, wanted: int | None, moves: bool) -> Points:
+    if (far := _outliers(first)).any() and wanted != 1:
+        # Beside them, all else would look alike. They get the labels that the rest has no use for.
+        rest, outliers = first.part(~far), first.part(far)
+        if wanted is None:
+            return np.hstack([_merged(rest, None, moves), _merged(outliers, None, moves)])
+        is_class = bool(outliers.sizes.sum() > _MOST_OUTLIER_SHARE * first.sizes.sum())
+        count = max(min(_natural_groups(rest).max() + 1, wanted - is_class), wanted - outliers.count)
+        shares = [(rest, count), (outliers, wanted - count)]
+        return np.hstack([_merged(part, share, moves) for part, share in shares if share])
+    groups = _natural_groups(first) if wanted is None else _best_groups(first, wanted)
+    may_split = wanted is None and first.sample.noise is not None and first.sample.kind.least_border is None
+    merged = Partition(first.sample, _split_further(first, groups, moves) if may_split else first.merged(groups, moves))
+    # Textures would creep: a quiet label gains on a rough one with each round.
+    merged = merged.settled(_LAST_ROUNDS) if moves and first.sample.noise is not None else merged
+    return merged.prototypes if merged.count >= (wanted or 0) else first.merged(groups, exactly=False)
 
 
-def _grouping(partition: Partition, count: int) -> Array:
-    return group(partition.parts(_ENERGY if partition.sample.radius else _POINTWISE_ENERGY), count)
+def _split_further(first: Partition, groups: Array, moves: bool) -> Points:
+    """Beside strong contrasts a faint one gains little, however clear it is. So each group is judged alone too."""
+    if not groups.any():
+        return first.merged(groups, moves)
+    parts = [first.part(groups == own) for own in range(groups.max() + 1)]
+    return np.hstack([_split_further(part, _natural_groups(part, alone=True), moves) for part in parts])
 
 
-def _cheapest_pairs(costs: Array) -> Array:
-    """Each label's group, after the cheapest pairs that share no label have been joined."""
-    groups, taken = np.arange(len(costs)), set[int]()
-    firsts, seconds = np.nonzero(np.triu(np.isfinite(costs), 1))
-    for pair in np.argsort(costs[firsts, seconds], kind="stable"):
-        a, b = firsts[pair], seconds[pair]
-        if taken.isdisjoint((a, b)) and len(taken) < 2 * max(int(_SHARE_PER_ROUND * len(costs)), 1):
-            groups[b] = a
-            taken |= {a, b}
-    return np.unique(groups, return_inverse=True)[1]
+def _best_groups(first: Partition, count: int) -> Array:
+    # Where the sample's points say nothing about their neighbours, only the objective of k-means is left.
+    usual = _ENERGY if first.sample.radius else Energy(1.0, 0.0)
+    # The more labels there are, the more can be spared for rare classes.
+    proposed = [group(first.parts(energy), count) for energy in (usual, Energy(1.0, 0.0, min(2 / count, 1)))]
+    distinct = {tuple(np.unique(groups, return_index=True)[1][groups]): groups for groups in proposed}
+    if len(distinct) == 1 or count > _MOST_JUDGED or first.sample.kind.has_phases:
+        return proposed[0]
+    judge = Judge(first)
+    ratings = {key: judge(groups[first.labels]) for key, groups in distinct.items()}
+    return distinct[max(ratings, key=lambda key: (ratings[key].explained > _LEAST_EXPLAINED, ratings[key].total))]
 
 
-def _specks(partition: Partition) -> Array:
-    """For each label, whether a clean gap parts it from the bulk of the points."""
-    far = np.zeros(partition.count, bool)
-    if not np.isfinite(partition.between).all():
-        return far
-    away = partition.between[(np.sqrt(partition.between) @ partition.sizes).argmin()]
-    order = np.argsort(away)
-    beyond = 1 - np.cumsum(partition.sizes[order])[:-1] / partition.sizes.sum()
-    gaps = (away[order[1:]] > FAR * away[order[:-1]]) & (away[order[:-1]] > 0) & (beyond < _MOST_SPECKS)
-    if gaps.any():
-        far[order[gaps.argmax() + 1 :]] = True
-    return far
+def _natural_groups(first: Partition, alone: bool = False) -> Array:
+    parts = first.parts(_ENERGY)
+    if (least := first.sample.kind.least_border) is not None:
+        return joined(first.count, *np.nonzero((first.between < least) & (parts.borders > 0)))
+    best, highest, judge = np.zeros(first.count, int), _LEAST_SCORE_ALONE if alone else -np.inf, Judge(first)
+    for count in range(2, first.count + 1):
+        if count > best.max() + 1 + (1 if alone else _PATIENCE):
+            break
+        groups = group(parts, count)
+        rating = judge(groups[first.labels], minds_chance=not alone)
+        # In dense tissue no labelling pays for its borders, and a person still tells light from dark.
+        if (
+            rating.total > highest
+            and rating.explained > _LEAST_EXPLAINED
+            and rating.coherence >= alone * _WHOLE_REGIONS - 1e-9
+        ):
+            best, highest = groups, rating.total
+    return best
+
+
+def _outliers(first: Partition) -> Array:
+    """For each label, whether a wide gap parts it from most others."""
+    if first.count < 3 or not np.isfinite(first.between).all():
+        return np.zeros(first.count, bool)
+    away = first.between[np.sqrt(first.between).sum(axis=1).argmin()]
+    rising = np.sort(away)[first.count // 2 :].clip(first.sample.noise.variance if first.sample.noise else 0)
+    before_gaps = rising[:-1][(rising[1:] > _OUTLIER_CONTRAST * rising[:-1]) & (rising[:-1] > 0)]
+    return away > before_gaps.min(initial=np.inf)

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from uaf_cli.clustering import statistics
-from uaf_cli.clustering.borders import Borders
 from uaf_cli.clustering.grouping import Energy, Parts, parts_of
 from uaf_cli.flow import assignment, refinement
 from uaf_cli.flow.neighborhood import Neighborhood
@@ -83,9 +82,10 @@ class Partition:
     def sizes(self) -> Array:
         return np.bincount(self.labels.ravel() + 1, self.sample.weights.ravel(), self.count + 1)[1:]
 
-    @cached_property
-    def borders(self) -> Borders:
-        return Borders(self.labels, self.divergences, self.between, self.sample.window)
+    def part(self, chosen: Array) -> "Partition":
+        """These labels, on their own points."""
+        valid = np.append(chosen, False)[self.labels]
+        return Partition(replace(self.sample, valid=valid), columns(self.prototypes, chosen))
 
     def parts(self, energy: Energy) -> Parts:
         return parts_of(self.labels, self.sample.weights, self.divergences, self.between, energy)
