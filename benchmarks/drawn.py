@@ -59,4 +59,14 @@ def blobs(seed, size=256):
     return photographed(rng, 0.3 + 0.1 * gaussian_filter(truth * 1.0, 1.5), (0.03, 0.08, 0.15)[seed % 3]), truth + 1
 
 
-KINDS = {kind.__name__: kind for kind in (cracks, fibres, shaded, uneven, blobs)}
+def pitted(seed, size=400):
+    """Winding areas that differ only in how densely they are covered with specks."""
+    rng = np.random.default_rng(seed)
+    truth = smooth(rng, (size, size), 22) > 0
+    specks = gaussian_filter(
+        (rng.random(truth.shape) < np.where(truth, 0.03, 0.008)) * rng.normal(size=truth.shape), 1.3
+    )
+    return photographed(rng, 0.5 + 1.5 * specks + 0.02 * smooth(rng, truth.shape, 3), 0.02), truth + 1
+
+
+KINDS = {kind.__name__: kind for kind in (cracks, fibres, shaded, uneven, blobs, pitted)}

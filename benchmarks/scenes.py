@@ -9,6 +9,10 @@ from scipy.ndimage import gaussian_filter
 
 from uaf_cli.figures.scenes import noisy_cells, voronoi_classes
 
+#: The sets in DATA/real, and how many images each has.
+REAL_SETS = {"plants": 12, "skin": 16, "retina": 10, "blood": 16, "particles": 20, "sandstone": 9, "steel": 11}
+REAL_SETS |= {"nuclei": 30, "documents": 16, "histology": 7, "superalloy": 12, "satellite": 5}
+
 
 def brodatz_mosaic(data, seed, size=384, classes=4, cells=7):
     rng = np.random.default_rng(seed)

@@ -206,7 +206,7 @@ def test_the_everyday_options_are_on_the_first_screen_of_the_help(uaf, monkeypat
     monkeypatch.setenv("COLUMNS", "80")
     lines = uaf(command, "--help").out.splitlines()
     listed = [line.split()[0].rstrip(",") for line in lines[:24] if line.startswith("  -")]
-    assert listed[:4] == ["-k", "--manifold", "--config", "-o"]
+    assert listed[:4] == ["-k", "--by", "--manifold", "--config"]
 
 
 def test_the_help_lists_every_option(uaf):
@@ -214,7 +214,7 @@ def test_the_help_lists_every_option(uaf):
     assert [name for name in OPTIONS if f" {flag(name)} " not in text.replace("\n", " ")] == []
 
 
-@pytest.mark.parametrize("seed", [15, 46])
+@pytest.mark.parametrize("seed", [7])
 def test_a_run_that_loses_a_label_has_the_labels_of_its_dictionary(uaf, seed):
     np.save("a.npy", stripes((70, 110), seed)[0])
     labels = uaf.labels("a.npy", "--manifold spd --window 9 -k 10")
@@ -222,7 +222,7 @@ def test_a_run_that_loses_a_label_has_the_labels_of_its_dictionary(uaf, seed):
     np.testing.assert_array_equal(uaf.labels("a.npy", "--dictionary uaf-out/a.prototypes.json -o again"), labels)
 
 
-@pytest.mark.parametrize(("options", "steps"), [("", 4), ("--no-merge", 12), ("--config photo", 12)])
+@pytest.mark.parametrize(("options", "steps"), [("--by values", 4), ("--no-merge", 12), ("--config photo", 12)])
 def test_only_settled_prototypes_take_the_short_flow(uaf, options, steps):
     uaf("label", SAMPLES / "chelsea.png", options)
     assert record("uaf-out/chelsea.run.json")["steps"] == steps

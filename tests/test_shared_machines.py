@@ -142,7 +142,7 @@ def test_images_past_their_share_are_labelled_all_the_same(uaf, machine):
     for name, side in (("large", 2000), ("small", 40)):
         iio.imwrite(f"in/{name}.png", np.tri(side, dtype=np.uint8) * 200)
     machine("0::/job", [("/", "v2", "cgroup2 cgroup2 rw")], {"v2/job/memory.max": 200 * MB})
-    lines = uaf("label in -k 2 --jobs 2 --threads 1").out.splitlines()
+    lines = uaf("label in -k 2 --by values --no-flatten --jobs 2 --threads 1").out.splitlines()
     assert [line.split(",")[0] for line in lines] == [
         f"{Path('in', name)}.png: 2 labels" for name in ("small", "large")
     ]

@@ -132,6 +132,9 @@ class Console:
                 labels = "1 label" if count == 1 else f"{count} labels"
                 labels = labels.replace("label", "grain") if record["stopped"] == "grains" else labels
                 facts = [f"{used} of {labels}" if used < count else labels, f"{seconds:.2f} s"]
+                line |= {key: record["settings"].get(key) for key in ("by", "flatten")}
+                if record.get("choice"):
+                    facts[0] += f" {record['choice']}"
                 if record["covering_radius"] is not None:
                     facts.insert(1, f"covering radius {record['covering_radius']:.6g}")
                 chosen = " ".join(f"{name}={value}" for name, value in record["settings"].items() if value is not None)

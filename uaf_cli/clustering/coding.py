@@ -11,7 +11,7 @@ costs. Shading earns nothing, since the partner tells it already, and splitting 
 features' units cancel, so the score compares across views.
 """
 
-from collections.abc import Iterator
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +30,6 @@ _LEAST_VARIANCE = 1e-3
 _COMMON_SHARE = 0.1
 #: Nats for each e-fold of the number of labels. With 0.25, satellite scenes and textures get too many.
 _LABEL_PRICE = 0.35
-#: Lloyd's iteration after a split starts near its end.
-_ROUNDS = 3
 
 
 class Score(NamedTuple):
@@ -40,6 +38,10 @@ class Score(NamedTuple):
     explained: float
     #: The share of a label's entropy that the partner's label tells. It is 0 for regions far below that distance.
     coherence: float
+
+
+def price_of(labels: int) -> float:
+    return _LABEL_PRICE * math.log(labels)
 
 
 def partners_in(valid: Array, distance: float) -> Array:
@@ -56,8 +58,11 @@ def partners_in(valid: Array, distance: float) -> Array:
     return np.array([first, second])[:, exists] if exists.mean() > 0.1 else np.array([first, rng.permutation(first)])
 
 
-def score(features: Array, labels: Array, resolution: float = 0.0) -> Score:
-    """`features` are (rows, 2, pairs), and `labels` (2, pairs). Variances below `resolution` mean nothing."""
+def score(features: Array, labels: Array, resolution: float = 0.0, own_spreads: bool = True) -> Score:
+    """`features` are (rows, 2, pairs), and `labels` (2, pairs). Variances below `resolution` mean nothing.
+
+    Views are compared without `own_spreads`, which would reward one for its heavy tails.
+    """
     rows, count, size = len(features), int(labels.max()) + 1, labels.size
     centred = features - features.mean(axis=(1, 2), keepdims=True)
     unit = centred.std() or 1.0
@@ -74,46 +79,16 @@ def score(features: Array, labels: Array, resolution: float = 0.0) -> Score:
     before, after = unexplained(slice(rows + count, 2 * rows + count)), unexplained(slice(rows, len(table)))
     together = products[rows : rows + count, -count:] + 1e-12
     shares = together.sum(axis=0)
-    each = (own @ (after[:, None] * after).reshape(-1, size).T).reshape(count, rows, rows) / size
-    each = (1 - _COMMON_SHARE) * each / shares[:, None, None] + _COMMON_SHARE * each.sum(axis=0)
+    each = np.repeat([after @ after.T / size], count, axis=0)
+    if own_spreads:
+        sums = (own @ (after[:, None] * after).reshape(-1, size).T).reshape(count, rows, rows)
+        each = _COMMON_SHARE * each + (1 - _COMMON_SHARE) * sums / (size * shares[:, None, None])
     explained = (
         np.linalg.slogdet(before @ before.T / size + floor)[1] - shares @ np.linalg.slogdet(each + floor)[1]
     ) / 2
     borders, entropy = -(together * np.log(together / shares)).sum(), -shares @ np.log(shares)
     return Score(
-        explained - borders - _LABEL_PRICE * np.log(count),
+        explained - borders - price_of(count),
         explained / (entropy + 1e-3),
         (entropy - borders) / (entropy + 1e-3),
     )
-
-
-def splits(features: Array, most: int) -> Iterator[Array]:
-    """Quick labellings into 2 to `most` labels. Each is k-means, from the last with its widest label cut in two."""
-    points = features.reshape(len(features), -1)
-    points = points - points.mean(axis=1, keepdims=True)
-    labels = np.zeros(points.shape[1], np.intp)
-    for count in range(2, most + 1):
-        cuts = [_best_cut(points, np.flatnonzero(labels == label)) for label in range(count - 1)]
-        labels = labels.copy()
-        labels[max(cuts, key=lambda cut: cut[0])[1]] = count - 1
-        for _ in range(_ROUNDS):
-            labels = nearest_mean(points, labels, count)
-        yield labels.reshape(features.shape[1:])
-
-
-def nearest_mean(points: Array, labels: Array, count: int) -> Array:
-    """One round of k-means."""
-    weights = members(labels, count)
-    means = points @ weights.T / np.maximum(weights.sum(axis=1), 1)
-    return (points.T @ means - (means**2).sum(axis=0) / 2).argmax(axis=1)
-
-
-def _best_cut(points: Array, own: Array) -> tuple[float, Array]:
-    """By how much a cut across their longest axis can lower the scatter of these points, and those beyond it."""
-    if len(own) < 2:
-        return 0.0, own[:0]
-    centred = points[:, own] - points[:, own].mean(axis=1, keepdims=True)
-    along = np.linalg.eigh(centred @ centred.T)[1][:, -1] @ centred
-    rising, below = np.sort(along), np.arange(1, len(own))
-    drops = np.cumsum(rising[:-1]) ** 2 * len(own) / (below * (len(own) - below))
-    return float(drops.max()), own[along > rising[drops.argmax()]]

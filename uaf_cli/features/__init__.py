@@ -104,7 +104,9 @@ def kind_for(options: FeatureOptions, rasters: Sequence[Raster], as_measured: bo
         kind = _loaded(VIEWS[options.by])
     _refuse_stray_options(options, kind, raw)
     recipe = Recipe(options.manifold, shape, raw=raw, components=options.components, flatten=bool(options.flatten))
-    recipe = replace(recipe, hermitian=rasters[0].is_complex, by=options.by if kinds.raw is None else None)
+    recipe = replace(
+        recipe, hermitian=rasters[0].is_complex, by=(options.by or "values") if kinds.raw is None else None
+    )
     if not raw:
         recipe = replace(recipe, depth=rasters[0].depth)
     return kind_of(kind.completed(recipe, options, rasters))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from importlib import import_module
+from typing import Any
 
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.learners.base import Data, Learned
@@ -21,8 +22,27 @@ LEARNERS: dict[str, Callable[[Data, Settings], bool]] = {
 
 
 def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
-    name = next(name for name, applies in LEARNERS.items() if applies(data, asked))
-    return import_module(f"{__name__}.{name}").learn(data, asked, progress)
+    return import_module(f"{__name__}.{_learner_for(data, asked)}").learn(data, asked, progress)
+
+
+def _learner_for(data: Data, asked: Settings) -> str:
+    return next(name for name, applies in LEARNERS.items() if applies(data, asked))
+
+
+def look_for(data: Data, asked: Settings) -> dict[str, Any]:
+    """What the data makes of `by` and `flatten`, where the user leaves them open.
+
+    Whoever states a colour space, rho, prototypes or another method means the values as they are.
+    """
+    is_stated = asked.raw or not (asked.color_space is asked.rho is data.prototypes is None)
+    if asked.manifold != "rgb" or is_stated or _learner_for(data, asked) != "default":
+        return {}
+    from uaf_cli.learners.choice import LOOKS, best_look
+
+    left_open = [name for name in ("by", "flatten") if getattr(asked, name) is None]
+    allowed = [name for name, look in LOOKS.items() if ("flatten" if look["flatten"] else "by") in left_open]
+    best = best_look(data.frames, asked.labels, allowed) if allowed and asked.by in (None, "values") else "values"
+    return {name: LOOKS[best][name] for name in left_open}
 
 
 def needs_whole_map(asked: Settings) -> bool:

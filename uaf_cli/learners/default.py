@@ -20,6 +20,7 @@ _UNUSUAL_LABELS = 2
 #: Learning starts again with twice as many labels if more than this share survived, since some may span two classes.
 _CROWDED = 0.65
 
+
 def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
     kind = kind_for(asked, data.frames, as_measured=asked.rho is not None)
     given = data.points(kind)

@@ -87,6 +87,7 @@ def finish_outputs(
         "length_unit": image.placement.length_unit,
         "outputs": outputs,
         "settings": settings.as_record(),
+        "choice": settings.choice,
         "stopped": summary.stopped,
         "steps": summary.steps,
         "covering_radius": summary.covering_radius,

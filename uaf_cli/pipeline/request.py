@@ -30,6 +30,10 @@ class Request:
             settings = _adopting(settings, owner, *options_of(prototypes, settings)).checked()
         return cls(settings, prototypes)
 
+    @property
+    def chose_flattening(self) -> bool:
+        return bool(self.settings.flatten) and "flatten" in self.settings.chosen
+
     def for_file(self, implied: Mapping[str, Any]) -> "Request":
         """What an input file settles counts as given, so that a dictionary which contradicts it is refused."""
         if not implied:

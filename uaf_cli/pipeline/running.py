@@ -21,10 +21,11 @@ from uaf_cli.progress import Progress, silent, timed
 
 def run(raster: Raster, request: Request, progress: Progress = silent, placement: Placement | None = None) -> Result:
     """Label a raster in memory. Its time points share one dictionary."""
-    asked, timings = request.settings, dict[str, float]()
+    timings: dict[str, float] = {}
     keep_freed_memory()
     with timed(timings, "learn"):
-        frames = frames_for(raster, asked)
+        request, frames = looked_at(raster, request)
+        asked = request.settings
         if len(frames) == 1 and asked.dictionary is None:
             frames = [CachingRaster.of(frames[0])]
         data = Data(frames, request.prototypes, placement or Placement(), len(frames) == 1 and asked.tile is None)
@@ -36,6 +37,19 @@ def run(raster: Raster, request: Request, progress: Progress = silent, placement
         return result
     with timed(timings, "regions"), _guarded(asked.threads):
         return _with_regions(result, raster, frames)
+
+
+def looked_at(raster: Raster, request: Request) -> tuple[Request, list[Raster]]:
+    """The request with what the data chose to look at, and the frames to make features from."""
+    frames = frames_for(raster, request.settings)
+    settled = with_look(request, frames)
+    return settled, frames_for(raster, settled.settings) if settled.chose_flattening else frames
+
+
+def with_look(request: Request, frames: Sequence[Raster]) -> Request:
+    with _guarded(request.settings.threads):
+        look = learners.look_for(Data(frames, request.prototypes), request.settings)
+    return replace(request, settings=replace(request.settings, **look, chosen=tuple(look)))
 
 
 def learn(frames: Sequence[Raster], request: Request, progress: Progress) -> Learned:

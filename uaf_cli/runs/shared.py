@@ -16,7 +16,7 @@ from uaf_cli.files.writing import write_file
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.scatter import scattered_boxes
 from uaf_cli.pipeline.request import Request
-from uaf_cli.pipeline.running import learn
+from uaf_cli.pipeline.running import learn, with_look
 from uaf_cli.progress import Progress
 from uaf_cli.runs.single import open_source
 from uaf_cli.stored.prototypes import prototypes_text
@@ -69,7 +69,13 @@ def learn_shared(sources: Sequence[Source], request: Request, path: Path, progre
             "the inputs differ in their channels, axes or phases; the dictionary is learned on the commonest kind"
         )
     commonest = max(kinds, key=lambda kind: (any(part.marks for part in kinds[kind][1]), len(peaks[kind])))
-    request, rasters = kinds[commonest]
+    unread, (request, rasters) = request, kinds[commonest]
+    if (request := with_look(request, rasters)).settings.choice:
+        log.info("all inputs are labelled %s", request.settings.choice)
+    if request.chose_flattening:
+        # Each image's light is found on the whole of it.
+        flattening = replace(unread.settings, by="values", flatten=True)
+        return learn_shared(sources, replace(unread, settings=flattening), path, progress)
     brightest = [value for value in peaks[commonest] if value > 0]
     if brightest and max(brightest) > _UNLIKE_PEAKS * min(brightest) and not holds_points(request.settings):
         log.warning(

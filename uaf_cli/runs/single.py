@@ -97,10 +97,10 @@ def extract_features(source: Source, request: Request) -> Report:
     image, request = open_source(source, request)
     raster, settings = image.raster, request.settings
     frames = frames_for(raster, settings)
-    # A colour space that nobody asked for is chosen when the file is labelled, as it would be for the image.
+    # A view or colour space that nobody asked for is chosen when the file is labelled, as it would be for the image.
     recipe = kind_for(settings, frames, as_measured=True).recipe
-    if settings.color_space is None:
-        recipe = replace(recipe, color_space=None)
+    if settings.color_space is None and not recipe.is_view:
+        recipe = replace(recipe, color_space=None, by=settings.by)
     kind = kind_of(recipe)
     shape = kind.manifold.point_shape
     limits.require_room(raster.shape, 16 * math.prod(shape), "label the image itself, which stores no features")

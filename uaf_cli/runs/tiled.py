@@ -14,7 +14,6 @@ import numpy as np
 from uaf_cli import __version__
 from uaf_cli.clustering.statistics import sizes
 from uaf_cli.dictionary import Dictionary
-from uaf_cli.features import frames_for
 from uaf_cli.files.members import split_member
 from uaf_cli.files.source import Source, checksum_of
 from uaf_cli.files.writing import drafting
@@ -29,7 +28,7 @@ from uaf_cli.outputs import results
 from uaf_cli.outputs.results import Report
 from uaf_cli.pipeline.request import Request
 from uaf_cli.pipeline.result import summarise
-from uaf_cli.pipeline.running import learn
+from uaf_cli.pipeline.running import learn, looked_at
 from uaf_cli.progress import Progress, timed
 from uaf_cli.runs.single import is_large, open_source
 from uaf_cli.scale.assembly import TilePlace, assemble, assemble_regions
@@ -84,10 +83,11 @@ def label_in_tiles(source: Source, request: Request, progress: Progress) -> Repo
     timings: dict[str, float] = {}
     with timed(timings, "read"):
         image, own = open_source(source, request)
-    raster, settings = image.raster, own.settings
+    raster = image.raster
     store = TileStore(source.output("unfinished"), _fingerprint(source, request))
     with timed(timings, "learn"):
-        frames = frames_for(raster, settings)
+        own, frames = looked_at(raster, own)
+        settings = own.settings
         learned = _resumed(store) or _begun(store, learn(frames, own, progress))
     # Reading a huge input once more would keep a cluster waiting at the end.
     checksum = _in_background(lambda: checksum_of(source.files_read(settings.mask)))

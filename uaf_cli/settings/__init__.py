@@ -34,6 +34,8 @@ class Settings(Workers, FileOptions, LearningOptions, FeatureOptions):
         "Label the grains of an orientation map, which this angle parts. --config grains sets 10; 2 finds subgrains.",
     )
     fill: bool = option(False, SWITCH, "grains", "Give unindexed points to the grains around them. Default: off.")
+    #: Those of `by` and `flatten` that the data has decided.
+    chosen: tuple[str, ...] = field(default=(), compare=False)
     #: The version of uaf that wrote the run.json which these came from.
     recorded_by: str | None = field(default=None, compare=False)
 
@@ -55,6 +57,13 @@ class Settings(Workers, FileOptions, LearningOptions, FeatureOptions):
         changes = parsed(options, source)
         named = {name for name, value in changes.items() if value is not None} if given else set()
         return replace(self, **changes, given=frozenset(self.given - set(changes) | named))
+
+    @property
+    def choice(self) -> str:
+        """In words, what the data decided to look at, and how to overrule it."""
+        flags = [flag("no_flatten" if name == "flatten" else name) for name in self.chosen if getattr(self, name)]
+        look = f"by {self.by}, flattened" if self.flatten else f"by {self.by}"
+        return f"{look} (override with {' or '.join(flags)})" if flags else ""
 
     def applying(self, dictionary: str) -> "Settings":
         """With the file of the dictionary that these settings have learned, which holds what some of them came to."""

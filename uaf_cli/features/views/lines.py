@@ -17,6 +17,7 @@ from uaf_cli.grid.arrays import Array, Box, Points
 from uaf_cli.grid.boxes import per_axis
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.scatter import scattered_boxes
+from uaf_cli.grid.survey import WILD
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.manifolds.euclidean import Euclidean
 from uaf_cli.settings.parts import FeatureOptions
@@ -31,8 +32,6 @@ _SCALE_POWER = 0.75
 _SURVEYED_PIXELS = 2**17
 #: Coarse scales have few independent pixels, so the finest with this share of the largest skew is taken.
 _NEARLY = 0.7
-#: Brightness is clipped this many times the bright pixels' value from 0, or the window sums would lose all else.
-_WILD = 100
 
 
 class Lines(View):
@@ -84,7 +83,7 @@ def _brightness(field: Field, recipe: Recipe) -> Array:
     """Of many bands, it is the first component."""
     plane = field.points.mean(axis=0) if recipe.bands is None else field.points[0]
     plane = plane.reshape(field.valid.shape) / recipe.scale
-    return plane if recipe.color_space == "plain" else plane.clip(-_WILD, _WILD)
+    return plane if recipe.color_space == "plain" else plane.clip(-WILD, WILD)
 
 
 def _skew(values: Array) -> float:

@@ -20,7 +20,11 @@ _RELATIVE_ALPHA = 0.5
 
 
 def flow_for(
-    sample: Sample, start: Points, asked: LearningOptions, variant: str = "uaf", relative_sigma: float = DataKind.relative_sigma
+    sample: Sample,
+    start: Points,
+    asked: LearningOptions,
+    variant: str = "uaf",
+    relative_sigma: float = DataKind.relative_sigma,
 ) -> Flow:
     """With the published steps. The variants `cfa` and `cfb` are the paper's two special cases of sigma."""
     rho = asked.rho
@@ -33,9 +37,7 @@ def flow_for(
 
 
 def short_flow_for(sample: Sample, start: Points, asked: LearningOptions, variant: str = "uaf") -> Flow:
-    flow = flow_for(
-        sample, start, asked, variant, sample.kind.relative_sigma
-    )
+    flow = flow_for(sample, start, asked, variant, sample.kind.relative_sigma)
     return replace(
         SHORT_FLOW, **{name: getattr(flow, name) for name in ("rho", "sigma", "alpha", "implicit", "max_steps")}
     )

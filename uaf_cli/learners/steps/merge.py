@@ -26,6 +26,8 @@ _LAST_ROUNDS = 8
 _MOST_JUDGED = 32
 #: The search for the number of labels ends after this many that were no better.
 _PATIENCE = 4
+#: A further label must gain more than a score is uncertain by.
+_TIE = 0.02
 #: Labels that explain less than this share of their own entropy differ only by shading or noise.
 _LEAST_EXPLAINED = 0.3
 #: Values whose divergence from the others is this many times any among those are fill values or saturated.
@@ -35,9 +37,9 @@ _MOST_OUTLIER_SHARE = 0.15
 #: Where a feature sums up a window, a label is a seam if it is thinner than this share of that window.
 _SEAM_WIDTH = 0.75
 #: Judged alone, a label falls into several only if those are whole regions, with at least this coherence...
-_WHOLE_REGIONS = 0.45
+_WHOLE_REGIONS = 0.27
 #: ...and score at least this. A smooth slope that is cut in two scores about −0.4.
-_LEAST_SCORE_ALONE = -0.2
+_LEAST_SCORE_ALONE = -0.25
 
 
 def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
@@ -74,7 +76,8 @@ def _merged(first: Partition, wanted: int | None, moves: bool) -> Points:
         # Beside them, all else would look alike. They get the labels that the rest has no use for.
         rest, outliers = first.part(~far), first.part(far)
         if wanted is None:
-            return np.hstack([_merged(rest, None, moves), _merged(outliers, None, moves)])
+            alike = joined(outliers.count, *np.nonzero(outliers.between <= rest.between.max()))
+            return np.hstack([_merged(rest, None, moves), outliers.merged(alike, moves)])
         is_class = bool(outliers.sizes.sum() > _MOST_OUTLIER_SHARE * first.sizes.sum())
         count = max(min(_natural_groups(rest).max() + 1, wanted - is_class), wanted - outliers.count)
         shares = [(rest, count), (outliers, wanted - count)]
@@ -120,7 +123,7 @@ def _natural_groups(first: Partition, alone: bool = False) -> Array:
         rating = judge(groups[first.labels], minds_chance=not alone)
         # In dense tissue no labelling pays for its borders, and a person still tells light from dark.
         if (
-            rating.total > highest
+            rating.total > highest + _TIE
             and rating.explained > _LEAST_EXPLAINED
             and rating.coherence >= alone * _WHOLE_REGIONS - 1e-9
         ):

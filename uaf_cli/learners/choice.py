@@ -1,0 +1,99 @@
+"""What to look at: the view, and whether to flatten. The values are kept unless another look is clearly better."""
+
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
+
+from uaf_cli.clustering.coding import Score, price_of
+from uaf_cli.features.color import MANY_BANDS
+from uaf_cli.grid.raster import Raster
+from uaf_cli.learners.glance import Glance
+
+#: The options that ask for each look.
+LOOKS = {
+    "values": {"by": "values", "flatten": False},
+    "flattened": {"by": "values", "flatten": True},
+    "hue": {"by": "hue", "flatten": False},
+    "lines": {"by": "lines", "flatten": False},
+    "texture": {"by": "texture", "flatten": False},
+}
+#: A smaller image holds too few windows to tell.
+_LEAST_SIDE = 40
+#: Whoever asks for more labels than this wants to quantise the colours.
+_MOST_LABELS = 32
+#: Without -k, a hue is judged as for this many labels.
+_USUAL_LABELS = 3
+#: Past this many, a hue that still wins is clear enough for any number.
+_MANY_LABELS = 6
+#: Lines hardly score more than this, so they are not looked at where it would not do.
+_BEST_LINES = -0.1
+#: The same for the coherence of textures.
+_BEST_TEXTURE = 0.65
+#: What two labels lose on features that hold no classes.
+_NO_CLASSES = 0.55
+
+
+class Margins(NamedTuple):
+    """What "clearly" means. `benchmarks/views.py` checks them, and fits them with one set left out at a time."""
+
+    #: In nats for each pixel, by how much each must beat the values. A score is right to about 0.02.
+    flattened: float = 0.005
+    hue: float = 0.07
+    lines: float = 0.04
+    #: Values that lose more nats than this show no classes. How many more is no merit of another look.
+    hopeless: float = 0.12
+    #: Values that gain more nats than this show their classes, and need no other look.
+    clear: float = 0.7
+    #: A gain can explain large regions away, so each unit of coherence counts this much against flattening...
+    flattened_coherence: float = 2.0
+    #: ...beyond what scattered objects have.
+    scattered: float = 0.04
+    #: Times the square of the labels past two. A hue has one dimension less than a colour to tell many classes by.
+    hue_per_label: float = 0.08
+    #: For each unit of coherence: a hue that cuts across shading gives the larger regions.
+    hue_coherence: float = 1.7
+    #: Every edge and object shows as texture. So textures count by their coherence, which must exceed what the
+    #: colours gain by this much...
+    texture: float = 0.06
+    #: ...and gain this many nats for each unit of the colours' coherence, or they may be the blur of a photograph.
+    texture_score: float = 2.5
+
+    def pick(self, rate: Callable[[str], Score | None], labels: int | None) -> str:
+        """`rate` gives a look's score, and None if it is ruled out."""
+        values, look = rate("values"), "values"
+        assert values is not None
+        # Every look has at least two labels, whose price is no loss of its own.
+        to_beat = max(values.total, -self.hopeless - price_of(2))
+        if values.total + price_of(2) > self.clear:
+            return look
+        if flat := rate("flattened"):
+            doubt = self.flattened + self.flattened_coherence * max(flat.coherence - self.scattered, 0)
+            if flat.total - doubt > values.total:
+                look, to_beat = "flattened", max(to_beat, flat.total - doubt)
+        if hue := rate("hue"):
+            doubt = self.hue + self.hue_per_label * (min(labels or _USUAL_LABELS, _MANY_LABELS) - 2) ** 2
+            if hue.total - doubt + self.hue_coherence * (hue.coherence - values.coherence) > to_beat:
+                return "hue"
+        if to_beat < _BEST_LINES and (lines := rate("lines")) and lines.total - self.lines > to_beat:
+            return "lines"
+        colors = [values, hue] if hue else [values]
+        least_coherence = self.texture + max(to_beat, *(each.total for each in colors), -price_of(2)) + price_of(2)
+        least_score = self.texture_score * max(each.coherence for each in colors) - _NO_CLASSES
+        texture = rate("texture") if least_coherence < _BEST_TEXTURE else None
+        if texture and texture.coherence > least_coherence and texture.total > least_score:
+            return "texture"
+        return look
+
+
+def best_look(frames: Sequence[Raster], labels: int | None, allowed: Collection[str]) -> str:
+    """Many bands are weighed by what they tell, which leaves the views nothing to add."""
+    first = frames[0]
+    is_small = min(first.grid[1:]) < _LEAST_SIDE
+    if (
+        not 1 < (labels or 2) <= _MOST_LABELS
+        or is_small
+        or len(first.value_shape) > 1
+        or first.value_shape[0] >= MANY_BANDS
+    ):
+        return "values"
+    glance = Glance(frames, labels)
+    return Margins().pick(lambda look: glance.rate(look) if look in ("values", *allowed) else None, labels)
