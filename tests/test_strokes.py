@@ -65,7 +65,7 @@ def test_the_strokes_choose_between_texture_and_colour(name, least):
     assert np.mean(scores) > least
 
 
-def test_things_that_differ_only_in_size():
+def test_classes_that_differ_only_in_size():
     rows, across = np.indices((200, 200))
     large = np.hypot(rows % 50 - 25, across % 50 - 25) < 14
     small = np.hypot((rows + 25) % 50 - 25, (across + 25) % 50 - 25) < 4

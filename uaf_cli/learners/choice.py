@@ -6,7 +6,7 @@ from typing import NamedTuple
 from uaf_cli.clustering.coding import Score, price_of
 from uaf_cli.features.color import MANY_BANDS
 from uaf_cli.grid.raster import Raster
-from uaf_cli.learners.glance import Glance
+from uaf_cli.learners.glance import MOST_LABELS, Glance
 
 #: The options that ask for each look.
 LOOKS = {
@@ -19,7 +19,7 @@ LOOKS = {
 #: A smaller image holds too few windows to tell.
 _LEAST_SIDE = 40
 #: Whoever asks for more labels than this wants to quantise the colours.
-_MOST_LABELS = 32
+_QUANTISING = 32
 #: Without -k, a hue is judged as for this many labels.
 _USUAL_LABELS = 3
 #: Past this many, a hue that still wins is clear enough for any number.
@@ -43,6 +43,8 @@ class Margins(NamedTuple):
     hopeless: float = 0.12
     #: Values that gain more nats than this show their classes, and need no other look.
     clear: float = 0.7
+    #: The glance sees few labels. For more, any gain of the values is clear, and flattening must gain this.
+    flattened_for_many: float = 0.15
     #: A gain can explain large regions away, so each unit of coherence counts this much against flattening...
     flattened_coherence: float = 2.0
     #: ...beyond what scattered objects have.
@@ -55,7 +57,7 @@ class Margins(NamedTuple):
     #: colours gain by this much...
     texture: float = 0.06
     #: ...and gain this many nats for each unit of the colours' coherence, or they may be the blur of a photograph.
-    texture_score: float = 2.5
+    texture_score: float = 1.8
 
     def pick(self, rate: Callable[[str], Score | None], labels: int | None) -> str:
         """`rate` gives a look's score, and None if it is ruled out."""
@@ -63,21 +65,25 @@ class Margins(NamedTuple):
         assert values is not None
         # Every look has at least two labels, whose price is no loss of its own.
         to_beat = max(values.total, -self.hopeless - price_of(2))
-        if values.total + price_of(2) > self.clear:
+        is_many = (labels or 0) > MOST_LABELS
+        if values.total + price_of(2) > (0 if is_many else self.clear):
             return look
         if flat := rate("flattened"):
-            doubt = self.flattened + self.flattened_coherence * max(flat.coherence - self.scattered, 0)
+            doubt = self.flattened_for_many if is_many else self.flattened
+            doubt += self.flattened_coherence * max(flat.coherence - self.scattered, 0)
             if flat.total - doubt > values.total:
                 look, to_beat = "flattened", max(to_beat, flat.total - doubt)
         if hue := rate("hue"):
             doubt = self.hue + self.hue_per_label * (min(labels or _USUAL_LABELS, _MANY_LABELS) - 2) ** 2
             if hue.total - doubt + self.hue_coherence * (hue.coherence - values.coherence) > to_beat:
-                return "hue"
+                # Many flat colours look like shading to a glance at a few.
+                palette = None if labels else rate("palette")
+                return "values" if palette and palette.total > values.total else "hue"
         if to_beat < _BEST_LINES and (lines := rate("lines")) and lines.total - self.lines > to_beat:
             return "lines"
         colors = [values, hue] if hue else [values]
         least_coherence = self.texture + max(to_beat, *(each.total for each in colors), -price_of(2)) + price_of(2)
-        least_score = self.texture_score * max(each.coherence for each in colors) - _NO_CLASSES
+        least_score = self.texture_score * sum(each.coherence for each in colors) - _NO_CLASSES
         texture = rate("texture") if least_coherence < _BEST_TEXTURE else None
         if texture and texture.coherence > least_coherence and texture.total > least_score:
             return "texture"
@@ -87,13 +93,10 @@ class Margins(NamedTuple):
 def best_look(frames: Sequence[Raster], labels: int | None, allowed: Collection[str]) -> str:
     """Many bands are weighed by what they tell, which leaves the views nothing to add."""
     first = frames[0]
-    is_small = min(first.grid[1:]) < _LEAST_SIDE
-    if (
-        not 1 < (labels or 2) <= _MOST_LABELS
-        or is_small
-        or len(first.value_shape) > 1
-        or first.value_shape[0] >= MANY_BANDS
-    ):
+    is_picture = (
+        min(first.grid[1:]) >= _LEAST_SIDE and first.value_shape < (MANY_BANDS,) and len(first.value_shape) == 1
+    )
+    if not is_picture or not 1 < (labels or 2) <= _QUANTISING:
         return "values"
     glance = Glance(frames, labels)
-    return Margins().pick(lambda look: glance.rate(look) if look in ("values", *allowed) else None, labels)
+    return Margins().pick(lambda look: glance.rate(look) if look in ("values", "palette", *allowed) else None, labels)

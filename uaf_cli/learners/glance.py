@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from uaf_cli.clustering.coding import Score, partners_in, score
-from uaf_cli.clustering.splitting import nearest_mean, splits
-from uaf_cli.features import Recipe, kind_of
+from uaf_cli.clustering.splitting import improve, splits
+from uaf_cli.features import DataKind, Recipe, kind_of
 from uaf_cli.features.color import is_light
 from uaf_cli.features.views.hue import hues
 from uaf_cli.features.views.lines import curvatures
@@ -26,7 +26,7 @@ _WIDEST_STEP = 8
 #: In pixels: beyond most of what a texture's window sees.
 _PARTNER_DISTANCE = 28
 #: More labels than this tell no more about a view.
-_MOST_LABELS = 4
+MOST_LABELS = 4
 #: A texture's strength is averaged twice over a box of this radius, which holds a few of its grains.
 _TEXTURE_RADIUS = 8
 #: Light is taken to be even within a cell, of which this many span the image.
@@ -43,7 +43,7 @@ class Glance:
         step = min(math.ceil((first.pixels / _PIXELS) ** (1 / first.dimensions)), _WIDEST_STEP)
         field = gather_windows(frames, plain, step, _PIXELS, 64 if first.is_volume else 200, _TEXTURE_RADIUS)
         self._valid, self._side = field.valid, first.typical_side / step
-        self._most = min(labels or _MOST_LABELS, _MOST_LABELS)
+        self._most = min(labels or MOST_LABELS, MOST_LABELS)
         self._pairs = partners_in(field.valid, min(_PARTNER_DISTANCE, self._side / 6))
         samples = field.points.take(self._pairs[0], axis=1)
         self._is_light = is_light(samples.mean(axis=0))
@@ -63,6 +63,10 @@ class Glance:
 
     def _as_values(self) -> Score:
         return max(score(self._values, labels, own_spreads=False) for labels in self._labellings)
+
+    def _as_palette(self) -> Score:
+        """The values, with as many labels as learning starts from."""
+        return score(self._values, list(splits(self._values, DataKind.initial_labels))[-1], own_spreads=False)
 
     def _as_hue(self) -> Score | None:
         return self._best(hues(self._light)) if self._is_light and (self._light != self._light[0]).any() else None
@@ -95,13 +99,14 @@ class Glance:
             BoxWindow(np.ones(shape, bool), (1, 1, 1)),
         )
         points = flat = self._values.reshape(len(self._values), -1)
-        labels = np.zeros(len(cells), np.intp)
+        labels = np.zeros(len(cells), np.int64)
         for done in range(4):
             means = np.bincount(labels, flat.mean(axis=0)) / np.maximum(np.bincount(labels), 1)
             sums = [np.bincount(cells, weights, math.prod(shape)) for weights in (points.mean(axis=0), means[labels])]
             seen, expected = window.mean(window.mean(np.array(sums, np.float32).reshape(2, *shape))).reshape(2, -1)
             flat = points * (expected[cells] / seen[cells])
-            labels = nearest_mean(flat, labels, self._most) if done else list(splits(flat[:, None], self._most))[-1][0]
+            labels = labels if done else list(splits(flat, self._most))[-1]
+            improve(flat, labels, self._most, 1)
         together = np.bincount(labels * self._most + self._labellings[-1].ravel(), minlength=self._most**2)
         changed = 1 - together.reshape(self._most, -1).max(axis=1).sum() / len(cells)
         return self._best(flat.reshape(self._values.shape)) if changed > _LEAST_CHANGE else None

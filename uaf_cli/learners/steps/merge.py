@@ -22,8 +22,8 @@ _ENERGY = Energy(exponent=0.75, price=1.0)
 _FIRST_ROUNDS = 2
 #: Merged labels of single pixels settle for at most this many.
 _LAST_ROUNDS = 8
-#: Among more labels than this, one grouping is as good as another.
-_MOST_JUDGED = 32
+#: Among more labels of single pixels than this, a second proposal changes no score and costs a sixth of the time.
+_MOST_JUDGED = 6
 #: The search for the number of labels ends after this many that were no better.
 _PATIENCE = 4
 #: A further label must gain more than a score is uncertain by.
@@ -101,14 +101,16 @@ def _split_further(first: Partition, groups: Array, moves: bool) -> Points:
 def _best_groups(first: Partition, count: int) -> Array:
     # Where the sample's points say nothing about their neighbours, only the objective of k-means is left.
     usual = _ENERGY if first.sample.radius else Energy(1.0, 0.0)
+    proposed = [group(first.parts(usual), count)]
+    if (count > _MOST_JUDGED and first.sample.noise) or count >= first.count or first.sample.kind.has_phases:
+        return proposed[0]
     # The more labels there are, the more can be spared for rare classes.
-    proposed = [group(first.parts(energy), count) for energy in (usual, Energy(1.0, 0.0, min(2 / count, 1)))]
-    distinct = {tuple(np.unique(groups, return_index=True)[1][groups]): groups for groups in proposed}
-    if len(distinct) == 1 or count > _MOST_JUDGED or first.sample.kind.has_phases:
+    proposed.append(group(first.parts(Energy(1.0, 0.0, min(2 / count, 1))), count))
+    if len(np.unique(proposed[0] * first.count + proposed[1])) == proposed[0].max() + 1:
         return proposed[0]
     judge = Judge(first)
-    ratings = {key: judge(groups[first.labels]) for key, groups in distinct.items()}
-    return distinct[max(ratings, key=lambda key: (ratings[key].explained > _LEAST_EXPLAINED, ratings[key].total))]
+    ratings = [judge(groups[first.labels]) for groups in proposed]
+    return proposed[max((0, 1), key=lambda n: (ratings[n].explained > _LEAST_EXPLAINED, ratings[n].total))]
 
 
 def _natural_groups(first: Partition, alone: bool = False) -> Array:
@@ -122,11 +124,8 @@ def _natural_groups(first: Partition, alone: bool = False) -> Array:
         groups = group(parts, count)
         rating = judge(groups[first.labels], minds_chance=not alone)
         # In dense tissue no labelling pays for its borders, and a person still tells light from dark.
-        if (
-            rating.total > highest + _TIE
-            and rating.explained > _LEAST_EXPLAINED
-            and rating.coherence >= alone * _WHOLE_REGIONS - 1e-9
-        ):
+        is_real = rating.explained > _LEAST_EXPLAINED and (not alone or rating.coherence > _WHOLE_REGIONS)
+        if is_real and rating.total > highest + _TIE:
             best, highest = groups, rating.total
     return best
 

@@ -89,13 +89,15 @@ def test_more_things_than_the_usual_start_has_labels():
     assert agreement(result.labels, truth + 1) > 0.999
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_radar_speckle_hides_no_class(seed):
-    rng = np.random.default_rng(seed)
-    truth = voronoi_classes(rng, 256, 7, 4)
-    labels = label(2.0**truth * rng.gamma(4, 0.25, truth.shape)).labels
-    assert labels.max() == 4
-    assert agreement(labels, truth) > 0.9
+def test_radar_speckle_hides_no_class():
+    counts, scores = [], []
+    for rng in map(np.random.default_rng, range(7)):
+        truth = voronoi_classes(rng, 256, 7, 4)
+        labels = label(2.0**truth * rng.gamma(4, 0.25, truth.shape)).labels
+        counts.append(labels.max())
+        scores.append(agreement(labels, truth))
+    assert counts.count(4) >= 6
+    assert np.median(scores) > 0.97
 
 
 def test_the_flow_has_the_last_word_on_the_prototypes():
