@@ -7,6 +7,7 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 
+from benchmarks import drawn
 from tests.support import ROOT, record
 from uaf_cli.stored.config import load_settings
 from uaf_cli.stored.prototypes import read_dictionary
@@ -15,6 +16,7 @@ STORED = ROOT / "tests" / "stored" / "v1"
 INPUTS = ["cells.png", "grains.ang", "tiny.png"]
 WITH_PROTOTYPES = [*(f"v1/{name}" for name in INPUTS), "v1/photo.png", "v2/photo.png", "v2/cube.npy", "v2/page.png"]
 WITH_PROTOTYPES += ["v3/grains.npy", "v3/radar.npy", "v3/marked.png", "v4/textures.png"]
+WITH_PROTOTYPES += ["v5/hue.png", "v5/lines.png", "v5/texture.png"]
 
 
 @pytest.mark.parametrize("name", WITH_PROTOTYPES)
@@ -32,8 +34,10 @@ def test_prototypes_open_whole_and_give_their_labels(uaf, name):
     for before, after in zip(old["labels"], new["labels"], strict=True):
         for old_variant, variant in zip(before.get("variants", []), after.get("variants", []), strict=True):
             np.testing.assert_allclose(variant["value"], old_variant["value"], atol=1e-12)
-        for key in before.keys() - {"share", "variants"}:
+        for key in before.keys() - {"share", "variants", "seen"}:
             np.testing.assert_allclose(after[key], before[key], atol=1e-12)
+        if "seen" in before:
+            np.testing.assert_allclose(after["seen"]["value"], before["seen"]["value"], atol=1e-12)
 
 
 @pytest.mark.parametrize("name", INPUTS)
@@ -63,6 +67,21 @@ def test_features_of_format_3_are_complex(uaf):
     labels = uaf.labels(folder / "tiny.features.npz", "-k 2")
     assert record("uaf-out/tiny.run.json")["settings"]["basis"] == "pauli"
     np.testing.assert_array_equal(labels, uaf.labels(folder / "tiny.npy", "--manifold spd --raw --basis pauli -k 2"))
+
+
+def test_features_of_format_4_bring_their_view(uaf):
+    folder = STORED.parent / "v4"
+    labels = uaf.labels(folder / "tiny.features.npz", "-k 2")
+    assert record("uaf-out/tiny.run.json")["settings"]["by"] == "lines"
+    np.testing.assert_array_equal(labels, uaf.labels(folder / "tiny.png", "--by lines -k 2"))
+
+
+def test_an_old_run_keeps_to_the_values(uaf):
+    iio.imwrite("a.png", drawn.shaded(0, size=96)[0])
+    for config, by in (("noisy", "values"), (STORED / "cells.run.json", "values"), ("texture", None)):
+        uaf("label a.png --config", config)
+        settings = record("uaf-out/a.run.json")["settings"]
+        assert (settings["by"], settings["flatten"]) == (by, False)
 
 
 def test_a_run_with_regions_renders(uaf):

@@ -35,6 +35,18 @@ def score(labels: Array, truths: Sequence[Array], regions: bool = False, ignore:
     return dict(zip(MEASURES, np.mean(rows, axis=0).tolist(), strict=True))
 
 
+def matched_iou(labels: Array, truth: Array) -> float:
+    """The mean over the truth's classes, with ids matched one to one. A 0 in either is left out."""
+    from scipy.optimize import linear_sum_assignment
+
+    counted, columns = (labels > 0) & (truth > 0), int(truth.max()) + 1
+    pairs = labels[counted].astype(np.int64) * columns + truth[counted]
+    overlaps = np.bincount(pairs, minlength=(int(labels.max()) + 1) * columns).reshape(-1, columns)
+    unions = overlaps.sum(axis=0) + overlaps.sum(axis=1, keepdims=True) - overlaps
+    matches = (overlaps / np.maximum(unions, 1))[linear_sum_assignment(overlaps, maximize=True)]
+    return float(matches.sum() / max(np.count_nonzero(overlaps.any(axis=0)), 1))
+
+
 def _measures(labels: Array, truth: Array) -> list[float]:
     ours, theirs = (np.unique(ids, return_inverse=True)[1] for ids in (labels, truth))
     columns = int(theirs.max()) + 1

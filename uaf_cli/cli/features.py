@@ -9,6 +9,7 @@ import click
 from uaf_cli.cli import options
 from uaf_cli.cli.console import Console
 from uaf_cli.cli.help import TopicalCommand
+from uaf_cli.stored.config import settings_from
 
 
 @click.command("features", cls=TopicalCommand, short_help="Extract features without labeling them.")
@@ -27,7 +28,7 @@ def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, v
       uaf features odd.tif --config paper     (the samples as decoded)
     """
     settings = replace(
-        options.settings_from(given), init=None, dictionary=None, strokes=None, shared_dictionary=False, scheduler=None
+        settings_from(given), init=None, dictionary=None, strokes=None, shared_dictionary=False, scheduler=None
     )
     with Console(quiet, verbose, as_json) as console:
         from uaf_cli.runs.batch import extract_all

@@ -4,7 +4,7 @@ import click
 
 from uaf_cli.settings import OPTIONS
 
-_EVERYDAY = ("labels", "by", "manifold", "config", "output", "strokes")
+_EVERYDAY = ("labels", "by", "manifold", "config", "output", "strokes", "truth")
 #: The heading of each group of the schema, in the order of the page.
 _HEADINGS = {
     "everyday": "Everyday options",

@@ -10,6 +10,7 @@ from uaf_cli.cli import options
 from uaf_cli.cli.console import Console
 from uaf_cli.cli.help import TopicalCommand
 from uaf_cli.errors import SettingsError
+from uaf_cli.stored.config import settings_from
 
 
 @click.command("kcenter", cls=TopicalCommand, short_help="Pick prototypes by greedy k-center clustering.")
@@ -26,7 +27,7 @@ def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, v
     \b
       uaf kcenter photo.jpg -k 8
     """
-    settings = options.settings_from(given, method="nearest", start="kcenter", staged=False)
+    settings = settings_from(given, method="nearest", start="kcenter", staged=False)
     if settings.labels is None:
         raise SettingsError("kcenter needs the number of prototypes; add -k N")
     settings = replace(settings, initial_labels=None, init=None, dictionary=None, min_region=0, dissolve=0.0)

@@ -9,6 +9,7 @@ from uaf_cli.cli import options
 from uaf_cli.cli.console import Console
 from uaf_cli.cli.help import TopicalCommand
 from uaf_cli.settings import RECORDED_GROUPS
+from uaf_cli.stored.config import settings_from
 
 
 @click.command(
@@ -32,7 +33,7 @@ def command(inputs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, v
       uaf label scans/ --shared-dictionary -k 4
       uaf label image.png --config paper --sigma inf
     """
-    settings = options.settings_from(given)
+    settings = settings_from(given)
     with Console(quiet, verbose, as_json) as console:
         from uaf_cli.runs.batch import label_all
 

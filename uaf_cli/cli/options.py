@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from uaf_cli.settings import OPTIONS, Settings, flag, options_in
+from uaf_cli.settings import OPTIONS, flag, options_in
 from uaf_cli.settings.value_types import SWITCH
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -38,13 +38,6 @@ def settings_options(*groups: str) -> Decorator:
         help="A preset (see 'uaf presets'), a YAML file or a run.json. Flags win over it.",
     )
     return _combined(config, *(_from_schema(name) for group in groups for name in options_in(group)))
-
-
-def settings_from(options: dict[str, Any], **forced: Any) -> Settings:
-    from uaf_cli.stored.config import load_settings
-
-    given = {name: value for name, value in options.items() if value is not None and name != "config"}
-    return load_settings(options["config"], given | forced)
 
 
 inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)

@@ -25,10 +25,11 @@ def members(labels: Array, count: int) -> Array:
     return (labels == np.arange(count, dtype=labels.dtype).reshape(-1, *[1] * labels.ndim)).astype(np.float32)
 
 
-def means(values: Array, labels: Array, count: int) -> Array:
+def means(values: Array, labels: Array, count: int, weights: Array | float = 1.0) -> Array:
     """(count, rows): the mean of each row of `values` over each label's pixels, and 0 where it has none."""
-    sums = [np.bincount(labels.ravel() + 1, row, count + 1)[1:] for row in values]
-    return (sums / np.maximum(sizes(labels, count), 1)).T
+    rows = np.vstack([np.ones(labels.size), values]) * np.ravel(weights)
+    masses, *sums = (np.bincount(labels.ravel() + 1, row, count + 1)[1:] for row in rows)
+    return (sums / np.maximum(masses, 1e-9)).T
 
 
 def own_values(table: Array, labels: Array) -> Array:

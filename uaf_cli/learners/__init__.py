@@ -22,7 +22,10 @@ LEARNERS: dict[str, Callable[[Data, Settings], bool]] = {
 
 
 def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
-    return import_module(f"{__name__}.{_learner_for(data, asked)}").learn(data, asked, progress)
+    learned = import_module(f"{__name__}.{_learner_for(data, asked)}").learn(data, asked, progress)
+    if "sigma" in asked.given and (sigma := learned.chosen.get("sigma", asked.sigma)) != asked.sigma:
+        learned.warnings.insert(0, f"--method {asked.method} sets sigma to {sigma:g}; use --method uaf to choose it")
+    return learned
 
 
 def _learner_for(data: Data, asked: Settings) -> str:
@@ -35,14 +38,20 @@ def look_for(data: Data, asked: Settings) -> dict[str, Any]:
     Whoever states a colour space, rho, prototypes or another method means the values as they are.
     """
     is_stated = asked.raw or not (asked.color_space is asked.rho is data.prototypes is None)
-    if asked.manifold != "rgb" or is_stated or _learner_for(data, asked) != "default":
+    if asked.manifold != "rgb" or is_stated or (learner := _learner_for(data, asked)) not in ("default", "strokes"):
         return {}
     from uaf_cli.learners.choice import LOOKS, best_look
 
     left_open = [name for name in ("by", "flatten") if getattr(asked, name) is None]
     allowed = [name for name, look in LOOKS.items() if ("flatten" if look["flatten"] else "by") in left_open]
-    best = best_look(data.frames, asked.labels, allowed) if allowed and asked.by in (None, "values") else "values"
-    return {name: LOOKS[best][name] for name in left_open}
+    labels, has_pool = asked.labels, learner == "strokes" and asked.labels is None
+    if has_pool:
+        from uaf_cli.learners.strokes.examples import classes_in
+
+        labels = len(classes_in(data.frames).ids)
+    best = best_look(data.frames, labels, allowed) if allowed and asked.by in (None, "values") else "values"
+    # The pool of features that strokes choose from holds the textures.
+    return {name: LOOKS["values" if has_pool and best == "texture" else best][name] for name in left_open}
 
 
 def needs_whole_map(asked: Settings) -> bool:

@@ -42,7 +42,15 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
     pointwise = replace(asked, neighborhood=1, merge=False, refine=False)
     interpolates = kind.is_smooth and asked.staged and not asked.keeps_prototypes
     learned = learned_from(
-        data.frames, sample, found, flow, pointwise, found.penalties, staged=asked.staged, interpolates=interpolates
+        data.frames,
+        sample,
+        found,
+        flow,
+        pointwise,
+        asked.keeps_prototypes,
+        found.penalties,
+        staged=asked.staged,
+        interpolates=interpolates,
     )
     learned.warnings, learned.covering_radius = found.warnings, found.covering_radius
     if sample.whole is not None:

@@ -78,7 +78,7 @@ class Margins(NamedTuple):
             if hue.total - doubt + self.hue_coherence * (hue.coherence - values.coherence) > to_beat:
                 # Many flat colours look like shading to a glance at a few.
                 palette = None if labels else rate("palette")
-                return "values" if palette and palette.total > values.total else "hue"
+                return "values" if palette and palette.total > hue.total else "hue"
         if to_beat < _BEST_LINES and (lines := rate("lines")) and lines.total - self.lines > to_beat:
             return "lines"
         colors = [values, hue] if hue else [values]

@@ -33,7 +33,9 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
         start = merge(sample, pick_start(sample, asked, given), asked)
         flow = flow_for(sample, start, asked, asked.method)
         outcome = survivors(coupled_flow(sample, start, flow, asked.edge_aware, progress))
-    learned = learned_from(frames, sample, outcome, flow, asked, staged=False, duration=outcome.time)
+    learned = learned_from(
+        frames, sample, outcome, flow, asked, asked.keeps_prototypes, staged=False, duration=outcome.time
+    )
     if sample.whole is not None:
         learned.labeled = [labeling.finish(sample.whole, outcome.labels, learned.dictionary, asked.probabilities)]
     is_exact = (asked.keeps_prototypes or not asked.merge) and not learned.dictionary.assignment.joins

@@ -18,4 +18,6 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
     sample = smoothed_sample(data.frames, kind, asked.neighborhood, asked.labels, given, given.shape[1])
     outcome = Outcome(given, fitting_labels(sample, sample.divergences(given)), "given")
     flow = short_flow_for(sample, given, asked, asked.method)
-    return learned_from(data.frames, sample, outcome, flow, asked, staged=True).may_differ_from(asked.recorded_by)
+    return learned_from(data.frames, sample, outcome, flow, asked, fixed=True, staged=True).may_differ_from(
+        asked.recorded_by
+    )

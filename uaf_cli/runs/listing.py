@@ -23,11 +23,11 @@ from uaf_cli.settings.parts import ReadOptions
 
 _INPUTS, _MAPS = ("|".join(map(re.escape, ends)) for ends in (INPUT_ENDINGS, (*MAP_ENDINGS, *COMPANION_ENDINGS)))
 _INPUT_ENDING = re.compile(rf"(\.ome|\.(img|dat|raw|bil|bip|bsq)(?=\.hdr))?\.({_INPUTS})$", re.IGNORECASE)
-_PICTURES = "|".join([*STYLES, "features"])
+_PICTURES = "|".join([*STYLES, "features", "try"])
 _OUTPUT_NAME = re.compile(
     rf"(.+)\.((labels|probabilities|regions)\.({_MAPS})|({_PICTURES})(\.[zt]\d+)*\.png|features\.npz)"
 )
-_RECORDS = (".run.json", ".prototypes.json", ".regions.csv", "summary.csv")
+_RECORDS = re.compile(r"(\.run\.json|\.prototypes\.json|\.regions\.csv|summary\.csv|\.try-\d\.yaml)$")
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def listed(argument: str, output: Path, recursive: bool) -> tuple[list[Candidate
             candidates.append(Candidate(source, True, None))
         elif (found := formats.format_in_folder(file)) and (found.is_original or not formats.missing_extra(found)):
             candidates.append(Candidate(source, False, found))
-        elif not (is_sidecar(file) or file.name.endswith(_RECORDS)):
+        elif not (is_sidecar(file) or _RECORDS.search(file.name)):
             others.append(file)
     return _without_outputs(candidates), others
 
@@ -132,7 +132,10 @@ def _without_outputs(candidates: list[Candidate]) -> list[Candidate]:
         if stem is None or path.suffix == ".npz":
             # Features count as inputs where their images are not inputs too.
             return stem in stems
-        records = (path.with_name(f"{stem}.{ending}") for ending in ("run.json", "prototypes.json", "features.npz"))
+        records = (
+            path.with_name(f"{stem}.{ending}")
+            for ending in ("run.json", "prototypes.json", "features.npz", "try-1.yaml")
+        )
         return (path.parent.resolve(), stem) in targets or any(record.exists() for record in records)
 
     return [candidate for candidate in candidates if not is_output(candidate.source.path)]

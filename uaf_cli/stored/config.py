@@ -31,6 +31,12 @@ def figure_configs() -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped("configs").glob("figures/*.yaml"))}
 
 
+def settings_from(flags: Mapping[str, Any], **forced: Any) -> Settings:
+    """Of a command, whose flags are None where they were left out."""
+    given = {name: value for name, value in flags.items() if value is not None and name != "config"}
+    return load_settings(flags["config"], given | forced)
+
+
 def load_settings(config: str | PathLike[str] | None, options: Mapping[str, Any]) -> Settings:
     """The defaults, overridden by a preset, YAML file or run.json, overridden by the options."""
     settings = Settings()

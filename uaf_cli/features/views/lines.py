@@ -28,6 +28,8 @@ _BLURS = ((1, 1), (1, 2), (3, 4), (8, 8), (16, 17))
 _SCALES = 3
 #: Curvature is weighed by this power of the blur's variance. With 0.75, a line peaks at the scale of its own width.
 _SCALE_POWER = 0.75
+#: Curvature below this share of the brightness is the rounding of single precision.
+_ROUNDING = 1e-4
 #: The lines' kind and width are measured on this many pixels.
 _SURVEYED_PIXELS = 2**17
 #: Coarse scales have few independent pixels, so the finest with this share of the largest skew is taken.
@@ -73,7 +75,8 @@ class Lines(View):
             curvatures(brightness, valid, self._count, wanted), max(self._count - _SCALES, 0), None
         )
         strength = np.max([high if self.recipe.polarity == -1 else -low for low, high in scales], axis=0)
-        return Field(strength.clip(0).reshape(1, -1).astype(np.float64), valid[wanted])
+        strength *= strength > _ROUNDING * np.abs(brightness[wanted])
+        return Field(strength.reshape(1, -1).astype(np.float64), valid[wanted])
 
     def glyph(self, point: Points, prototypes: Points, color: Array) -> list[Shape]:
         return [Fill(color)]

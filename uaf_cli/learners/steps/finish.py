@@ -18,7 +18,6 @@ from uaf_cli.learners.base import Learned
 from uaf_cli.learners.steps.neighborhood import labeling_neighborhood
 from uaf_cli.learners.steps.sample import Sample
 from uaf_cli.learners.steps.windows import gather_windows
-from uaf_cli.settings import Settings
 from uaf_cli.settings.parts import LearningOptions
 
 #: The mean edge strength is measured on this many adjacent pixels.
@@ -32,7 +31,8 @@ def learned_from(
     sample: Sample,
     outcome: Outcome,
     flow: Flow,
-    asked: Settings,
+    asked: LearningOptions,
+    fixed: bool = False,
     penalties: Array | None = None,
     **settled: Any,
 ) -> Learned:
@@ -44,7 +44,7 @@ def learned_from(
     chosen |= {"initial_labels": sample.initial_labels, "merge": asked.merge, "refine": asked.refine}
     how = assignment_for(asked, flow.rho, side, temperature=temperature, refining_temperature=refining, **settled)
     how = replace(how, keeps_labels=asked.merge and asked.labels is not None)
-    if kind.has_phases and sample.whole is None and not asked.keeps_prototypes:
+    if kind.has_phases and sample.whole is None and not fixed:
         # A rare phase may have escaped the sample.
         for raster in rasters:
             part = kind.extract(raster, raster.whole)
@@ -53,14 +53,13 @@ def learned_from(
     sizes = np.bincount(outcome.labels.ravel() + 1, sample.weights.ravel(), len(dictionary) + 1)[1:]
     dictionary = replace(dictionary, shares=sizes / sizes.sum())
     if sample.colors is not None:
-        dictionary = replace(dictionary, mean_colors=statistics.means(sample.colors, outcome.labels, len(dictionary)))
+        dictionary = replace(
+            dictionary, mean_colors=statistics.means(sample.colors, outcome.labels, len(dictionary), sample.weights)
+        )
     if penalties is not None:
         dictionary = replace(dictionary, penalties=np.pad(penalties, (0, len(dictionary) - len(penalties))))
     dictionary = with_edge_scale(dictionary, rasters) if how.uses_edges else dictionary
-    learned = Learned(dictionary, chosen, asked.keeps_prototypes, outcome.stopped, outcome.history)
-    if "sigma" in asked.given and flow.sigma != asked.sigma:
-        learned.warnings.append(f"--method {asked.method} sets sigma to {flow.sigma:g}; use --method uaf to choose it")
-    return learned
+    return Learned(dictionary, chosen, fixed, outcome.stopped, outcome.history)
 
 
 def assignment_for(asked: LearningOptions, rho: float, side: int, **settled: Any) -> Assignment:

@@ -11,6 +11,7 @@ from uaf_cli.dictionary import Assignment, Dictionary, Variants
 from uaf_cli.errors import InputError
 from uaf_cli.features import DataKind, Field, kind_for
 from uaf_cli.features.pooled import Pooled
+from uaf_cli.flow.assignment import nearest
 from uaf_cli.grid.arrays import Points, columns
 from uaf_cli.grid.marks import SAME_COLOR
 from uaf_cli.grid.raster import Raster
@@ -24,7 +25,7 @@ from uaf_cli.learners.steps.neighborhood import side_for
 from uaf_cli.learners.steps.windows import gather_windows
 from uaf_cli.learners.strokes.examples import Classes, Examples, classes_in, examples_of
 from uaf_cli.learners.strokes.variants import variants_of
-from uaf_cli.learners.strokes.weighing import Weighing, weigh
+from uaf_cli.learners.strokes.weighing import Weighing, held_out, weigh
 from uaf_cli.palette import false_colors
 from uaf_cli.progress import Progress
 from uaf_cli.settings import Settings
@@ -45,6 +46,8 @@ _LEVELLING_GAIN = 0.02
 #: A class claims the found labels that take this share of its marks.
 _CLAIM = 0.15
 _MOST_TRIES = 3
+#: A view is kept unless it gets this much less of the held-out strokes right than the pool, which overfits more.
+_VIEW_ALLOWANCE = 0.03
 
 
 def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
@@ -55,6 +58,12 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
     if (asked.labels or count) < count:
         raise InputError(f"the strokes mark {count} classes, but -k is {asked.labels}; raise it, or leave it out")
     kind = _kind_for(asked, rasters)
+    if kind.recipe.is_view and "by" in asked.chosen and asked.labels in (None, count):
+        # The image has suggested the view, but the strokes have the last word.
+        plain = replace(asked, by="values")
+        pooled = _weighed(classes, rasters, color := _kind_for(plain, rasters))[-1].held_out
+        if held_out(examples_of(rasters, kind, classes)) < pooled - _VIEW_ALLOWANCE:
+            asked, kind = plain, color
     if (asked.labels or count) > count:
         learned = _with_other_classes(classes, examples_of(rasters, kind, classes), unmarked, asked, progress)
     elif kind.has_pool:
@@ -67,6 +76,11 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
         learned = supervised.learn(replace(unmarked, prototypes=given), applying, progress)
         dictionary = replace(given, assignment=learned.dictionary.assignment)
         learned.dictionary = _with_the_rest(dictionary, _rest(rasters, kind))
+    if kind.recipe.is_view:
+        rest, found = _rest(rasters, kind), learned.dictionary
+        assert rest.colors is not None
+        labels = nearest(found.divergences(rest.points), rest.valid)
+        learned.dictionary = replace(found, mean_colors=statistics.means(rest.colors, labels, len(found)))
     learned.warnings += dict.fromkeys(text for raster in rasters if raster.marks for text in raster.marks.warnings)
     learned.chosen.pop("initial_labels", None)
     return replace(learned, fixed=True, stopped="strokes")

@@ -38,6 +38,8 @@ class Weighing:
     neighborhood: int
     #: The share of one image's strokes that those of the others get right, if several are marked.
     across_images: float | None
+    #: The same for the strokes of all images.
+    held_out: float
 
 
 def weigh(examples: Examples, rest: Points, groups: Array) -> Weighing:
@@ -60,7 +62,13 @@ def weigh(examples: Examples, rest: Points, groups: Array) -> Weighing:
     side = _TEXTURE_NEIGHBORHOOD if is_texture else OUTLOOKS[best].neighborhood
     by_image = np.unique(examples.frames, return_inverse=True)[1] % _FOLDS
     across = _held_out(marked, examples.rows, by_image, priors[best]) if by_image.any() else None
-    return Weighing(np.hstack([-weights @ centre, weights]), side, across)
+    return Weighing(np.hstack([-weights @ centre, weights]), side, across, scores[best])
+
+
+def held_out(examples: Examples) -> float:
+    """The share of the strokes that the others get right, in features that need no weighing."""
+    variance = examples.points.var(axis=1).mean() or 1.0
+    return _held_out(examples.points, examples.rows, _folds(examples), variance * np.eye(len(examples.points)))
 
 
 def _whitener(marked: Array, rows: Array, prior: Array) -> Array:
