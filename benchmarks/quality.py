@@ -7,7 +7,7 @@ mirrored copy under another seed; `mirror` is the share of the pixels on which t
 """
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -34,6 +34,17 @@ class Ours:
         return [self.result(image, count).labels, mirrored]
 
 
+class WithoutFlow(Ours):
+    """The same dictionary, with each pixel given the label of the lowest window-mean cost."""
+
+    def result(self, image, count, **more):
+        learned = super().result(image, count, **more)
+        # One short step from the barycentre is that label, in whatever way the flow would go on.
+        how = replace(learned.dictionary.assignment, duration=1e-6, refine=self.options.get("refine", False))
+        axes = self.options.get("axes", "yxc"[: image.ndim])
+        return uaf_cli.label(image, axes=axes, dictionary=replace(learned.dictionary, assignment=how))
+
+
 def ours(counted=True, **options):
     changes = {
         "uaf": {},
@@ -44,6 +55,8 @@ def ours(counted=True, **options):
         "with `--edge-aware`": {"edge_aware": True},
     }
     methods = {name: Ours(options | change, counted) for name, change in changes.items()}
+    methods["window means for both flows"] = WithoutFlow(options, counted)
+    methods["window means, then refining"] = WithoutFlow(options | {"refine": True}, counted)
     if counted:
         methods["uaf without `-k`"] = Ours(options, counted=False)
     return methods
@@ -63,14 +76,15 @@ def clustering_peers(blur):
 
 def real_methods(thresholds=True, **options):
     thresholding = {"Otsu": peers.otsu, "Sauvola": peers.sauvola} if thresholds else {}
-    flattened = {"uaf `--flatten`": Ours(options | {"flatten": True})}
-    return {**ours(**options), **flattened, **thresholding, **clustering_peers(blur=1.5)}
+    plain = {"`--by values --no-flatten`": Ours(options | {"by": "values", "flatten": False})}
+    return {**ours(**options), **plain, **thresholding, **clustering_peers(blur=1.5)}
 
 
 def brain_methods():
     return {
         **ours(axes="zyx"),
-        "uaf `--flatten`": Ours({"axes": "zyx", "flatten": True}),
+        "`--by values --no-flatten`": Ours({"axes": "zyx", "by": "values", "flatten": False}),
+        "`--flatten`": Ours({"axes": "zyx", "flatten": True}),
         "Otsu": partial(peers.on_volume, peers.otsu),
         "k-means": partial(peers.on_volume, peers.kmeans),
         "blur + k-means": partial(peers.on_volume, peers.kmeans, sigma=0.7),
@@ -92,6 +106,7 @@ def colour_methods():
 def texture_methods():
     return {
         **ours(manifold="spd"),
+        "uaf without `--manifold spd`": Ours({}),
         "`--config texture`": Ours({"config": "texture"}),
         "with the paper's feature map": Ours({"manifold": "spd", "feature_map": "paper"}),
         **paper(manifold="spd", sigma="inf", alpha=10, neighborhood=5),
@@ -126,17 +141,19 @@ class Set:
     methods: dict
 
 
+BESIDES = {
+    "documents": {"`--config document`": Ours({"config": "document"})},
+    "steel": {"`--manifold spd`": Ours({"manifold": "spd"}), "Stein k-means": peers.stein_kmeans},
+}
+
+
 def sets(data):
-    def real(name, count, methods):
+    def real(name, count):
+        methods = real_methods(thresholds=name != "satellite") | BESIDES.get(name, {})
         return Set(partial(scenes.real_image, data, name), range(count), range(count), methods)
 
     return {
-        "nuclei": real("nuclei", 30, real_methods()),
-        "documents": real("documents", 16, real_methods() | {"`--config document`": Ours({"config": "document"})}),
-        "histology": real("histology", 7, real_methods()),
-        "superalloy": real("superalloy", 12, real_methods()),
-        "steel": real("steel", 11, real_methods(manifold="spd") | {"Stein k-means": peers.stein_kmeans}),
-        "satellite": real("satellite", 5, real_methods(thresholds=False)),
+        **{name: real(name, count) for name, count in scenes.REAL_SETS.items()},
         "brain": Set(scenes.brain, range(3), range(1000, 1003), brain_methods()),
         "noise-0.15": Set(partial(scenes.noisy, noise=0.15), range(24), range(1000, 1030), colour_methods()),
         "noise-0.3": Set(partial(scenes.noisy, noise=0.3), range(24), range(1000, 1030), colour_methods()),
@@ -153,6 +170,12 @@ def measure(method, example):
     # The peers need a number of labels for photographs too.
     count = 8 if isinstance(truth, list) else np.count_nonzero(np.unique(truth))
     if not isinstance(method, Ours):
+        # The peers know no masks, so they get the mean colour there, which draws no label.
+        image = (
+            np.where(image.mask, image.mean(axis=(0, 1)), image).astype(image.dtype)
+            if np.ma.is_masked(image)
+            else image
+        )
         labels = method(image, count)
         return measures.scores(labels, truth), labels
     both = method.both_ways(image, count)

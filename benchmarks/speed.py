@@ -38,10 +38,11 @@ def photos(data, folder):
         return partial(uaf_cli.label, labels=8, **options)
 
     others = [partial(peer, count=8) for peer in (peers.kmeans, peers.opencv_kmeans, peers.faiss_kmeans)]
-    rgb, stein, lines, kmeans, opencv, faiss = in_turns(
-        [ours(), ours(manifold="spd"), ours(manifold="orientation"), *others], images
+    rgb, values, stein, lines, kmeans, opencv, faiss = in_turns(
+        [ours(), ours(by="values"), ours(manifold="spd"), ours(manifold="orientation"), *others], images
     )
     row("rgb, `KMeans(8)` (s)", rgb, kmeans)
+    row("rgb `--by values`, `KMeans(8)` (s)", values, kmeans)
     row("rgb, OpenCV's k-means (s)", rgb, opencv)
     row("rgb, faiss's k-means (s)", rgb, faiss)
     row("rgb, k-means + alpha-expansion (s)", rgb, *in_turns([partial(peers.alpha_expansion, count=8)], images, 1))
@@ -127,6 +128,10 @@ def large(data, folder):
     images = {megapixels: enlarged(photo, megapixels) for megapixels in (1.2, 12)}
     for megapixels, image in images.items():
         iio.imwrite(folder / f"{megapixels}.jpg", image, quality=92)
+    looks = [partial(uaf_cli.label, labels=8, **look) for look in ({}, {"by": "values", "flatten": False})]
+    row("rgb on 12 MP, the same with `--by values --no-flatten` (s)", *in_turns(looks, [images[12]], 3))
+    trying = command(*UAF, "try", folder / "12.jpg", "-o", folder)[0]
+    row("`uaf try` on 12 MP, `uaf label` (s)", trying, command(*UAF, "label", folder / "12.jpg", "-o", folder)[0])
     for manifold in ("rgb", "spd"):
         ours = partial(uaf_cli.label, labels=8, manifold=manifold)
         small, big = (seconds(partial(ours, image), 2) for image in images.values())

@@ -22,8 +22,6 @@ import uaf_cli
 from benchmarks import measures, scenes
 from benchmarks.measuring import UAF, command
 
-SETS = ("nuclei", "documents", "steel", "histology", "superalloy", "satellite")
-
 
 def drawn_strokes(truth, rng):
     """Three straight ones for each class, 21 by 3 pixels, cut to its inside."""
@@ -41,7 +39,7 @@ def drawn_strokes(truth, rng):
 
 def forest(image, strokes):
     """Fifty trees on all cores. Many bands are first reduced to ten principal components."""
-    samples = np.atleast_3d(image).astype(np.float32)
+    samples = np.atleast_3d(np.asarray(image)).astype(np.float32)
     if samples.shape[2] > 10:
         samples = PCA(10).fit_transform(samples.reshape(strokes.size, -1)).reshape(*strokes.shape, -1)
     features = multiscale_basic_features(samples, sigma_min=1, sigma_max=8, channel_axis=-1)
@@ -70,7 +68,7 @@ def single(arguments):
         "| Set | uaf | Forest | uaf, other draws | Forest, other draws | Time over the forest's |\n" + "|---" * 6 + "|"
     )
     ours(*(np.tile([1, 2], (32, 16)),) * 2)
-    for name in SETS:
+    for name in scenes.REAL_SETS:
         scores, seconds, shown = {ours: [], forest: []}, {ours: 0, forest: 0}, []
         for number, path in enumerate(files_of(arguments.data, name, "strokes")[: arguments.images]):
             (image, truth), rng = scenes.real_image(arguments.data, name, number), np.random.default_rng(1000 + number)

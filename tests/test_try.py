@@ -31,7 +31,7 @@ def test_each_config_gives_another_result_and_the_first_is_the_default(uaf, opti
     every = [uaf.labels("a.png", "--config", each["config"]) for each in results]
     np.testing.assert_array_equal(every[0], uaf.labels("a.png", options))
     for number, labels in enumerate(every):
-        assert all(min(matched_iou(labels, other), matched_iou(other, labels)) < 0.96 for other in every[:number])
+        assert all(min(matched_iou(labels, other), matched_iou(other, labels)) < 1 for other in every[:number])
         flags = results[number]["caption"].split("  ")[1]
         np.testing.assert_array_equal(uaf.labels("a.png", options, flags), labels)
 

@@ -84,6 +84,12 @@ def test_texture_is_chosen_and_is_that_of_spd():
     np.testing.assert_array_equal(result.labels, label(MOSAIC[0], labels=3, manifold="spd").labels)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_edge_of_a_small_image_is_no_line(seed):
+    recipe = label(drawn.cracks(seed, (72, 80))[0], labels=2, by="lines").dictionary.recipe
+    assert (recipe.polarity, recipe.window) == (-1, 9)
+
+
 def test_lines_of_any_width_and_in_volumes():
     wide, truth = drawn.cracks(0, (500, 500), width=6)
     result = label(wide, labels=2, by="lines")

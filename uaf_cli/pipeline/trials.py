@@ -23,6 +23,8 @@ from uaf_cli.scoring import matched_iou
 MOST_TRIALS = 8
 #: Two results are the same if their labels overlap by this mean IoU.
 _SAME = 0.95
+#: If fewer than this many differ by that much, any difference counts.
+_FEWEST_TRIALS = 6
 #: Variants of the values: other thresholds between dark and bright, and more smoothing.
 _VARIANTS = (
     {"color_space": "plain"},
@@ -63,7 +65,7 @@ def trials_of(raster: Raster, box: Box, request: Request, known: Array | None, p
     others = list(_alternatives(raster, request, trials[0].count, chosen))
     for done, options in enumerate(others, start=1):
         progress("trials", done, len(others))
-        if known is None and len(trials := _distinct(trials)) == MOST_TRIALS:
+        if known is None and len(_distinct(trials, _SAME)) == MOST_TRIALS:
             break
         # Such as the hue of a grey image.
         with suppress(InputError, SettingsError):
@@ -72,7 +74,8 @@ def trials_of(raster: Raster, box: Box, request: Request, known: Array | None, p
         for trial in trials:
             trial.iou = matched_iou(trial.labels, known[box])
         trials.sort(key=lambda trial: -(trial.iou or 0))
-    return _distinct(trials)[:MOST_TRIALS]
+    different = _distinct(trials, _SAME)
+    return (different if len(different) >= _FEWEST_TRIALS else _distinct(trials, 1.0))[:MOST_TRIALS]
 
 
 def _alternatives(raster: Raster, request: Request, count: int, chosen: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -98,11 +101,11 @@ def _alternatives(raster: Raster, request: Request, count: int, chosen: dict[str
             yield options
 
 
-def _distinct(trials: list[Trial]) -> list[Trial]:
+def _distinct(trials: list[Trial], same: float) -> list[Trial]:
     kept: list[Trial] = []
     for trial in trials:
         if all(
-            min(matched_iou(a.labels, b.labels) for a, b in ((trial, other), (other, trial))) < _SAME for other in kept
+            min(matched_iou(a.labels, b.labels) for a, b in ((trial, other), (other, trial))) < same for other in kept
         ):
             kept.append(trial)
     return kept

@@ -98,7 +98,7 @@ def extract_features(source: Source, request: Request) -> Report:
     raster, settings = image.raster, request.settings
     frames = frames_for(raster, settings)
     # A view or colour space that nobody asked for is chosen when the file is labelled, as it would be for the image.
-    recipe = kind_for(settings, frames, as_measured=True).recipe
+    recipe = kind_for(settings, frames, as_measured=settings.by in (None, "values")).recipe
     if settings.color_space is None and not recipe.is_view:
         recipe = replace(recipe, color_space=None, by=settings.by)
     kind = kind_of(recipe)

@@ -32,6 +32,8 @@ _SCALE_POWER = 0.75
 _ROUNDING = 1e-4
 #: The lines' kind and width are measured on this many pixels.
 _SURVEYED_PIXELS = 2**17
+#: Only scales whose radii fit this many times across a surveyed box count.
+_BLURS_ACROSS = 12
 #: Coarse scales have few independent pixels, so the finest with this share of the largest skew is taken.
 _NEARLY = 0.7
 
@@ -56,9 +58,12 @@ class Lines(View):
         """Lines are rare and strong, so they skew the curvature towards their own sign, and most at their own scale."""
         recipe = replace(Color.completed(recipe, options, rasters), volume=rasters[0].is_volume)
         color, scales, count = Color(recipe), [], 0
+        # A blur that spans much of a box shows only its edges.
+        side = min(40 if recipe.volume else 200, rasters[0].typical_side)
+        surveyed = max(sum(_BLURS_ACROSS * sum(radii) <= side for radii in _BLURS[:-1]), 1)
         for raster, box in scattered_boxes(rasters, 40 if recipe.volume else 200):
             if (field := color.extract(raster, box)).valid.any():
-                every = curvatures(_brightness(field, recipe), field.valid, len(_BLURS) - 1 - recipe.volume)
+                every = curvatures(_brightness(field, recipe), field.valid, surveyed)
                 # This is 0 on round spots and on saddles.
                 scales.append([(np.abs(high) - np.abs(low))[field.valid] for low, high in every])
                 count += len(scales[-1][0])
@@ -100,17 +105,15 @@ def curvatures(
     """The lowest and the highest eigenvalue of the Hessian at each of the first scales, weighed to compare."""
     volume, variance = len(valid) > 1, 0.0
     blurred = (plane * valid).astype(np.float32)[None]
+    is_inside = BoxWindow(np.ones_like(valid), per_axis(1, volume)).mean((~valid).astype(np.float32)[None])[0] < 0.01
     for radii in _BLURS[:count]:
         for radius in radii:
             blurred = BoxWindow(valid, per_axis(radius, volume)).mean(blurred)
             variance += radius * (radius + 1) / 3
-        # Beside a gap, the pixels around it stand in for the missing one.
-        around = blurred if valid.all() else BoxWindow(valid, per_axis(1, volume), fills=True).mean(blurred)
-        padded = np.pad(
-            np.where(valid, blurred[0], around[0]), [(margin,) * 2 for margin in per_axis(1, volume)], "edge"
-        )
+        # Going on in a straight line, the image does not curve at its edge. Beside a gap, nothing is known.
+        padded = np.pad(blurred[0], [(margin,) * 2 for margin in per_axis(1, volume)], "reflect", reflect_type="odd")
         low, high = _extremes(padded * np.float32(variance**_SCALE_POWER), volume, wanted)
-        yield low, high
+        yield low * is_inside[wanted], high * is_inside[wanted]
 
 
 def _extremes(padded: Array, volume: bool, wanted: Box) -> tuple[Array, Array]:
