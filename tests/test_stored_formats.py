@@ -78,7 +78,7 @@ def test_features_of_format_4_bring_their_view(uaf):
 
 def test_an_old_run_keeps_to_the_values(uaf):
     iio.imwrite("a.png", drawn.shaded(0, size=96)[0])
-    for config, by in (("noisy", "values"), (STORED / "cells.run.json", "values"), ("texture", None)):
+    for config, by in (("noisy", "values"), (STORED / "tiny.run.json", "values"), ("texture", None)):
         uaf("label a.png --config", config)
         settings = record("uaf-out/a.run.json")["settings"]
         assert (settings["by"], settings["flatten"]) == (by, False)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from benchmarks import drawn
+from benchmarks import drawn, scenes
 from tests.support import SAMPLES, cells, record
 from tests.test_regions import table_in
 from tests.test_strokes import strokes_on
@@ -76,6 +76,11 @@ def test_the_data_decides_what_to_look_at(scene, by, flatten, least, seed):
 def test_colour_pictures_keep_their_values(name):
     settings = label(iio.imread(SAMPLES / f"{name}.png"), labels=8).settings
     assert (settings.by, settings.flatten) == ("values", False)
+
+
+@pytest.mark.parametrize("size", [48, 96])
+def test_the_phases_of_a_small_volume_are_no_textures(size):
+    assert label(scenes.volume(0, size)[0], axes="zyx", labels=4).settings.by == "values"
 
 
 def test_texture_is_chosen_and_is_that_of_spd():

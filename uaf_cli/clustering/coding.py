@@ -46,16 +46,24 @@ def price_of(labels: int) -> float:
 
 def partners_in(valid: Array, distance: float) -> Array:
     """(2, pairs): flat indices of valid pixels, and of others this far from them in any direction."""
-    rng, inside, grid = np.random.default_rng(0), np.flatnonzero(valid), np.array(valid.shape)[:, None]
-    first = inside[((np.arange(_PAIRS) + rng.random(_PAIRS)) * (len(inside) / _PAIRS)).astype(int)]
-    ways = rng.normal(size=(3, _PAIRS)) * (grid > 1) + 1e-9
-    other = np.unravel_index(first, valid.shape) + np.rint(distance * ways / np.linalg.norm(ways, axis=0)).astype(int)
+    rng, grid, half = np.random.default_rng(0), np.array(valid.shape)[:, None], _PAIRS // 2
+    inside = np.flatnonzero(valid | valid[..., ::-1])
+    starts = np.unravel_index(
+        inside[((np.arange(half) + rng.random(half)) * (len(inside) / half)).astype(int)], valid.shape
+    )
+    ways = rng.normal(size=(3, half)) * (grid > 1) + 1e-9
+    ends = starts + np.rint(distance * ways / np.linalg.norm(ways, axis=0)).astype(int)
+    # Each pair comes with its mirror image, so that a mirrored image gets the same score.
+    own, other = (np.hstack([at, [at[0], at[1], grid[2] - 1 - at[2]]]) for at in (starts, ends))
+    first = np.ravel_multi_index(tuple(own), valid.shape)
     second = np.ravel_multi_index(tuple(other), valid.shape, mode="clip")
     # The windows of a sample lie side by side, and a pair must not span two.
     pieces = np.zeros(valid.size) if valid.all() else connected_pieces(valid.view(np.uint8), valid).ravel()
-    exists = ((other >= 0) & (other < grid)).all(axis=0) & (pieces[first] == pieces[second])
+    exists = ((other >= 0) & (other < grid)).all(axis=0) & (pieces[first] == pieces[second]) & valid.ravel()[first]
+    if exists.mean() > 0.05:
+        return np.array([first, second])[:, exists]
     # Among a few scattered pixels, any other one has to serve.
-    return np.array([first, second])[:, exists] if exists.mean() > 0.1 else np.array([first, rng.permutation(first)])
+    return rng.choice(np.flatnonzero(valid), (2, _PAIRS))
 
 
 def score(features: Array, labels: Array, resolution: float = 0.0, own_spreads: bool = True) -> Score:

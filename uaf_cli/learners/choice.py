@@ -24,12 +24,12 @@ _QUANTISING = 32
 _USUAL_LABELS = 3
 #: Past this many, a hue that still wins is clear enough for any number.
 _MANY_LABELS = 6
-#: Lines hardly score more than this, so they are not looked at where it would not do.
-_BEST_LINES = -0.1
+#: Lines hardly gain more than this, so they are not looked at where it would not do.
+_BEST_LINES = 0.14
 #: The same for the coherence of textures.
 _BEST_TEXTURE = 0.65
-#: What two labels lose on features that hold no classes.
-_NO_CLASSES = 0.55
+#: The most nats that labels lose on features that hold no classes.
+_NO_CLASSES = 0.31
 
 
 class Margins(NamedTuple):
@@ -40,7 +40,7 @@ class Margins(NamedTuple):
     hue: float = 0.07
     lines: float = 0.04
     #: Values that lose more nats than this show no classes. How many more is no merit of another look.
-    hopeless: float = 0.12
+    hopeless: float = 0.14
     #: Values that gain more nats than this show their classes, and need no other look.
     clear: float = 0.7
     #: The glance sees few labels. For more, any gain of the values is clear, and flattening must gain this.
@@ -55,39 +55,42 @@ class Margins(NamedTuple):
     hue_coherence: float = 1.7
     #: Every edge and object shows as texture. So textures count by their coherence, which must exceed what the
     #: colours gain by this much...
-    texture: float = 0.06
+    texture: float = 0.075
     #: ...and gain this many nats for each unit of the colours' coherence, or they may be the blur of a photograph.
     texture_score: float = 1.8
+    #: Lines are a texture too, and yield to one only if it gains this many nats more.
+    texture_over_lines: float = 0.35
 
     def pick(self, rate: Callable[[str], Score | None], labels: int | None) -> str:
         """`rate` gives a look's score, and None if it is ruled out."""
-        values, look = rate("values"), "values"
+        values, look, is_many = rate("values"), "values", (labels or 0) > MOST_LABELS
         assert values is not None
-        # Every look has at least two labels, whose price is no loss of its own.
-        to_beat = max(values.total, -self.hopeless - price_of(2))
-        is_many = (labels or 0) > MOST_LABELS
-        if values.total + price_of(2) > (0 if is_many else self.clear):
+        if _gain(values) > (0 if is_many else self.clear):
             return look
+        to_beat = max(_gain(values), -self.hopeless)
         if flat := rate("flattened"):
             doubt = self.flattened_for_many if is_many else self.flattened
             doubt += self.flattened_coherence * max(flat.coherence - self.scattered, 0)
-            if flat.total - doubt > values.total:
-                look, to_beat = "flattened", max(to_beat, flat.total - doubt)
-        if hue := rate("hue"):
+            if _gain(flat) - doubt > to_beat:
+                look, to_beat = "flattened", _gain(flat) - doubt
+        if (hue := rate("hue")) and _gain(hue) > 0:
             doubt = self.hue + self.hue_per_label * (min(labels or _USUAL_LABELS, _MANY_LABELS) - 2) ** 2
-            if hue.total - doubt + self.hue_coherence * (hue.coherence - values.coherence) > to_beat:
+            if _gain(hue) - doubt + self.hue_coherence * (hue.coherence - values.coherence) > to_beat:
                 # Many flat colours look like shading to a glance at a few.
                 palette = None if labels else rate("palette")
                 return "values" if palette and palette.total > hue.total else "hue"
-        if to_beat < _BEST_LINES and (lines := rate("lines")) and lines.total - self.lines > to_beat:
-            return "lines"
         colors = [values, hue] if hue else [values]
-        least_coherence = self.texture + max(to_beat, *(each.total for each in colors), -price_of(2)) + price_of(2)
-        least_score = self.texture_score * sum(each.coherence for each in colors) - _NO_CLASSES
+        least_gain = self.texture_score * sum(each.coherence for each in colors) - _NO_CLASSES
+        if to_beat < _BEST_LINES and (lines := rate("lines")) and _gain(lines) - self.lines > to_beat:
+            look, least_gain = "lines", max(least_gain, _gain(lines) + self.texture_over_lines)
+        least_coherence = self.texture + max(0, to_beat, *map(_gain, colors))
         texture = rate("texture") if least_coherence < _BEST_TEXTURE else None
-        if texture and texture.coherence > least_coherence and texture.total > least_score:
-            return "texture"
-        return look
+        return "texture" if texture and texture.coherence > least_coherence and _gain(texture) > least_gain else look
+
+
+def _gain(score: Score) -> float:
+    """Every look has at least two labels, whose price is no loss of its own."""
+    return score.total + price_of(2)
 
 
 def best_look(frames: Sequence[Raster], labels: int | None, allowed: Collection[str]) -> str:

@@ -44,7 +44,8 @@ class Glance:
         field = gather_windows(frames, plain, step, _PIXELS, 64 if first.is_volume else 200, _TEXTURE_RADIUS)
         self._valid, self._side = field.valid, first.typical_side / step
         self._most = min(labels or MOST_LABELS, MOST_LABELS)
-        self._pairs = partners_in(field.valid, min(_PARTNER_DISTANCE, self._side / 6))
+        self._distance = min(_PARTNER_DISTANCE, self._side / 6)
+        self._pairs = partners_in(field.valid, self._distance)
         samples = field.points.take(self._pairs[0], axis=1)
         self._is_light = is_light(samples.mean(axis=0))
         self._planes = np.empty((len(samples), *field.valid.shape), np.float32)
@@ -80,13 +81,17 @@ class Glance:
     def _as_texture(self) -> Score:
         """The mean steps along each axis, before and after a blur, stand in for the costly descriptors."""
         fine, valid = self._brightness[None], self._valid
+        # On a small image too, a pixel's window must not reach its partner's middle.
+        radius = max(int(_TEXTURE_RADIUS * self._distance / _PARTNER_DISTANCE), 1)
         steps = []
         for plane in (fine[0], self._blurred(fine, 1, 2)[0]):
             for axis in np.flatnonzero(np.array(valid.shape) > 1):
                 steps.append(np.abs(plane - np.roll(plane, 1, axis)) * (valid & np.roll(valid, 1, axis)))
                 np.moveaxis(steps[-1], axis, 0)[0] = 0
-        means = self._at_pairs(self._blurred(np.array(steps), _TEXTURE_RADIUS, _TEXTURE_RADIUS))
-        return self._best(np.log(means.clip(0) + 0.1 * means.mean(axis=(1, 2), keepdims=True) + 1e-6))
+        means = self._at_pairs(self._blurred(np.array(steps), radius, radius))
+        best = self._best(np.log(means.clip(0) + 0.1 * means.mean(axis=(1, 2), keepdims=True) + 1e-6))
+        # Over a shorter distance, mere edges hold together too.
+        return best._replace(coherence=best.coherence * self._distance / _PARTNER_DISTANCE)
 
     def _as_flattened(self) -> Score | None:
         """With a gain that is fitted in turn with the labels."""
