@@ -29,8 +29,8 @@ _PARTNER_DISTANCE = 28
 MOST_LABELS = 4
 #: A texture's strength is averaged twice over a box of this radius, which holds a few of its grains.
 _TEXTURE_RADIUS = 8
-#: Light is taken to be even within a cell, of which this many span the image.
-_CELLS = 16
+#: By dimensions: so many cells of even light span the image. A scanner's bias field is broad.
+_CELLS = {2: 16, 3: 8}
 #: Flattening takes time, and is left out if it changes a smaller share of the labels.
 _LEAST_CHANGE = 0.004
 
@@ -97,7 +97,11 @@ class Glance:
         """With a gain that is fitted in turn with the labels."""
         if not self._is_light:
             return None
-        places = np.array(np.unravel_index(self._pairs.ravel(), self._valid.shape)) * _CELLS / self._side
+        places = (
+            np.array(np.unravel_index(self._pairs.ravel(), self._valid.shape))
+            * _CELLS[2 + (len(self._valid) > 1)]
+            / self._side
+        )
         shape = tuple(places.max(axis=1).astype(int) + 1)
         cells, window = (
             np.ravel_multi_index(tuple(places.astype(int)), shape),
