@@ -23,7 +23,7 @@ EXAMPLES = [
     ("coffee.png", "-k 8", {"labels": 8}, View.prototypes),
     ("astronaut.png", "--config photo", {"config": "photo"}, View.prototypes),
     ("noisy.png", "no flags", {}, View.prototypes),
-    ("mosaic.png", "--manifold spd -k 3", {"manifold": "spd", "labels": 3}, View.overlay),
+    ("mosaic.png", "-k 3", {"labels": 3}, View.overlay),
     ("so3.npy", "--manifold so3", {"manifold": "so3"}, View.prototypes),
 ]
 
@@ -54,10 +54,16 @@ def grains(folder):
     save_small(folder / "grains.summary.png", "grains", 1100)
 
 
+def trials(folder):
+    subprocess.run([*UAF, "try", ROOT / "sample_data" / "mosaic.png", "-o", folder], check=True)
+    save_small(folder / "mosaic.try.png", "try", 1400)
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
         examples(Path(folder))
         grains(Path(folder))
+        trials(Path(folder))
         for figure in load_figures(["all"]):
             save_small(reproduce(figure, Path(folder)), figure.path.stem, 1100)
 

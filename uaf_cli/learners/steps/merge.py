@@ -38,7 +38,7 @@ _MOST_OUTLIER_SHARE = 0.15
 _SEAM_WIDTH = 0.75
 #: Judged alone, a label falls into several only if those are whole regions, with at least this coherence...
 _WHOLE_REGIONS = 0.27
-#: ...and score at least this. A smooth slope that is cut in two scores about −0.4.
+#: ...and score at least this. A slope that is cut in two scores about −0.4.
 _LEAST_SCORE_ALONE = -0.25
 
 

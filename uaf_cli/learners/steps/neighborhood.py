@@ -11,8 +11,10 @@ _PIXELS_PER_NOISE = 35.0
 _PIXELS_PER_CONFUSION = 50.0
 #: Past this radius, a neighbourhood would erase more than it mends.
 _MOST_RADIUS_FOR_NOISE = 7
-#: Without noise, the radius grows by one for this many pixels of the image's side, as its details do, up to a limit.
-_SIDE_PER_RADIUS, _MOST_RADIUS_FOR_SIZE = 300, 2
+#: Without noise, the radius grows by one for this many pixels of the image's side, as its details do.
+_SIDE_PER_RADIUS = 300
+#: It stops here, since a large image may hold fine details too.
+_MOST_RADIUS_FOR_SIZE = 2
 #: At least this many neighbourhoods fit across an image.
 _LEAST_ACROSS = 4
 

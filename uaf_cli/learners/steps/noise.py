@@ -12,25 +12,31 @@ from uaf_cli.flow.neighborhood import successor_slices
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.grid.ranks import distinct, median
 from uaf_cli.grid.raster import Raster
-from uaf_cli.learners.steps.windows import gather_windows
+from uaf_cli.learners.steps.windows import WIDEST_STEP, gather_windows
 from uaf_cli.manifolds.base import Manifold
 
-#: Noise is measured on this many adjacent pixels, and the signal on that many from all over.
-_ADJACENT_PIXELS, _SPREAD_PIXELS = 4000, 6000
-#: Wider steps would read a huge file all over.
-_WIDEST_STEP = 32
+#: Noise is measured on this many adjacent pixels, which gives its variance to a few percent.
+_ADJACENT_PIXELS = 4000
+#: The signal is measured on this many pixels from all over.
+_SPREAD_PIXELS = 6000
+#: The divergences to this many points serve as coordinates, which is enough for a typical direction.
 _LANDMARKS = 8
-#: The shares of the smallest values that count, which keeps edges out of the noise and hot pixels out of the signal.
-_FLAT_SHARE, _ORDINARY_SHARE = 0.9, 0.998
+#: Only this share of the steps between neighbours counts, the smallest. That keeps edges out of the noise.
+_FLAT_SHARE = 0.9
+#: Only this share of the pixels counts, which keeps hot pixels out of the signal.
+_ORDINARY_SHARE = 0.998
 #: The trimmed mean of the squared steps between neighbours is this many times the noise's variance.
 _STEPS_PER_VARIANCE = 1.4
-#: A pixel is an impulse if its squared step to every neighbour is this many variances. Trimming hides impulses, so
-#: they are added with that weight, which makes one in a hundred enough to distrust any single pixel.
-_IMPULSE, _IMPULSE_WEIGHT = 6, 5
+#: A pixel is an impulse if its squared step to every neighbour is this many variances.
+_IMPULSE = 6
+#: Trimming hides impulses. Added with this weight, one in a hundred is enough to distrust any single pixel.
+_IMPULSE_WEIGHT = 5
 #: Where the image is all noise, the signal counts as this share of it.
 _LEAST_SIGNAL = 0.05
-#: Beyond this share of the distinct values, a jump of the divergence by that factor leads to specks and fill values.
-_BULK, _CLEAN_GAP = 0.7, 25
+#: This share of the distinct values, the most central, is taken to be free of specks and fill values.
+_BULK = 0.7
+#: Beyond those, a jump of the divergence by this factor leads to specks and fill values.
+_CLEAN_GAP = 25
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ def measure_noise(kind: DataKind, rasters: Sequence[Raster]) -> Noise:
     first, pixels = rasters[0], sum(raster.pixels for raster in rasters)
     near, far = (count * kind.sample_share for count in (_ADJACENT_PIXELS, _SPREAD_PIXELS))
     adjacent = gather_windows(rasters, kind, step=1, budget=near, side=7 if first.is_volume else 12, gap=1)
-    step = min(math.ceil((pixels / far) ** (1 / first.dimensions)), _WIDEST_STEP)
+    step = min(math.ceil((pixels / far) ** (1 / first.dimensions)), WIDEST_STEP)
     spread = gather_windows(rasters, kind, step, budget=far, side=8 if first.is_volume else 16, gap=0)
     spread, adjacent = _without_extremes(kind.manifold, spread, adjacent)
     points = columns(spread.points, spread.valid.ravel())

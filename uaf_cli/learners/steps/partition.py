@@ -17,7 +17,7 @@ from uaf_cli.learners.steps.sample import Sample
 #: and small things, which a thinned sample shows as single points.
 DECISIVE_VARIANCES = 15.0
 #: A point is a speck, and moves no prototype, if its own is this many times as far as that one's nearest rival.
-FAR = 10.0
+SPECK_DIVERGENCES = 10.0
 #: Where noise is unknown, no point counts as more than this many typical divergences, so none outvotes its window.
 _MOST_TYPICAL = 100.0
 #: With less noise than this, over the signal, nearly every point is sure of its own label.
@@ -95,7 +95,8 @@ class Partition:
         if self.sample.noise is None:
             return self.sample.weights
         limits = np.maximum(
-            FAR * statistics.nearest_rivals(self.between)[1], DECISIVE_VARIANCES * self.sample.noise.variance
+            SPECK_DIVERGENCES * statistics.nearest_rivals(self.between)[1],
+            DECISIVE_VARIANCES * self.sample.noise.variance,
         )
         own = statistics.own_values(self.divergences, self.labels).reshape(self.labels.shape)
         return self.sample.weights * (own <= limits[self.labels])
@@ -120,7 +121,10 @@ class Partition:
         manifold, between = self.sample.manifold, self.between
         if self.sample.noise is not None:
             # A label that merely had to go somewhere must not drag its group along.
-            weights *= between[heads] <= FAR**2 * statistics.nearest_rivals(between[np.ix_(heads, heads)])[1][:, None]
+            weights *= (
+                between[heads]
+                <= SPECK_DIVERGENCES**2 * statistics.nearest_rivals(between[np.ix_(heads, heads)])[1][:, None]
+            )
         means = manifold.mean_shift(manifold.roughly(self.prototypes), columns(self.prototypes, heads), weights)
         if not exactly:
             return means

@@ -17,28 +17,34 @@ from uaf_cli.grid.memory import has_room_for
 from uaf_cli.grid.raster import Raster
 from uaf_cli.learners.steps.neighborhood import learning_neighborhood
 from uaf_cli.learners.steps.noise import Noise, incoherence, measure_noise
-from uaf_cli.learners.steps.windows import gather_windows, whole_field, without_hot_pixels
+from uaf_cli.learners.steps.windows import WIDEST_STEP, gather_windows, whole_field, without_hot_pixels
 from uaf_cli.manifolds.base import Manifold
 
-#: The least and the most features that a dictionary is learned on. Heavy noise may double the latter.
-SMALLEST_SAMPLE, LARGEST_SAMPLE = 12_000, 100_000
-#: Features for each pixel of the image's side, since larger images hold more different things.
+#: With fewer features than this, a class of a hundredth of the image would have too few for its mean.
+SMALLEST_SAMPLE = 12_000
+#: More change no score. Heavy noise may double it.
+LARGEST_SAMPLE = 100_000
+#: Features for each pixel of the image's side, since larger images hold more different classes.
 _FEATURES_PER_SIDE = 24
-#: Features for each label, and the most that many labels may ask for.
-_FEATURES_PER_LABEL, _MOST_FOR_LABELS = 300, 64_000
+#: Features for each starting label, so that its mean is steady.
+_FEATURES_PER_LABEL = 300
+#: The time grows with features times labels, so many labels get no more than this.
+_MOST_FOR_LABELS = 64_000
 #: On the sample, a neighbourhood's radius spans at most this many pixels, or thin regions would drop out of it.
 _MOST_SPAN = 12
-#: Without a neighbourhood, only the cost of reading limits the step.
-_WIDEST_STEP = 32
-#: Windowed features are thinned to no fewer than this, and until the neighbourhood has about that radius.
-_FEWEST_WINDOWED, _WINDOWED_RADIUS = 2000, 3
-#: They overlap, so this many times as many tell as much.
+#: Windowed features are thinned to no fewer than this, which still shows each texture.
+_FEWEST_WINDOWED = 2000
+#: They are thinned until the neighbourhood has about this radius, since overlapping windows tell nothing new.
+_WINDOWED_RADIUS = 3
+#: For the same reason, this many times as many of them tell as much as single pixels.
 _MORE_WINDOWED = 1.5
 #: A class of a patchwork may lie in one parcel, so its sample is this many times as large and spread more thinly.
 _MORE_PATCHWORK = 2.5
-#: A window of the sample is so many neighbourhoods and at least that many points wide, or its rim would be most of it.
-_WINDOW_NEIGHBORHOODS, _LEAST_WINDOW = 5, 32
-#: The published flow runs longer, and so looks further.
+#: A window of the sample is this many neighbourhoods wide, or its rim would be most of it.
+_WINDOW_NEIGHBORHOODS = 5
+#: And at least this many points, since each window takes a read.
+_LEAST_WINDOW = 32
+#: The same two for the published flow, which runs longer and so looks further.
 _WIDE_WINDOW_NEIGHBORHOODS, _WIDE_WINDOW = 8, 128
 #: If more than this share of the signal is new from one point of the sample to the next, neighbours do not help.
 _INCOHERENT = 0.4
@@ -185,7 +191,7 @@ def _thinning(
     budget = min(max(least, for_size, for_labels), LARGEST_SAMPLE)
     if kind.sums_window and kind.is_patchwork:
         budget *= _MORE_PATCHWORK
-        step = max(1, min(step_for(budget), radius or _WIDEST_STEP))
+        step = max(1, min(step_for(budget), radius or WIDEST_STEP))
         return step, math.ceil(radius / step), budget, side_for(math.ceil(radius / step)), False
     if kind.sums_window and window is not None:
         # Overlapping windows give nearly the same feature.
@@ -196,5 +202,5 @@ def _thinning(
     # Every pixel of a neighbourhood helps against noise, so the sample keeps their number and spreads them out.
     for_noise = min(SMALLEST_SAMPLE * (radius / 2) ** 2, 2 * LARGEST_SAMPLE)
     budget = max(budget, for_noise) * kind.sample_share
-    widest = _MOST_SPAN // max(radius, 2) if radius else _WIDEST_STEP
+    widest = _MOST_SPAN // max(radius, 2) if radius else WIDEST_STEP
     return max(1, min(step_for(budget), widest)), radius, budget, side_for(radius), radius > 0 and not kind.reach

@@ -20,18 +20,24 @@ from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.kernels.threads import each, thread_count
 from uaf_cli.manifolds.base import Manifold
 
+#: In pixels. Wider steps would read a huge file all over.
+WIDEST_STEP = 32
 #: Windowed features of more pixels are made in parts, which bounds the memory.
 _MOST_PIXELS_AT_ONCE = 2**20
 #: An input with up to this many times the budget is taken whole, which spares the windows' rims.
 _WHOLE_BUDGETS = 1.5
 #: Where few pixels hold data, the search ends after this many times the budget.
 _MOST_BUDGETS = 8
-#: With fewer valid features than this, and than that share of those read, the step has missed most of the data.
-_FEWEST_FEATURES, _LEAST_VALID_SHARE = 200, 0.05
-#: The most features in a second search without a step, and in an overview.
-_MOST_UNTHINNED, _MOST_IN_OVERVIEW = 2**16, 50_000
-#: So many close-ups, which together add this share to the sample.
-_CLOSE_UPS, _CLOSE_UP_SHARE = 10, 0.25
+#: With fewer valid features than this, and than a twentieth of those read, the step has missed most of the data.
+_FEWEST_FEATURES = 200
+#: A second search without a step ends at this many features, which bounds its time.
+_MOST_UNTHINNED = 2**16
+#: An overview of this many features shows objects of a two-hundredth of the side.
+_MOST_IN_OVERVIEW = 50_000
+#: This many close-ups cover the few rare classes that an image has.
+_CLOSE_UPS = 10
+#: Together they add this share to the sample.
+_CLOSE_UP_SHARE = 0.25
 #: An overview reads every part of the input, so larger ones go without.
 _MOST_SURVEYED = 2**27
 #: A hot pixel has this many times the divergence that 98% of the points stay below.
@@ -65,7 +71,7 @@ def gather_windows(
             taken, kept = taken + int(np.count_nonzero(window.valid)), kept + window.valid.size
             if not covers_all and (taken >= budget or kept >= _MOST_BUDGETS * budget):
                 break
-    if step > 1 and (not windows or taken < min(_FEWEST_FEATURES, _LEAST_VALID_SHARE * kept)):
+    if step > 1 and (not windows or taken < min(_FEWEST_FEATURES, kept / 20)):
         return gather_windows(
             rasters, kind, 1, _MOST_UNTHINNED if covers_all else min(budget, _MOST_UNTHINNED), side, gap
         )

@@ -30,15 +30,20 @@ from uaf_cli.palette import false_colors
 from uaf_cli.progress import Progress
 from uaf_cli.settings import Settings
 
-#: The unmarked pixels are about this many, in windows of that many points a side.
-_REST, _WINDOW = 16_000, 48
-_WIDEST_STEP, _MOST_RADIUS_IN_VOLUMES = 8, 4
+#: This many unmarked pixels show how common each class is.
+_REST = 16_000
+#: They lie in windows of this many points a side, at most this many pixels apart, so that the flow can smooth them.
+_WINDOW, _WIDEST_STEP = 48, 8
+#: A wider cube would only cost time.
+_MOST_RADIUS_IN_VOLUMES = 4
 #: In whitened features, a class scatters with the variance 1. The strokes' classes are mostly much further apart.
 _TEMPERATURE = 1.0
 #: A prototype moves this share of the way to its unmarked pixels. More would drift from what the user meant.
 _PULL = 0.1
-#: A class's share of the image counts with this weight, and as no less than that.
-_PRIOR, _LEAST_SHARE = 0.3, 0.01
+#: A class's share of the image counts with this weight. More would erase the rare classes.
+_PRIOR = 0.3
+#: For the same reason, no share counts as less than this.
+_LEAST_SHARE = 0.01
 #: A wider neighbourhood would count it too often.
 _PRIOR_SIDE = 7
 #: Images are levelled if that gets this much more of one image's strokes right from those of the others.
