@@ -36,6 +36,8 @@ _OUTLIER_CONTRAST = 100
 _MOST_OUTLIER_SHARE = 0.15
 #: Where a feature sums up a window, a label is a seam if it is thinner than this share of that window.
 _SEAM_WIDTH = 0.75
+#: With -k, thin bands may be among the wanted classes, and no seam can add to their number.
+_SEAM_WIDTH_WITH_COUNT = 0.4
 #: Judged alone, a label falls into several only if those are whole regions, with at least this coherence...
 _WHOLE_REGIONS = 0.27
 #: ...and score at least this. A slope that is cut in two scores about −0.4.
@@ -52,20 +54,21 @@ def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
         # The neighbourhood leaves too few labels alive.
         first = Partition(replace(sample, radius=0), start)
     if sample.kind.sums_window and not sample.kind.is_patchwork:
-        first = _without_seams(first, asked.labels or 2, moves)
+        first = _without_seams(first, asked.labels, moves)
     return _merged(first, asked.labels, moves)
 
 
-def _without_seams(first: Partition, fewest: int, moves: bool) -> Partition:
+def _without_seams(first: Partition, wanted: int | None, moves: bool) -> Partition:
     """A label that is thinner than what one feature sees is made of windows that straddle a border."""
     sample, groups = first.sample, np.arange(first.count)
     parts = first.parts(_ENERGY)
-    for _ in range(first.count - fewest):
+    least_width = (_SEAM_WIDTH_WITH_COUNT if wanted else _SEAM_WIDTH) * (2 * sample.kind.reach + 1)
+    for _ in range(first.count - (wanted or 2)):
         member = members(groups, first.count)
         borders = member @ parts.borders @ member.T * (1 - np.eye(first.count))
         with np.errstate(divide="ignore", invalid="ignore"):
             widths = np.nan_to_num(2 * member @ first.sizes / borders.sum(axis=1) * sample.step, nan=np.inf)
-        if widths[thinnest := widths.argmin()] >= _SEAM_WIDTH * (2 * sample.kind.reach + 1):
+        if widths[thinnest := widths.argmin()] >= least_width:
             break
         groups[groups == thinnest] = np.where(borders[thinnest] > 0, first.between[thinnest], np.inf).argmin()
     return Partition(sample, first.merged(np.unique(groups, return_inverse=True)[1], moves))
