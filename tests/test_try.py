@@ -68,6 +68,14 @@ def test_volumes_and_fields(uaf):
         uaf("label", arguments.split()[0], "--config", tried(uaf, arguments)[-1]["config"])
 
 
+def test_a_time_series_is_shown_where_it_has_data_or_strokes(uaf):
+    np.save("a.npy", [np.full(IMAGE.shape, np.nan), IMAGE])
+    np.save("truth.npy", [TRUTH, TRUTH])
+    np.save("marks.npy", [0 * TRUTH, strokes_on(TRUTH)])
+    for known in ("--truth truth.npy", "--strokes marks.npy"):
+        assert tried(uaf, "a.npy --axes tyxc", known)[0]["iou"] > 0.95
+
+
 def test_its_outputs_are_no_inputs(uaf):
     Path("in").mkdir()
     iio.imwrite("in/a.png", IMAGE)
@@ -83,5 +91,6 @@ def test_bad_input_is_refused(uaf):
     uaf.refuses("try in", saying="2 images")
     uaf.refuses("try gone.png", saying="gone.png")
     uaf.refuses("try in/a.png --truth small.png", saying="small.png")
-    uaf.refuses("try in/a.png --truth blank.png", saying="one value")
+    uaf.refuses("try in/a.png --truth blank.png", saying="0 classes")
+    uaf.refuses("try in/a.png --truth in/b.png", saying="2 to 64")
     uaf.refuses("try in/a.png --truth small.png --strokes small.png", code=2, saying="keep one")

@@ -179,6 +179,28 @@ def test_a_shared_dictionary_gets_one_choice(uaf, scene, said):
     )
 
 
+@pytest.mark.parametrize("by", ["hue", "lines"])
+@pytest.mark.parametrize("wild", [65535, -9999])
+def test_hot_pixels_change_neither_the_view_nor_its_classes(by, wild):
+    image, truth = SCENES[by]
+    image = image.astype(float)
+    for y, x in np.random.default_rng(0).integers(0, 200, (6, 2)):
+        image[y, x] = wild
+    result = label(image, labels=truth.max())
+    assert result.settings.by == by
+    assert matched_iou(result.labels, truth) > 0.8
+
+
+def test_grey_images_are_never_labelled_by_hue(uaf):
+    Path("in").mkdir()
+    iio.imwrite("in/colour.png", SCENES["hue"][0])
+    iio.imwrite("in/grey.png", SCENES["hue"][0][..., 0])
+    uaf("label in -k 3 --shared-dictionary")
+    assert record("uaf-out/grey.run.json")["settings"]["by"] != "hue"
+    uaf("label in/colour.png -k 3")
+    uaf.refuses("label in/grey.png --dictionary uaf-out/colour.prototypes.json", saying="it is grey")
+
+
 def test_a_view_that_does_not_apply_is_refused():
     with pytest.raises(InputError, match="two or more channels"):
         label(MOSAIC[0], by="hue")

@@ -100,7 +100,9 @@ def kind_for(options: FeatureOptions, rasters: Sequence[Raster], as_measured: bo
     kind = kinds.chosen(raw, rasters[0].is_complex)
     if options.by in VIEWS:
         if options.manifold != "rgb" or options.raw:
-            raise SettingsError(f"--by {options.by} is for images under --manifold rgb; leave out one of the two")
+            raise SettingsError(
+                f"--by {options.by} is for images under --manifold rgb without --raw; drop it, or those"
+            )
         kind = _loaded(VIEWS[options.by])
     _refuse_stray_options(options, kind, raw)
     recipe = Recipe(options.manifold, shape, raw=raw, components=options.components, flatten=bool(options.flatten))

@@ -14,8 +14,6 @@ from uaf_cli.grid.scatter import scattered_boxes
 
 #: The share of the intensities at either end that may be hot or dead pixels.
 OUTLIERS = 0.001
-#: Samples of more than this many times the bright level would drown the rest in a window sum of single precision.
-WILD = 100
 #: Intensities are read from this many pixels, and thinned out to about that many.
 _PIXELS_READ, _PIXELS_KEPT = 2**18, 2**15
 _LEVEL_MEAN, _LEVEL_DEVIATION = 0.5, 0.12

@@ -15,12 +15,14 @@ from uaf_cli.features.views.lines import curvatures
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.boxes import per_axis
 from uaf_cli.grid.raster import Raster
-from uaf_cli.grid.survey import WILD, bright_level
+from uaf_cli.grid.survey import bright_level
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.learners.steps.windows import gather_windows
 
 #: Larger images are thinned out to about this many pixels.
 _PIXELS = 2**19
+#: Samples are clipped at this many times the bright level, so that no hot pixel or fill value decides.
+_BRIGHTEST = 3
 #: Wider steps would read a huge file all over, so it is seen in windows.
 _WIDEST_STEP = 8
 #: In pixels: beyond most of what a texture's window sees.
@@ -47,12 +49,13 @@ class Glance:
         self._distance = min(_PARTNER_DISTANCE, self._side / 6)
         self._pairs = partners_in(field.valid, self._distance)
         samples = field.points.take(self._pairs[0], axis=1)
+        self._has_grey_frames = any(frame.value_shape == (1,) for frame in frames)
         self._is_light = is_light(samples.mean(axis=0))
         self._planes = np.empty((len(samples), *field.valid.shape), np.float32)
         with np.errstate(over="ignore"):
             unit = bright_level(samples.mean(axis=0))
             np.multiply(field.points.reshape(self._planes.shape), 1 / unit, out=self._planes, casting="same_kind")
-        np.clip(self._planes, -WILD, WILD, out=self._planes)
+        np.clip(self._planes, -_BRIGHTEST, _BRIGHTEST, out=self._planes)
         self._planes *= field.valid
         self._light = self._at_pairs(self._blurred(self._planes, 1))
         self._values = self._rooted(self._light)
@@ -70,7 +73,8 @@ class Glance:
         return score(self._values, list(splits(self._values, DataKind.initial_labels))[-1], own_spreads=False)
 
     def _as_hue(self) -> Score | None:
-        return self._best(hues(self._light)) if self._is_light and (self._light != self._light[0]).any() else None
+        has_hues = self._is_light and not self._has_grey_frames and (self._light != self._light[0]).any()
+        return self._best(hues(self._light)) if has_hues else None
 
     def _as_lines(self) -> Score:
         """Judged on the signed curvature. Its one side alone would look like two classes even in noise."""

@@ -47,7 +47,10 @@ class Trial:
 
 
 def trials_of(raster: Raster, box: Box, request: Request, known: Array | None, progress: Progress) -> list[Trial]:
-    """Each learns on the whole raster, and labels the box. Unless classes are `known`, the first is the default."""
+    """Each learns on the whole raster, and labels the box of its time point.
+
+    Unless classes are `known`, the first is the default.
+    """
     wanted: dict[str, Any] = {}
     if known is not None and request.settings.labels is None:
         wanted["labels"] = int(np.count_nonzero(np.unique(known)))
@@ -59,7 +62,9 @@ def trials_of(raster: Raster, box: Box, request: Request, known: Array | None, p
         own, frames = looked_at(raster, replace(request, settings=replace(request.settings, **options)))
         dictionary = learn(frames, own, silent).dictionary
         ids = np.append(np.argsort(np.argsort(-dictionary.shares, kind="stable")) + 1, 0)
-        return Trial(wanted | options, ids[labeling.label(frames[0], box, dictionary, False).rows], len(dictionary))
+        return Trial(
+            wanted | options, ids[labeling.label(frames[raster.time], box, dictionary, False).rows], len(dictionary)
+        )
 
     trials = [tried(chosen)]
     others = list(_alternatives(raster, request, trials[0].count, chosen))

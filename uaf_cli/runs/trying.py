@@ -28,6 +28,8 @@ from uaf_cli.settings import Settings, flag
 
 #: Labeling this many pixels a dozen times takes a few seconds. Of a larger input, a part is shown.
 _MOST_PIXELS = 2**20
+#: With more, it is a picture or a map of objects.
+_MOST_CLASSES = 64
 
 
 def try_input(
@@ -48,7 +50,15 @@ def try_input(
 def _tried(source: Source, asked: Request, truth: Path | None, progress: Progress) -> tuple[Path, list[dict[str, Any]]]:
     image, request = open_source(source, asked)
     raster = image.raster
+    if raster.marks:
+        raster = replace(raster, time=int(np.bincount(raster.marks.places[0]).argmax()))
+    else:
+        raster = next((frame for frame in raster.frames() if frame.has_data(_part_of(frame, None)).any()), raster)
     known = _marked(raster) if raster.marks else _truth(truth, raster) if truth else None
+    if known is not None and not 2 <= (count := np.count_nonzero(np.unique(known))) <= _MOST_CLASSES:
+        raise InputError(
+            f"{truth or source.strokes} has {count} class{'es' * (count != 1)}; give a map with 2 to {_MOST_CLASSES}"
+        )
     box = _part_of(raster, known)
     with limited_to(request.settings.threads):
         part, trials = raster.excerpt(box), trials_of(replace(raster, marks=None), box, request, known, progress)
@@ -57,6 +67,7 @@ def _tried(source: Source, asked: Request, truth: Path | None, progress: Progres
     names = [f"{source.stem}.try-{number}.yaml" for number in range(1, MOST_TRIALS + 1)]
     captions = [_caption(number, trial, asked.settings.labels) for number, trial in enumerate(trials, start=1)]
     title = source.path.name if box == raster.whole else f"{source.path.name}, a part"
+    title += f", time point {raster.time}" if raster.length("t") > 1 else ""
     z = part.middle_slice[0].start
     sheet = trial_sheet(title, _picture(part), [trial.labels[z] for trial in trials], captions)
     with drafting(source.folder, source.stem) as drafts:
@@ -78,14 +89,14 @@ def _marked(raster: Raster) -> Array:
 
 
 def _truth(path: Path, raster: Raster) -> Array:
-    """(z, y, x), of the first time point. A 0 is a class too where there is only one other value, as in a mask."""
+    """(z, y, x), of its time point. A 0 is a class too where there is only one other value, as in a mask."""
+    if path.suffix.lower() in (".jpg", ".jpeg"):
+        raise InputError(f"JPEG changes the ids of its truth {path}; save that as PNG or TIFF")
     values = read_label_maps(path)[0].squeeze()
     if values.shape != tuple(length for length in raster.shape if length > 1):
         raise InputError(f"its truth {path} has shape {values.shape}, not {raster.shape}; give a map of this image")
-    values = Raster(values.reshape(raster.shape), raster.map_axes).stored(raster.whole)[0]
+    values = Raster(values.reshape(raster.shape), raster.map_axes, time=raster.time).stored(raster.whole)[0]
     ids = np.unique(values)
-    if len(ids) < 2:
-        raise InputError(f"its truth {path} holds one value; give a map with two classes or more")
     return (np.searchsorted(ids, values) + (len(ids) == 2 or ids[0] != 0)).astype(np.uint32)
 
 
@@ -114,6 +125,6 @@ def _caption(number: int, trial: Trial, stated_labels: int | None) -> str:
         elif trial.options.get("by") == "values" and "color_space" not in trial.options:
             # Only there would the data decide it.
             words.append("--no-flatten")
-    facts = [] if stated_labels or "labels" in trial.options else [f"{trial.count} labels"]
+    facts = [] if stated_labels or "labels" in trial.options else [f"{trial.count} label{'s' * (trial.count > 1)}"]
     facts += [] if trial.iou is None else [f"IoU {trial.iou:.2f}"]
     return f"{number}.  {' '.join(words) or 'as asked'}" + (f"  ({', '.join(facts)})" if facts else "")

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from uaf_cli.errors import InputError
+from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features.base import Field, Recipe
 from uaf_cli.features.looks.shapes import Fill, Shape, profile
 from uaf_cli.features.views import View
-from uaf_cli.grid.arrays import Array, Box, Points
+from uaf_cli.grid.arrays import Array, Box, Points, Triple
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import bright_level, intensities
 from uaf_cli.manifolds.euclidean import Euclidean
@@ -28,7 +28,14 @@ class Hue(View):
 
     @classmethod
     def completed(cls, recipe: Recipe, options: FeatureOptions, rasters: Sequence[Raster]) -> Recipe:
+        if "color_space" in options.given:
+            raise SettingsError("--color-space does not apply to --by hue; leave out one of the two")
         return replace(recipe, scale=bright_level(intensities(rasters)))
+
+    def read(self, raster: Raster, box: Box, steps: Triple) -> tuple[Array, Array]:
+        if raster.value_shape == (1,):
+            raise InputError("it is grey, but the dictionary tells hues; learn one with --by values")
+        return super().read(raster, box, steps)
 
     def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
         return Field(hues(samples.reshape(len(samples), -1) / self.recipe.scale), valid)

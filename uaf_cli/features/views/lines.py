@@ -15,9 +15,10 @@ from uaf_cli.features.looks.shapes import Fill, Shape
 from uaf_cli.features.views import View
 from uaf_cli.grid.arrays import Array, Box, Points
 from uaf_cli.grid.boxes import per_axis
+from uaf_cli.grid.ranks import quantile
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.scatter import scattered_boxes
-from uaf_cli.grid.survey import WILD
+from uaf_cli.grid.survey import bright_level, intensities
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.manifolds.euclidean import Euclidean
 from uaf_cli.settings.parts import FeatureOptions
@@ -28,6 +29,8 @@ _BLURS = ((1, 1), (1, 2), (3, 4), (8, 8), (16, 17))
 _SCALES = 3
 #: Curvature is weighed by this power of the blur's variance. With 0.75, a line peaks at the scale of its own width.
 _SCALE_POWER = 0.75
+#: In units of the recipe's scale, a quarter of the bright level. A hot pixel beyond this would outshine all lines.
+_BRIGHTEST = 6
 #: Curvature below this share of the brightness is the rounding of single precision.
 _ROUNDING = 1e-4
 #: The lines' kind and width are measured on this many pixels.
@@ -57,6 +60,8 @@ class Lines(View):
     def completed(cls, recipe: Recipe, options: FeatureOptions, rasters: Sequence[Raster]) -> Recipe:
         """Lines are rare and strong, so they skew the curvature towards their own sign, and most at their own scale."""
         recipe = replace(Color.completed(recipe, options, rasters), volume=rasters[0].is_volume)
+        if recipe.color_space == "plain":
+            recipe = replace(recipe, scale=bright_level(intensities(rasters)) / 4)
         color, scales, count = Color(recipe), [], 0
         # A blur that spans much of a box shows only its edges.
         side = min(40 if recipe.volume else 200, rasters[0].typical_side)
@@ -91,11 +96,14 @@ def _brightness(field: Field, recipe: Recipe) -> Array:
     """Of many bands, it is the first component."""
     plane = field.points.mean(axis=0) if recipe.bands is None else field.points[0]
     plane = plane.reshape(field.valid.shape) / recipe.scale
-    return plane if recipe.color_space == "plain" else plane.clip(-WILD, WILD)
+    return plane if recipe.bands else plane.clip(-_BRIGHTEST, _BRIGHTEST)
 
 
 def _skew(values: Array) -> float:
-    centred = values.astype(float) - values.mean()
+    # A few specks must not decide it.
+    limit = quantile(np.abs(values), 0.995) or np.inf
+    centred = values.astype(float).clip(-limit, limit)
+    centred -= centred.mean()
     return float((centred * centred * centred).mean() / (centred.std() ** 3 or 1))
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from uaf_cli.clustering.coding import price_of
 from uaf_cli.clustering.grouping import Energy, group
 from uaf_cli.clustering.statistics import members
 from uaf_cli.grid.arrays import Array, Points
@@ -28,6 +29,8 @@ _MOST_JUDGED = 6
 _PATIENCE = 4
 #: A further label must gain more than a score is uncertain by.
 _TIE = 0.02
+#: In a patchwork, each further label must raise the score by 3%.
+_PATCHWORK_DISCOUNT = 0.97
 #: Labels that explain less than this share of their own entropy differ only by shading or noise.
 _LEAST_EXPLAINED = 0.3
 #: Values whose divergence from the others is this many times any among those are fill values or saturated.
@@ -36,8 +39,10 @@ _OUTLIER_CONTRAST = 100
 _MOST_OUTLIER_SHARE = 0.15
 #: Where a feature sums up a window, a label is a seam if it is thinner than this share of that window.
 _SEAM_WIDTH = 0.75
-#: With -k, thin bands may be among the wanted classes, and no seam can add to their number.
-_SEAM_WIDTH_WITH_COUNT = 0.4
+#: With -k, bands down to this share may be among the wanted classes.
+_BAND_WIDTH = 0.4
+#: This many last merges of textures are made singly. Earlier ones only join the parts of one texture.
+_SINGLE_MERGES = 4
 #: Judged alone, a label falls into several only if those are whole regions, with at least this coherence...
 _WHOLE_REGIONS = 0.27
 #: ...and score at least this. A slope that is cut in two scores about −0.4.
@@ -53,25 +58,42 @@ def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
     if first.count < (asked.labels or 0):
         # The neighbourhood leaves too few labels alive.
         first = Partition(replace(sample, radius=0), start)
-    if sample.kind.sums_window and not sample.kind.is_patchwork:
-        first = _without_seams(first, asked.labels, moves)
-    return _merged(first, asked.labels, moves)
-
-
-def _without_seams(first: Partition, wanted: int | None, moves: bool) -> Partition:
-    """A label that is thinner than what one feature sees is made of windows that straddle a border."""
-    sample, groups = first.sample, np.arange(first.count)
-    parts = first.parts(_ENERGY)
-    least_width = (_SEAM_WIDTH_WITH_COUNT if wanted else _SEAM_WIDTH) * (2 * sample.kind.reach + 1)
-    for _ in range(first.count - (wanted or 2)):
-        member = members(groups, first.count)
-        borders = member @ parts.borders @ member.T * (1 - np.eye(first.count))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            widths = np.nan_to_num(2 * member @ first.sizes / borders.sum(axis=1) * sample.step, nan=np.inf)
-        if widths[thinnest := widths.argmin()] >= least_width:
+    if not sample.kind.sums_window or sample.kind.is_patchwork:
+        return _merged(first, asked.labels, moves)
+    if asked.labels is not None:
+        return _textures(first, asked.labels, moves)
+    groups = np.arange(first.count)
+    for _ in range(first.count - 2):
+        if (seam := _seam_among(first, groups, _SEAM_WIDTH)) is None:
             break
-        groups[groups == thinnest] = np.where(borders[thinnest] > 0, first.between[thinnest], np.inf).argmin()
-    return Partition(sample, first.merged(np.unique(groups, return_inverse=True)[1], moves))
+        groups[groups == seam[0]] = seam[1]
+    return _merged(Partition(sample, first.merged(np.unique(groups, return_inverse=True)[1], moves)), None, moves)
+
+
+def _textures(partition: Partition, count: int, moves: bool) -> Points:
+    """The last merges go one by one, since each moves the borders, and with them what the next one costs."""
+    if partition.count > count + _SINGLE_MERGES:
+        groups = group(partition.parts(_ENERGY), count + _SINGLE_MERGES)
+        partition = Partition(partition.sample, partition.merged(groups, moves))
+    prototypes = partition.prototypes
+    while partition.count > count:
+        costs, groups = partition.parts(_ENERGY).merge_costs(), np.arange(partition.count)
+        a, b = _seam_among(partition, groups, _BAND_WIDTH) or divmod(int(costs.argmin()), partition.count)
+        groups[a] = b
+        prototypes = partition.merged(np.unique(groups, return_inverse=True)[1], moves)
+        partition = Partition(partition.sample, prototypes)
+    return prototypes
+
+
+def _seam_among(partition: Partition, groups: Array, least_width: float) -> tuple[int, int] | None:
+    """The thinnest group and its most similar neighbour, if it is made of windows that straddle a border."""
+    sample, member = partition.sample, members(groups, partition.count)
+    borders = member @ partition.parts(_ENERGY).borders @ member.T * (1 - np.eye(partition.count))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        widths = np.nan_to_num(2 * member @ partition.sizes / borders.sum(axis=1) * sample.step, nan=np.inf)
+    if widths[thinnest := int(widths.argmin())] >= least_width * (2 * sample.kind.reach + 1):
+        return None
+    return thinnest, int(np.where(borders[thinnest] > 0, partition.between[thinnest], np.inf).argmin())
 
 
 def _merged(first: Partition, wanted: int | None, moves: bool) -> Points:
@@ -120,6 +142,7 @@ def _natural_groups(first: Partition, alone: bool = False) -> Array:
     parts = first.parts(_ENERGY)
     if (least := first.sample.kind.least_border) is not None:
         return joined(first.count, *np.nonzero((first.between < least) & (parts.borders > 0)))
+    is_patchwork = first.sample.kind.is_patchwork
     best, highest, judge = np.zeros(first.count, int), _LEAST_SCORE_ALONE if alone else -np.inf, Judge(first)
     for count in range(2, first.count + 1):
         if count > best.max() + 1 + (1 if alone else _PATIENCE):
@@ -128,8 +151,10 @@ def _natural_groups(first: Partition, alone: bool = False) -> Array:
         rating = judge(groups[first.labels], minds_chance=not alone)
         # In dense tissue no labelling pays for its borders, and a person still tells light from dark.
         is_real = rating.explained > _LEAST_EXPLAINED and (not alone or rating.coherence > _WHOLE_REGIONS)
-        if is_real and rating.total > highest + _TIE:
-            best, highest = groups, rating.total
+        # A patchwork has many kinds of parcel, so their number costs nothing, and each must add a share of the score.
+        total = _PATCHWORK_DISCOUNT**count * (rating.total + price_of(count)) if is_patchwork else rating.total
+        if is_real and total > highest + _TIE * (not is_patchwork):
+            best, highest = groups, total
     return best
 
 
