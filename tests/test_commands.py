@@ -214,10 +214,10 @@ def test_the_help_lists_every_option(uaf):
     assert [name for name in OPTIONS if f" {flag(name)} " not in text.replace("\n", " ")] == []
 
 
-@pytest.mark.parametrize("seed", [7])
+@pytest.mark.parametrize("seed", [0, 14])
 def test_a_run_that_loses_a_label_has_the_labels_of_its_dictionary(uaf, seed):
     np.save("a.npy", stripes((70, 110), seed)[0])
-    labels = uaf.labels("a.npy", "--manifold spd --window 9 -k 10")
+    labels = uaf.labels("a.npy", "--manifold spd --window 9 --neighborhood 25 -k 10")
     assert labels.max() < 10
     np.testing.assert_array_equal(uaf.labels("a.npy", "--dictionary uaf-out/a.prototypes.json -o again"), labels)
 

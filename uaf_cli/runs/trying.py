@@ -55,7 +55,7 @@ def _tried(source: Source, asked: Request, truth: Path | None, progress: Progres
     else:
         raster = next((frame for frame in raster.frames() if frame.has_data(_part_of(frame, None)).any()), raster)
     known = _marked(raster) if raster.marks else _truth(truth, raster) if truth else None
-    if known is not None and not 2 <= (count := np.count_nonzero(np.unique(known))) <= _MOST_CLASSES:
+    if known is not None and not 2 <= (count := int(np.count_nonzero(np.unique(known)))) <= _MOST_CLASSES:
         raise InputError(
             f"{truth or source.strokes} has {count} class{'es' * (count != 1)}; give a map with 2 to {_MOST_CLASSES}"
         )
