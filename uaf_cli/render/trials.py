@@ -40,6 +40,8 @@ def trial_sheet(name: str, picture: Array, labelings: Sequence[Array], captions:
         left, right = cell.subplots(1, 2, width_ratios=(aspect, 1))
         plots.picture(left, whole)
         plots.picture(right, part)
+        # The detail is drawn smaller than it is, and the nearest pixels would leave gaps in its borders.
+        right.images[0].set_interpolation("hanning")
         side = detail[0].stop - detail[0].start
         left.add_patch(
             Rectangle(
