@@ -14,7 +14,8 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.labeling.tiling import _read_tile
 
 MOSAIC = iio.imread(SAMPLES / "mosaic.png")[::2, ::2]
-OPTIONS = {"manifold": "spd", "labels": 4, "window": 9}
+# One label for each texture. A spare one would split a texture along a border that is nearly a tie.
+OPTIONS = {"manifold": "spd", "labels": 3, "window": 9, "seed": 1}
 
 
 @pytest.fixture(scope="module")
