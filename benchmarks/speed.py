@@ -130,8 +130,9 @@ def large(data, folder):
         iio.imwrite(folder / f"{megapixels}.jpg", image, quality=92)
     looks = [partial(uaf_cli.label, labels=8, **look) for look in ({}, {"by": "values", "flatten": False})]
     row("rgb on 12 MP, the same with `--by values --no-flatten` (s)", *in_turns(looks, [images[12]], 3))
-    trying = command(*UAF, "try", folder / "12.jpg", "-o", folder)[0]
-    row("`uaf try` on 12 MP, `uaf label` (s)", trying, command(*UAF, "label", folder / "12.jpg", "-o", folder)[0])
+    # The faster of two runs, since the first may compile.
+    warm = (min(command(*UAF, verb, folder / "12.jpg", "-o", folder)[0] for _ in range(2)) for verb in ("try", "label"))
+    row("`uaf try` on 12 MP, `uaf label` (s)", *warm)
     for manifold in ("rgb", "spd"):
         ours = partial(uaf_cli.label, labels=8, manifold=manifold)
         small, big = (seconds(partial(ours, image), 2) for image in images.values())
