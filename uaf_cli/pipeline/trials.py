@@ -67,19 +67,22 @@ def trials_of(raster: Raster, box: Box, request: Request, known: Array | None, p
         )
 
     trials = [tried(chosen)]
+    different = trials.copy()
     others = list(_alternatives(raster, request, trials[0].count, chosen))
     for done, options in enumerate(others, start=1):
         progress("trials", done, len(others))
-        if known is None and len(_distinct(trials, _SAME)) == MOST_TRIALS:
+        if len(different) == MOST_TRIALS:
             break
         # Such as the hue of a grey image.
         with suppress(InputError, SettingsError):
             trials.append(tried(options))
+            if known is None and _is_new(trials[-1], different, _SAME):
+                different.append(trials[-1])
     if known is not None:
         for trial in trials:
             trial.iou = matched_iou(trial.labels, known[box])
         trials.sort(key=lambda trial: -(trial.iou or 0))
-    different = _distinct(trials, _SAME)
+        different = _distinct(trials, _SAME)
     return (different if len(different) >= _FEWEST_TRIALS else _distinct(trials, 1.0))[:MOST_TRIALS]
 
 
@@ -109,8 +112,11 @@ def _alternatives(raster: Raster, request: Request, count: int, chosen: dict[str
 def _distinct(trials: list[Trial], same: float) -> list[Trial]:
     kept: list[Trial] = []
     for trial in trials:
-        if all(
-            min(matched_iou(a.labels, b.labels) for a, b in ((trial, other), (other, trial))) < same for other in kept
-        ):
+        if _is_new(trial, kept, same):
             kept.append(trial)
     return kept
+
+
+def _is_new(trial: Trial, kept: list[Trial], same: float) -> bool:
+    ours = trial.labels
+    return all(matched_iou(ours, other.labels) < same or matched_iou(other.labels, ours) < same for other in kept)
