@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
+from skimage.segmentation import find_boundaries
 
 from uaf_cli.figures.scenes import voronoi_classes
 
@@ -69,4 +70,52 @@ def pitted(seed, size=400):
     return photographed(rng, 0.5 + 1.5 * specks + 0.02 * smooth(rng, truth.shape, 3), 0.02), truth + 1
 
 
-KINDS = {kind.__name__: kind for kind in (cracks, fibres, shaded, uneven, blobs, pitted)}
+def membranes(seed, size=320):
+    """Dark walls between cells of unequal shade, with organelles inside."""
+    rng = np.random.default_rng(seed)
+    cells = voronoi_classes(rng, size, 40, 40)
+    truth = distance_transform_edt(~find_boundaries(cells)) < 1.5
+    organelles = gaussian_filter((smooth(rng, cells.shape, 4) > 1.7) * 1.0, 1)
+    light = 0.6 + rng.normal(0, 0.07, 41)[cells] + 0.05 * smooth(rng, cells.shape, 1.2) - 0.15 * organelles
+    return photographed(rng, light - 0.3 * gaussian_filter(truth * 1.0, 1), 0.04), truth + 1
+
+
+def crowded(seed, size=320):
+    """Dark cells in a fibrous tissue, packed more densely in some places than in others."""
+    rng, shape = np.random.default_rng(seed), (size, size)
+    truth = distance_transform_edt(rng.random(shape) > 2e-3 * np.exp(0.6 * smooth(rng, shape, 30))) < 6
+    stain = 0.5 + 0.8 * gaussian_filter(truth * 1.0, 1) + 0.15 * smooth(rng, shape, 1.5) + 0.1 * smooth(rng, shape, 15)
+    return photographed(rng, np.exp(-stain[..., None] * [0.7, 1.3, 0.5]), 0.015), truth + 1
+
+
+def lamellar(seed, size=400):
+    """Colonies of fine stripes, of coarse ones, and of none, all of one mean brightness."""
+    rng, shape = np.random.default_rng(seed), (size, size)
+    truth = voronoi_classes(rng, size, 12, 3)
+    angle = rng.uniform(0, np.pi)
+    across = np.indices(shape).T @ [np.cos(angle), np.sin(angle)] + 6 * smooth(rng, shape, 14)
+    stripes = np.sin(across * np.array([0, 0, 0.55, 1.3])[truth])
+    return photographed(rng, 0.5 + 0.1 * stripes + 0.04 * smooth(rng, shape, 5), 0.04), truth
+
+
+def speckled(seed, size=320):
+    """Dark pools in a speckled scene, as in ultrasound or radar."""
+    rng, shape = np.random.default_rng(seed), (size, size)
+    truth = smooth(rng, shape, 20) > 0.7
+    speckle = np.hypot(smooth(rng, shape, 1), smooth(rng, shape, 1))
+    return photographed(
+        rng, np.where(truth, 0.08, 0.25) * np.exp(0.15 * smooth(rng, shape, 10)) * speckle, 0.01
+    ), truth + 1
+
+
+def phases(seed, size=320):
+    """Three winding phases of nearly one colour, which differ in brightness."""
+    rng, shape = np.random.default_rng(seed), (size, size)
+    truth = np.argmax([smooth(rng, shape, (4, 8, 16)[seed % 3]) for _ in range(3)], axis=0)
+    colors = np.array([[0.3], [0.5], [0.7]]) * [1, 0.9, 0.7] + rng.normal(0, 0.015, (3, 3))
+    light = gaussian_filter(colors[truth], (1, 1, 0)) + 0.04 * smooth(rng, shape, 2)[..., None]
+    return photographed(rng, light, 0.02), truth + 1
+
+
+_ALL = cracks, fibres, shaded, uneven, blobs, pitted, membranes, crowded, lamellar, speckled, phases
+KINDS = {kind.__name__: kind for kind in _ALL}
