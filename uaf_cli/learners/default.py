@@ -5,6 +5,7 @@ from dataclasses import replace
 from uaf_cli.features import kind_for
 from uaf_cli.flow.solvers import Flow, Outcome
 from uaf_cli.grid.arrays import Points
+from uaf_cli.grid.data_bar import without_data_bar
 from uaf_cli.learners.base import Data, Learned
 from uaf_cli.learners.steps.coupled import coupled_flow, short_flow_for, survivors
 from uaf_cli.learners.steps.finish import learned_from
@@ -22,6 +23,9 @@ _CROWDED = 0.65
 
 
 def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
+    if not asked.raw:
+        # Its lettering is the strongest contrast in many a micrograph, and nothing that anyone wants labelled.
+        data = replace(data, frames=[without_data_bar(frame) for frame in data.frames])
     kind = kind_for(asked, data.frames, as_measured=asked.rho is not None)
     given = data.points(kind)
     sample = smoothed_sample(data.frames, kind, asked.neighborhood, asked.labels, given, initial_labels(kind, asked))
