@@ -70,7 +70,7 @@ def assignment_for(asked: LearningOptions, rho: float, side: int, **settled: Any
 def _smoothing(
     raster: Raster, sample: Sample, prototypes: Points, temperature: float, stated: int | None
 ) -> tuple[int, float | None]:
-    """The neighbourhood and the refining temperature: only noise is to be smoothed, not the variety within a class."""
+    """The neighbourhood and the refining temperature: noise is to be smoothed, and fine structure is not."""
     side = stated or sample.neighborhood
     if sample.noise is None:
         return side, None
@@ -83,8 +83,11 @@ def _smoothing(
     if stated is None:
         closest = statistics.nearest_rivals(between)[1].min()
         side = min(side, labeling_neighborhood(raster, max(noise, sample.noise.variance) / closest))
-    # Lines, and layers in a volume, fill little of a window, so there only the noise may be smoothed away.
-    return side, min(temperature, _NOISE_SHARE * noise) if raster.is_volume or sample.kind.reach else None
+    if raster.is_volume or sample.kind.reach:
+        # Lines, and layers in a volume, fill little of a window, so there only the noise may be smoothed away.
+        return side, min(temperature, _NOISE_SHARE * noise)
+    # What a pixel shares with its neighbours is no evidence of its own against them, and counts twice.
+    return side, max(2 * temperature - noise, temperature)
 
 
 def with_edge_scale(dictionary: Dictionary, rasters: Sequence[Raster]) -> Dictionary:
