@@ -29,6 +29,9 @@ _MOST_JUDGED = 6
 _PATIENCE = 4
 #: A further label must gain more than a score is uncertain by.
 _TIE = 0.02
+#: A far partner knows nothing of a small region, so the score overprices its border by about this share. In full,
+#: the price would leave fine-grained phases two labels.
+_BORDER_REBATE = 0.25
 #: In a patchwork, each further label must raise the score by 3%.
 _PATCHWORK_DISCOUNT = 0.97
 #: Labels that explain less than this share of their own entropy differ only by shading or noise.
@@ -153,6 +156,7 @@ def _natural_groups(first: Partition, alone: bool = False) -> Array:
         is_real = rating.explained > _LEAST_EXPLAINED and (not alone or rating.coherence > _WHOLE_REGIONS)
         # A patchwork has many kinds of parcel, so their number costs nothing, and each must add a share of the score.
         total = _PATCHWORK_DISCOUNT**count * (rating.total + price_of(count)) if is_patchwork else rating.total
+        total += _BORDER_REBATE * rating.borders * (not alone and not is_patchwork)
         if is_real and total > highest + _TIE * (not is_patchwork):
             best, highest = groups, total
     return best
