@@ -1,4 +1,4 @@
-"""The choice of the view: each look's score with the true -k, and the margins fitted without the set that is scored.
+"""The choice of the view: each look's score with the true -k, and the weights fitted without the set that is scored.
 
     python -m benchmarks.views DATA [--cache FILE]
 
@@ -11,18 +11,27 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.optimize import minimize
+from scipy.special import logsumexp, softmax
 
 import uaf_cli
 from benchmarks import drawn, measures, scenes
 from uaf_cli.inputs.arrays import raster_of
 from uaf_cli.kernels.threads import each
-from uaf_cli.learners.choice import LOOKS, Margins
+from uaf_cli.learners.choice import LOOKS, WEIGHTS, Terms, ratings_of, terms_of
 from uaf_cli.learners.glance import Glance
 from uaf_cli.settings.parts import ReadOptions
 
-ON_PHOTOS = {"values": 0.6, "flattened": 0.55, "hue": 0.45, "texture": 0.35, "lines": 0.2}
-#: A fit is the geometric mean of the best few of many random margins, which keeps it away from close calls.
-DRAWS, KEPT = 20_000, 40
+#: By the number of labels. With few, all but lines and texture cover people's regions about equally well.
+ON_PHOTOS = {
+    8: {"values": 0.6, "flattened": 0.55, "smoothed": 0.55, "hue": 0.45, "texture": 0.35, "lines": 0.2},
+    3: {"values": 0.6, "flattened": 0.58, "smoothed": 0.59, "hue": 0.57, "texture": 0.4, "lines": 0.4},
+}
+#: Flattening takes time, so the fit takes it to score this much less.
+FLATTENING_COST = 0.005
+#: The merit by which the fit pushes bad looks away, and draws good ones near, for each unit of IoU.
+PUSH, PULL = 3, 10
+RIDGE = 0.003
 
 
 def examples(data):
@@ -31,35 +40,50 @@ def examples(data):
     makers = {"outex": partial(scenes.outex_mosaic, data), "brodatz": partial(scenes.brodatz_mosaic, data)}
     makers |= {"noise-0.3": partial(scenes.noisy, noise=0.3), **drawn.KINDS}
     sets |= {name: [make(number) for number in range(6)] for name, make in makers.items()}
-    return sets | {"photos": [(scenes.bsds_photo(data, number)[0], None) for number in range(0, 60, 2)]}
+    volume, tissues = scenes.brain(0)
+    sets["brain slices"] = [(volume[z], tissues[z]) for z in (30, 40, 50, 58)]
+    photos = [scenes.bsds_photo(data, number)[0] for number in range(0, 100, 2)]
+    return sets | {f"photos, -k {count}": [(photo, count) for photo in photos] for count in ON_PHOTOS}
 
 
 def count_in(truth):
-    return 8 if truth is None else np.count_nonzero(np.unique(truth))
+    return truth if isinstance(truth, int) else np.count_nonzero(np.unique(truth))
 
 
 def outcomes(example):
     """The mean IoU of each look."""
     image, truth = example
-    if truth is None:
-        return ON_PHOTOS
+    if isinstance(truth, int):
+        return ON_PHOTOS[truth]
     label = partial(uaf_cli.label, image, axes="yxc"[: image.ndim], labels=count_in(truth))
     looks = {name: look for name, look in LOOKS.items() if name != "hue" or image.ndim == 3}
     return {name: measures.scores(label(**look).labels, truth)["iou"] for name, look in looks.items()}
 
 
-def ratings(example):
+def evidence(example, counted):
+    """(looks, terms), and NaN for a look that is ruled out."""
     image, truth = example
-    glance = Glance([raster_of(image, ReadOptions(axes="yxc"[: image.ndim]))], count_in(truth))
-    return {look: glance.rate(look) for look in LOOKS}, count_in(truth)
+    labels = count_in(truth) if counted else None
+    ratings = ratings_of(Glance([raster_of(image, ReadOptions(axes="yxc"[: image.ndim]))], labels), LOOKS)
+    return [terms_of(look, ratings, labels) if look in ratings else [np.nan] * len(WEIGHTS) for look in LOOKS]
 
 
-def mean_iou(margins, rated, ious):
-    return np.mean([iou[margins.pick(scores.get, count)] for (scores, count), iou in zip(rated, ious, strict=True)])
+def merits(terms, weights):
+    return np.nan_to_num(terms @ weights, nan=-1e3)
 
 
-def fitted(draws, means):
-    return Margins(*np.exp(draws[np.argsort(-means)[:KEPT]].mean(axis=0)).round(3).tolist())
+def fitted(terms, ious, shares):
+    """The weights that minimise a smooth bound on the IoU lost against each image's best look."""
+    ious = ious - FLATTENING_COST * (np.array(list(LOOKS)) == "flattened")
+    lost = ious.max(axis=1, keepdims=True) - ious
+
+    def loss(weights):
+        pushed, pulled = (merits(terms, weights) + factor * lost for factor in (PUSH, -PULL))
+        slope = np.einsum("n,nl,nlt->t", shares, softmax(pushed, 1) - softmax(pulled, 1), np.nan_to_num(terms))
+        bound = shares @ (logsumexp(pushed, 1) - logsumexp(pulled, 1))
+        return bound + RIDGE * weights @ weights, slope + 2 * RIDGE * weights
+
+    return minimize(loss, np.zeros(len(WEIGHTS)), jac=True, method="L-BFGS-B").x
 
 
 def main():
@@ -73,17 +97,23 @@ def main():
     ious |= {name: list(each(outcomes, images)) for name, images in every.items() if name not in ious}
     if cache:
         cache.write_bytes(pickle.dumps(ious))
-    sets = {name: (list(each(ratings, images)), ious[name]) for name, images in every.items()}
-    # Each is drawn from a seventh to seven times its default.
-    draws = np.log(Margins()) + np.random.default_rng(0).uniform(-2, 2, (DRAWS, len(Margins())))
-    table = np.array([[mean_iou(Margins(*draw), *own) for own in sets.values()] for draw in np.exp(draws).tolist()])
+    # Each image counts with its -k and without. Each real set counts alike, and a generated one half as much.
+    cases = [(name, n, counted) for name in every for n in range(len(every[name])) for counted in (True, False)]
+    cases = [case for case in cases if case[2] or case[0] != "photos, -k 8"]
+    terms = np.array(list(each(lambda case: evidence(every[case[0]][case[1]], case[2]), cases)))
+    table = np.array([[ious[name][n].get(look, 0) for look in LOOKS] for name, n, _ in cases])
+    names, _, counted = map(np.array, zip(*cases, strict=True))
+    shares = [(1 if name in scenes.REAL_SETS or "photos" in name else 0.5) / len(every[name]) for name in names]
+    shares = shares * np.where(counted, 0.7, 0.3)
     print("| Set | Values | Chosen | Chosen, left out of the fit | The best look of each image |\n" + "|---" * 5 + "|")
-    for number, (name, own) in enumerate(sets.items()):
-        left_out = fitted(draws, np.delete(table, number, axis=1).mean(axis=1))
-        plain, best = np.mean([(iou["values"], max(iou.values())) for iou in ious[name]], axis=0)
-        cells = plain, mean_iou(Margins(), *own), mean_iou(left_out, *own), best
-        print(f"| {name} | {' | '.join(f'{cell:.3f}' for cell in cells)} |", flush=True)
-    print(f"Fitted on all: {fitted(draws, table.mean(axis=1))}")
+    for name in every:
+        own = (names == name) & counted
+        picks = [
+            merits(terms[own], w).argmax(axis=1) for w in (WEIGHTS, fitted(terms, table, shares * (names != name)))
+        ]
+        cells = table[own, 0], *(table[np.flatnonzero(own), pick] for pick in picks), table[own].max(axis=1)
+        print(f"| {name} | {' | '.join(f'{cell.mean():.3f}' for cell in cells)} |", flush=True)
+    print(f"Fitted on all: {Terms(*fitted(terms, table, shares).round(1).tolist())}")
 
 
 if __name__ == "__main__":

@@ -283,7 +283,7 @@ def test_strokes_that_cannot_serve_get_one_line(uaf):
     uaf.refuses("label a.png --strokes marks.png -k 1", saying="mark 2 classes")
     uaf.refuses("label a.png --strokes marks.png --config paper", code=2, saying="exclude each other")
     uaf.refuses("label a.png --strokes missing.png", saying="missing.png")
-    uaf("label a.png --strokes marks.png")
+    uaf("label a.png --strokes marks.png --by values")
     uaf.refuses("label a.png --init uaf-out/a.prototypes.json", saying="--dictionary")
     stored = record("uaf-out/a.prototypes.json")
     stored["features"]["pool"]["weights"] = [row[1:] for row in stored["features"]["pool"]["weights"]]

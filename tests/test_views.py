@@ -26,6 +26,7 @@ LOOKS = [
     (drawn.fibres, "lines", False, 0.85),
     (drawn.uneven, "values", True, 0.95),
     (drawn.blobs, "values", False, 0.85),
+    (drawn.crowded, "values", True, 0.88),
 ]
 
 
@@ -70,6 +71,18 @@ def test_the_data_decides_what_to_look_at(scene, by, flatten, least, seed):
         result = label(image, labels=count)
         assert (result.settings.by, result.settings.flatten, result.settings.manifold) == (by, flatten, "rgb")
         assert matched_iou(result.labels, truth) > least
+
+
+@pytest.mark.parametrize("count", [2, None])
+def test_speckle_wider_than_a_pixel_is_smoothed_away(uaf, count):
+    image, truth = drawn.speckled(100)
+    iio.imwrite("a.png", image)
+    said = uaf("label a.png", f"-k {count}" if count else "").out
+    assert "by values, smoothed (override with --by or --neighborhood)" in said
+    labels = iio.imread("uaf-out/a.labels.png")
+    assert matched_iou(labels, truth) > 0.88
+    np.testing.assert_array_equal(uaf.labels("a.png", "--config uaf-out/a.run.json -o again"), labels)
+    assert label(image, labels=count, neighborhood=3).settings.neighborhood == 3
 
 
 @pytest.mark.parametrize("name", ["coffee", "chelsea", "astronaut", "noisy"])

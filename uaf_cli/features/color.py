@@ -27,7 +27,7 @@ MANY_BANDS = 5
 #: From this many on, a pixel tells so much that this share of the usual sample gives the same scores.
 _SPECTRUM_BANDS, _SPECTRA_SAMPLE_SHARE = 32, 0.6
 #: The square root sets in at this share of the bright pixels' value. Below it, a sensor's own noise rules.
-_KNEE = 0.25
+KNEE = 0.25
 #: Light has more distinct values than this, and at most that share of them below 0, where a dark level was taken off.
 _FEW_VALUES, _NEGATIVE_SHARE = 16, 0.02
 #: The means of two stairs of a staircase lie less than this many of its steps apart.
@@ -65,7 +65,7 @@ class Color(DataKind):
         if space == "sqrt":
             if options.color_space is None and not is_light(values):
                 return replace(recipe, color_space="plain")
-            return replace(recipe, color_space="sqrt", scale=_KNEE * bright_level(values))
+            return replace(recipe, color_space="sqrt", scale=KNEE * bright_level(values))
         black, white = np.quantile(values, [OUTLIERS, 1 - OUTLIERS])
         black = min(black, 0.0)
         return replace(recipe, color_space="lab", offset=float(black), scale=float(white - black) or 1.0)

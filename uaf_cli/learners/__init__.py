@@ -19,6 +19,8 @@ LEARNERS: dict[str, Callable[[Data, Settings], bool]] = {
     "supervised": lambda data, asked: asked.keeps_prototypes,
     "default": lambda data, asked: True,
 }
+#: The option that a look is a value of, where that is not `by`.
+_DECIDED_BY = {"flattened": "flatten", "smoothed": "neighborhood"}
 
 
 def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
@@ -33,25 +35,28 @@ def _learner_for(data: Data, asked: Settings) -> str:
 
 
 def look_for(data: Data, asked: Settings) -> dict[str, Any]:
-    """What the data makes of `by` and `flatten`, where the user leaves them open.
+    """What the data makes of `by`, `flatten` and a wide `neighborhood`, where the user leaves them open.
 
     Whoever states a colour space, rho, prototypes or another method means the values as they are.
     """
     is_stated = asked.raw or not (asked.color_space is asked.rho is data.prototypes is None)
     if asked.manifold != "rgb" or is_stated or (learner := _learner_for(data, asked)) not in ("default", "strokes"):
         return {}
-    from uaf_cli.learners.choice import LOOKS, best_look
+    from uaf_cli.learners.choice import LOOKS, ranked_looks
 
     left_open = [name for name in ("by", "flatten") if getattr(asked, name) is None]
-    allowed = [name for name, look in LOOKS.items() if ("flatten" if look["flatten"] else "by") in left_open]
     labels, has_pool = asked.labels, learner == "strokes" and asked.labels is None
     if has_pool:
         from uaf_cli.learners.strokes.examples import classes_in
 
         labels = len(classes_in(data.frames).ids)
-    best = best_look(data.frames, labels, allowed) if allowed and asked.by in (None, "values") else "values"
+    if "by" in left_open and asked.neighborhood is None and learner == "default":
+        left_open.append("neighborhood")
+    allowed = [name for name in LOOKS if _DECIDED_BY.get(name, "by") in left_open]
+    best = ranked_looks(data.frames, labels, allowed)[0] if allowed and asked.by in (None, "values") else "values"
     # The pool of features that strokes choose from holds the textures.
-    return {name: LOOKS["values" if has_pool and best == "texture" else best][name] for name in left_open}
+    options = LOOKS["values" if has_pool and best == "texture" else best]
+    return {name: value for name, value in options.items() if name in left_open}
 
 
 def needs_whole_map(asked: Settings) -> bool:

@@ -1,17 +1,19 @@
-"""What to look at: the view, and whether to flatten. The values are kept unless another look is clearly better."""
+"""What to look at: the view, and whether to flatten or to smooth. The look with the highest merit is taken."""
 
-from collections.abc import Callable, Collection, Sequence
-from typing import NamedTuple
+import math
+import operator
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from uaf_cli.clustering.coding import Score, price_of
 from uaf_cli.features.color import MANY_BANDS
 from uaf_cli.grid.raster import Raster
-from uaf_cli.learners.glance import MOST_LABELS, Glance
+from uaf_cli.learners.glance import MOST_LABELS, Glance, Rating
 
 #: The options that ask for each look.
-LOOKS = {
+LOOKS: dict[str, dict[str, Any]] = {
     "values": {"by": "values", "flatten": False},
     "flattened": {"by": "values", "flatten": True},
+    "smoothed": {"by": "values", "flatten": False, "neighborhood": 9},
     "hue": {"by": "hue", "flatten": False},
     "lines": {"by": "lines", "flatten": False},
     "texture": {"by": "texture", "flatten": False},
@@ -20,86 +22,74 @@ LOOKS = {
 _LEAST_SIDE = 40
 #: Whoever asks for more labels than this wants to quantise the colours.
 _QUANTISING = 32
-#: Without -k, a hue is judged as for this many labels.
-_USUAL_LABELS = 3
-#: Past this many, a hue that still wins is clear enough for any number.
-_MANY_LABELS = 6
-#: Lines hardly gain more than this, so they are not looked at where it would not do.
-_BEST_LINES = 0.14
-#: The same for the coherence of textures.
-_BEST_TEXTURE = 0.65
-#: The most nats that labels lose on features that hold no classes.
-_NO_CLASSES = 0.31
+#: Past this many labels, a further one says no more about the look that is meant.
+_MANY_LABELS = 8
+#: Scores count in proportion up to about this many nats, and by their logarithm beyond, since clear is clear.
+_CLEAR_NATS = 0.2
 
 
-class Margins(NamedTuple):
-    """What "clearly" means. `benchmarks/views.py` checks them, and fits them with one set left out at a time."""
+class Terms(NamedTuple):
+    """The evidence for a look. Its merit is the sum of these times `WEIGHTS`."""
 
-    #: In nats for each pixel, by how much each must beat the values. A score is right to about 0.02.
-    flattened: float = 0.005
-    hue: float = 0.07
-    lines: float = 0.04
-    #: Values that lose more nats than this show no classes. How many more is no merit of another look.
-    hopeless: float = 0.14
-    #: Values that gain more nats than this show their classes, and need no other look.
-    clear: float = 0.7
-    #: The glance sees few labels. For more, any gain of the values is clear, and flattening must gain this.
-    flattened_for_many: float = 0.15
-    #: A gain can explain large regions away, so each unit of coherence counts this much against flattening...
-    flattened_coherence: float = 2.0
-    #: ...beyond what scattered objects have.
-    scattered: float = 0.04
-    #: Times the square of the labels past two. A hue has one dimension less than a colour to tell many classes by.
-    hue_per_label: float = 0.08
-    #: For each unit of coherence: a hue that cuts across shading gives the larger regions.
-    hue_coherence: float = 1.7
-    #: Every edge and object shows as texture. So textures count by their coherence, which must exceed what the
-    #: colours gain by this much...
-    texture: float = 0.075
-    #: ...and gain this many nats for each unit of the colours' coherence, or they may be the blur of a photograph.
-    texture_score: float = 1.8
-    #: Lines are a texture too, and yield to one only if it gains this many nats more.
-    texture_over_lines: float = 0.35
-
-    def pick(self, rate: Callable[[str], Score | None], labels: int | None) -> str:
-        """`rate` gives a look's score, and None if it is ruled out."""
-        values, look, is_many = rate("values"), "values", (labels or 0) > MOST_LABELS
-        assert values is not None
-        if _gain(values) > (0 if is_many else self.clear):
-            return look
-        to_beat = max(_gain(values), -self.hopeless)
-        if flat := rate("flattened"):
-            doubt = self.flattened_for_many if is_many else self.flattened
-            doubt += self.flattened_coherence * max(flat.coherence - self.scattered, 0)
-            if _gain(flat) - doubt > to_beat:
-                look, to_beat = "flattened", _gain(flat) - doubt
-        if (hue := rate("hue")) and _gain(hue) > 0:
-            doubt = self.hue + self.hue_per_label * (min(labels or _USUAL_LABELS, _MANY_LABELS) - 2) ** 2
-            if _gain(hue) - doubt + self.hue_coherence * (hue.coherence - values.coherence) > to_beat:
-                # Many flat colours look like shading to a glance at a few.
-                palette = None if labels else rate("palette")
-                return "values" if palette and palette.total > hue.total else "hue"
-        colors = [values, hue] if hue else [values]
-        least_gain = self.texture_score * sum(each.coherence for each in colors) - _NO_CLASSES
-        if to_beat < _BEST_LINES and (lines := rate("lines")) and _gain(lines) - self.lines > to_beat:
-            look, least_gain = "lines", max(least_gain, _gain(lines) + self.texture_over_lines)
-        least_coherence = self.texture + max(0, to_beat, *map(_gain, colors))
-        texture = rate("texture") if least_coherence < _BEST_TEXTURE else None
-        return "texture" if texture and texture.coherence > least_coherence and _gain(texture) > least_gain else look
+    #: The score of its labels on all views' features.
+    pooled: float
+    #: Their score on its own. Every edge scores well as a texture, so texture has none.
+    own: float
+    #: Classes come in whole regions. A gain can mimic those, so flattening earns nothing by them.
+    coherence: float
+    #: Textures are large areas, and edges are not. A third is about the most that they reach.
+    texture_coherence: float
+    #: Regions of one colour speak against flattening, which would explain them away, and against texture, for which
+    #: the blur of a photograph passes.
+    regions_of_color: float
+    #: Many classes need every dimension of a colour, which the values have and a hue lacks.
+    many_labels: float
+    #: 1 for the look itself. Their weights are what each starts with, against the values.
+    flattened: float
+    smoothed: float
+    hue: float
+    lines: float
+    texture: float
 
 
-def _gain(score: Score) -> float:
-    """Every look has at least two labels, whose price is no loss of its own."""
-    return score.total + price_of(2)
+#: `benchmarks/views.py` fits these, and shows how they do on sets that are left out of the fit.
+WEIGHTS = Terms(2.4, 6.1, 5.3, 7.7, -5.7, 5.0, 4.9, -0.2, 0.9, 2.3, -4.2)
 
 
-def best_look(frames: Sequence[Raster], labels: int | None, allowed: Collection[str]) -> str:
-    """Many bands are weighed by what they tell, which leaves the views nothing to add."""
-    first = frames[0]
-    is_picture = (
-        min(first.grid[1:]) >= _LEAST_SIDE and first.value_shape < (MANY_BANDS,) and len(first.value_shape) == 1
+def terms_of(look: str, ratings: Mapping[str, Rating], labels: int | None) -> Terms:
+    rating, values = ratings[look], ratings["values"]
+    hue_coherence = ratings["hue"].coherence if "hue" in ratings else 0
+    against = {"flattened": math.sqrt(values.coherence), "texture": 3 * (values.coherence + hue_coherence)}
+    return Terms(
+        math.asinh(rating.pooled / _CLEAR_NATS),
+        math.asinh(rating.own / _CLEAR_NATS) * (look != "texture"),
+        math.sqrt(rating.coherence) * (look != "flattened"),
+        3 * rating.coherence * (look == "texture"),
+        against.get(look, 0),
+        math.log(min(max(labels or rating.labels, 2), _MANY_LABELS) / 2) ** 2 * ((look == "values") - (look == "hue")),
+        *(look == other for other in list(LOOKS)[1:]),
     )
-    if not is_picture or not 1 < (labels or 2) <= _QUANTISING:
-        return "values"
+
+
+def ratings_of(glance: Glance, looks: Collection[str]) -> dict[str, Rating]:
+    """Of those that suit the image, and of the values unless no other does."""
+    ratings = {look: rating for look in looks if look != "values" and (rating := glance.rate(look))}
+    return {"values": values, **ratings} if ratings and (values := glance.rate("values")) else {}
+
+
+def ranked_looks(frames: Sequence[Raster], labels: int | None, allowed: Collection[str]) -> list[str]:
+    """Those that are worth a try, the best first. Many bands are weighed already, which leaves views nothing to add."""
+    first = frames[0]
+    is_picture = len(first.value_shape) == 1 and first.value_shape[0] < MANY_BANDS
+    if not is_picture or min(first.grid[1:]) < _LEAST_SIDE or not 1 < (labels or 2) <= _QUANTISING:
+        return ["values"]
     glance = Glance(frames, labels)
-    return Margins().pick(lambda look: glance.rate(look) if look in ("values", "palette", *allowed) else None, labels)
+    # The glance sees few labels. If those show in the values already, many will, and the other views can be spared.
+    if (labels or 0) > MOST_LABELS and glance.values_score() > 0:
+        return ["values"]
+    ratings = ratings_of(glance, allowed)
+    merits = {look: sum(map(operator.mul, WEIGHTS, terms_of(look, ratings, labels))) for look in ratings}
+    ranked = sorted(merits, key=lambda look: -merits[look]) or ["values"]
+    if labels is None and ranked[0] != "values" and glance.beats_with_palette(ratings[ranked[0]]):
+        return list(dict.fromkeys(["values", *ranked]))
+    return ranked

@@ -3,17 +3,19 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from uaf_cli.clustering.coding import Score, partners_in, score
+from uaf_cli.clustering.coding import Score, partners_in, price_of, score
 from uaf_cli.clustering.splitting import improve, splits
 from uaf_cli.features import DataKind, Recipe, kind_of
-from uaf_cli.features.color import is_light
+from uaf_cli.features.color import KNEE, is_light
 from uaf_cli.features.views.hue import hues
 from uaf_cli.features.views.lines import curvatures
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.boxes import per_axis
+from uaf_cli.grid.data_bar import without_data_bar
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import bright_level
 from uaf_cli.kernels.box import BoxWindow
@@ -37,15 +39,25 @@ _CELLS = {2: 16, 3: 8}
 _LEAST_CHANGE = 0.004
 
 
-class Glance:
-    """Each view's best score with up to the wanted number of labels."""
+class Rating(NamedTuple):
+    """Of a look's labels. The scores leave out the price of as many labels as every look must have."""
 
+    #: Their score on the features of all views together, so that every look describes the same data.
+    pooled: float
+    #: Their score on the look's own features.
+    own: float
+    coherence: float
+    labels: int
+
+
+class Glance:
     def __init__(self, frames: Sequence[Raster], labels: int | None) -> None:
         first, plain = frames[0], kind_of(Recipe("rgb", max(frame.value_shape for frame in frames)))
         step = min(math.ceil((first.pixels / _PIXELS) ** (1 / first.dimensions)), _WIDEST_STEP)
+        frames = [without_data_bar(frame) for frame in frames]
         field = gather_windows(frames, plain, step, _PIXELS, 64 if first.is_volume else 200, _TEXTURE_RADIUS)
         self._valid, self._side = field.valid, first.typical_side / step
-        self._most = min(labels or MOST_LABELS, MOST_LABELS)
+        self._fewest, self._most = (min(labels or usual, MOST_LABELS) for usual in (2, MOST_LABELS))
         self._distance = min(_PARTNER_DISTANCE, self._side / 6)
         self._pairs = partners_in(field.valid, self._distance)
         samples = field.points.take(self._pairs[0], axis=1)
@@ -57,47 +69,51 @@ class Glance:
             np.multiply(field.points.reshape(self._planes.shape), 1 / unit, out=self._planes, casting="same_kind")
         np.clip(self._planes, -_BRIGHTEST, _BRIGHTEST, out=self._planes)
         self._planes *= field.valid
+        self._windows: dict[int, BoxWindow] = {}
         self._light = self._at_pairs(self._blurred(self._planes, 1))
         self._values = self._rooted(self._light)
         self._labellings = list(splits(self._values, self._most))
 
-    def rate(self, look: str) -> Score | None:
+    def rate(self, look: str) -> Rating | None:
         """None if the look does not suit the image, or would change nothing."""
-        return getattr(self, f"_as_{look}")()
+        if (found := getattr(self, f"_as_{look}")()) is None:
+            return None
+        own, labels = found
+        # Over a shorter distance, the mere edges of a small image hold together as textures.
+        coherence = max(own.coherence, 0) * (self._distance / _PARTNER_DISTANCE if look == "texture" else 1)
+        price = price_of(self._fewest)
+        return Rating(score(self._pool, labels).total + price, own.total + price, coherence, int(labels.max()) + 1)
 
-    def _as_values(self) -> Score:
-        return max(score(self._values, labels, own_spreads=False) for labels in self._labellings)
+    def values_score(self) -> float:
+        """The values' own score, which takes no other view."""
+        return self._as_values()[0].total + price_of(self._fewest)
 
-    def _as_palette(self) -> Score:
-        """The values, with as many labels as learning starts from."""
-        return score(self._values, list(splits(self._values, DataKind.initial_labels))[-1], own_spreads=False)
+    def beats_with_palette(self, rival: Rating) -> bool:
+        """Whether the values do if they may have many labels. To a glance at a few, many colours look like shading."""
+        palette = list(splits(self._values, DataKind.initial_labels))[-1]
+        return score(self._values, palette, own_spreads=False).total + price_of(self._fewest) > max(rival.own, 0)
 
-    def _as_hue(self) -> Score | None:
+    def _as_values(self) -> tuple[Score, Array]:
+        return self._best(self._values, self._labellings)
+
+    def _as_smoothed(self) -> tuple[Score, Array] | None:
+        """A volume's least neighbourhood holds enough voxels already."""
+        is_volume = len(self._valid) > 1
+        return None if is_volume else self._best(self._rooted(self._at_pairs(self._blurred(self._planes, 2, 3))))
+
+    def _as_hue(self) -> tuple[Score, Array] | None:
         has_hues = self._is_light and not self._has_grey_frames and (self._light != self._light[0]).any()
         return self._best(hues(self._light)) if has_hues else None
 
-    def _as_lines(self) -> Score:
+    def _as_lines(self) -> tuple[Score, Array]:
         """Judged on the signed curvature. Its one side alone would look like two classes even in noise."""
-        scales = np.array([self._at_pairs(np.array(both)) for both in curvatures(self._brightness, self._valid, 3)])
-        sides = np.maximum([scales[:, 1].max(axis=0), -scales[:, 0].min(axis=0)], 0)
-        return max(score(sides[:1] - sides[1], next(splits(side[None], 2)), own_spreads=False) for side in sides)
+        signed = self._lines[:1] - self._lines[1]
+        return max((self._best(signed, list(splits(side[None], self._most))) for side in self._lines), key=_first)
 
-    def _as_texture(self) -> Score:
-        """The mean steps along each axis, before and after a blur, stand in for the costly descriptors."""
-        fine, valid = self._brightness[None], self._valid
-        # On a small image too, a pixel's window must not reach its partner's middle.
-        radius = max(int(_TEXTURE_RADIUS * self._distance / _PARTNER_DISTANCE), 1)
-        steps = []
-        for plane in (fine[0], self._blurred(fine, 1, 2)[0]):
-            for axis in np.flatnonzero(np.array(valid.shape) > 1):
-                steps.append(np.abs(plane - np.roll(plane, 1, axis)) * (valid & np.roll(valid, 1, axis)))
-                np.moveaxis(steps[-1], axis, 0)[0] = 0
-        means = self._at_pairs(self._blurred(np.array(steps), radius, radius))
-        best = self._best(np.log(means.clip(0) + 0.1 * means.mean(axis=(1, 2), keepdims=True) + 1e-6))
-        # Over a shorter distance, mere edges hold together too.
-        return best._replace(coherence=best.coherence * self._distance / _PARTNER_DISTANCE)
+    def _as_texture(self) -> tuple[Score, Array]:
+        return self._best(self._texture)
 
-    def _as_flattened(self) -> Score | None:
+    def _as_flattened(self) -> tuple[Score, Array] | None:
         """With a gain that is fitted in turn with the labels."""
         if not self._is_light:
             return None
@@ -124,21 +140,56 @@ class Glance:
         changed = 1 - together.reshape(self._most, -1).max(axis=1).sum() / len(cells)
         return self._best(flat.reshape(self._values.shape)) if changed > _LEAST_CHANGE else None
 
-    def _best(self, features: Array) -> Score:
-        return max(score(features, labels, own_spreads=False) for labels in splits(features, self._most))
+    def _best(self, features: Array, labellings: list[Array] | None = None) -> tuple[Score, Array]:
+        """With one covariance for all labels, or a view would be rewarded for its heavy tails."""
+        allowed = (labellings or list(splits(features, self._most)))[self._fewest - 2 :]
+        return max(((score(features, labels, own_spreads=False), labels) for labels in allowed), key=_first)
+
+    @cached_property
+    def _pool(self) -> Array:
+        views = self._values, self._lines[:1] - self._lines[1], self._texture
+        pool = np.vstack([view - view.mean(axis=(1, 2), keepdims=True) for view in views])
+        return pool / (pool.std(axis=(1, 2), keepdims=True) + 1e-9)
+
+    @cached_property
+    def _lines(self) -> Array:
+        """The strength of dark lines, and that of bright ones."""
+        places: Any = np.unravel_index(self._pairs, self._valid.shape)
+        scales = np.array(list(curvatures(self._brightness, self._valid, 3, places)), float)
+        return np.maximum([scales[:, 1].max(axis=0), -scales[:, 0].min(axis=0)], 0)
+
+    @cached_property
+    def _texture(self) -> Array:
+        """The mean step along each axis, and the contrast at two coarser scales, stand in for the descriptors."""
+        fine, valid = self._brightness[None], self._valid
+        medium = self._blurred(fine, 1, 2)
+        contrasts = [np.abs(fine - medium)[0] * valid, np.abs(medium - self._blurred(medium, 3, 4))[0] * valid]
+        for axis in np.flatnonzero(np.array(valid.shape) > 1):
+            contrasts.append(np.abs(fine[0] - np.roll(fine[0], 1, axis)) * (valid & np.roll(valid, 1, axis)))
+            np.moveaxis(contrasts[-1], axis, 0)[0] = 0
+        # On a small image too, a pixel's window must not reach its partner's middle.
+        radius = max(int(_TEXTURE_RADIUS * self._distance / _PARTNER_DISTANCE), 1)
+        means = self._at_pairs(self._blurred(np.array(contrasts), radius, radius))
+        return np.log(means.clip(0) + 0.1 * means.mean(axis=(1, 2), keepdims=True) + 1e-6)
 
     def _blurred(self, planes: Array, *radii: int) -> Array:
         for radius in radii:
-            planes = BoxWindow(self._valid, per_axis(radius, len(self._valid) > 1)).mean(planes)
+            if radius not in self._windows:
+                self._windows[radius] = BoxWindow(self._valid, per_axis(radius, len(self._valid) > 1))
+            planes = self._windows[radius].mean(planes)
         return planes
 
     def _at_pairs(self, planes: Array) -> Array:
         return planes.reshape(len(planes), -1).take(self._pairs, axis=1).astype(float)
 
     def _rooted(self, light: Array) -> Array:
-        """As the colour space `sqrt` has it."""
-        return np.sqrt(light.clip(0) + 0.25) if self._is_light else light
+        """The colour space `sqrt`, but for a scale and an offset, which no score sees."""
+        return np.sqrt(light.clip(0) + KNEE) if self._is_light else light
 
     @cached_property
     def _brightness(self) -> Array:
         return self._rooted(self._planes.mean(axis=0)) * self._valid
+
+
+def _first(found: tuple[Score, Array]) -> Score:
+    return found[0]

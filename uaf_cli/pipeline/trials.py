@@ -1,6 +1,6 @@
 """Several ways to label one image, the best first."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,11 +9,9 @@ import numpy as np
 
 from uaf_cli import labeling
 from uaf_cli.errors import InputError, SettingsError
-from uaf_cli.features.color import MANY_BANDS
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.raster import Raster
-from uaf_cli.learners.choice import LOOKS
-from uaf_cli.learners.glance import Glance
+from uaf_cli.learners.choice import LOOKS, ranked_looks
 from uaf_cli.pipeline.request import Request
 from uaf_cli.pipeline.running import learn, looked_at
 from uaf_cli.progress import Progress, silent
@@ -87,13 +85,12 @@ def trials_of(raster: Raster, box: Box, request: Request, known: Array | None, p
 
 
 def _alternatives(raster: Raster, request: Request, count: int, chosen: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """The looks by their scores, then variants of the values, then other numbers of labels. None overrules the user."""
+    """The looks by their merit, then variants of the values, then other numbers of labels. None overrules the user."""
     asked, tried = request.settings, [chosen]
     candidates: list[dict[str, Any]] = []
     if asked.manifold == "rgb":
-        rate: Callable[[str], Any] = Glance(raster.frames(), max(count, 2)).rate
-        scores = {look: rate(look) for look in LOOKS} if raster.value_shape < (MANY_BANDS,) else dict.fromkeys(LOOKS)
-        candidates += [LOOKS[look] for look in sorted(LOOKS, key=lambda look: -(scores[look] or (-np.inf,))[0])]
+        looks = dict.fromkeys([*ranked_looks(raster.frames(), max(count, 2), LOOKS), *LOOKS])
+        candidates += [LOOKS[look] for look in looks]
         candidates += [LOOKS["values"] | variant for variant in _VARIANTS]
         candidates += [LOOKS[look] | {"window": window} for look, window in _WINDOWS]
     candidates += [

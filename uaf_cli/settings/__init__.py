@@ -34,7 +34,7 @@ class Settings(Workers, FileOptions, LearningOptions, FeatureOptions):
         "Label the grains of an orientation map, which this angle parts. --config grains sets 10; 2 finds subgrains.",
     )
     fill: bool = option(False, SWITCH, "grains", "Give unindexed points to the grains around them. Default: off.")
-    #: Those of `by` and `flatten` that the data has decided.
+    #: Those of `by`, `flatten` and `neighborhood` that the data has decided.
     chosen: tuple[str, ...] = field(default=(), compare=False)
     #: The version of uaf that wrote the run.json which these came from.
     recorded_by: str | None = field(default=None, compare=False)
@@ -62,7 +62,7 @@ class Settings(Workers, FileOptions, LearningOptions, FeatureOptions):
     def choice(self) -> str:
         """In words, what the data decided to look at, and how to overrule it."""
         flags = [flag("no_flatten" if name == "flatten" else name) for name in self.chosen if getattr(self, name)]
-        look = f"by {self.by}, flattened" if self.flatten else f"by {self.by}"
+        look = f"by {self.by}{', flattened' * bool(self.flatten)}{', smoothed' * ('neighborhood' in self.chosen)}"
         return f"{look} (override with {' or '.join(flags)})" if flags else ""
 
     def applying(self, dictionary: str) -> "Settings":
