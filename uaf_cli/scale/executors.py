@@ -1,4 +1,4 @@
-"""Run independent tasks: one after the other, on Dask's local schedulers, or on a Dask cluster."""
+"""Run independent tasks: one after the other, side by side on this machine, or on a Dask cluster."""
 
 import itertools
 import logging
@@ -8,10 +8,18 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager, suppress
 from functools import partial
-from importlib.util import find_spec
+from itertools import islice
 from typing import Any, TypeVar
 
 from uaf_cli import __version__
@@ -64,11 +72,9 @@ def run_tasks(
             when_killed,
         )
         return
-    if jobs > 1 and find_spec("dask"):
+    if jobs > 1:
         task = partial(_task, function, options.threads or max(cores // jobs, 1), __version__)
         items = _side_by_side(partial(_in_share, task, memory / jobs), items, jobs, processes, on_result)
-    elif jobs > 1 and options.jobs:
-        log.warning('--jobs needs the scale extra (pip install ".[scale]"); going on with one at a time')
     for item in items:
         with limited_to(options.threads):
             on_result(item, function(item))
@@ -98,37 +104,24 @@ def _side_by_side(
     on_result: Callable[[Item, Value], None],
 ) -> list[Item]:
     """On this machine. Returns the items that need more than their share of the memory."""
-    import dask.multiprocessing
-    import dask.threaded
-    from dask.callbacks import Callback
-
-    left: list[Item] = []
-
-    def note(key: tuple[str, int], result: Value | PastShare, *state: Any) -> None:
-        if isinstance(result, PastShare):
-            left.append(items[key[1]])
-        else:
-            on_result(items[key[1]], result)
-
-    pool: Executor
-    if processes:
-        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), initializer=_follow_parent)
-        get = partial(dask.multiprocessing.get, chunksize=1, optimize_graph=False)
-    else:
-        pool, get = ThreadPoolExecutor(jobs), dask.threaded.get
+    pool: Executor = (
+        ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+        if processes
+        else ThreadPoolExecutor(jobs)
+    )
+    left, waiting, running = list[Item](), iter(items), dict[Future[Value | PastShare], Item]()
     try:
-        with Callback(posttask=note):
-            for start in range(0, len(items), _TASKS_IN_FLIGHT):
-                numbers = range(start, min(start + _TASKS_IN_FLIGHT, len(items)))
-                graph = {("uaf", number): (partial(task, items[number]),) for number in numbers}
-                get(graph, list(graph), pool=pool)
+        while running := running | {pool.submit(task, item): item for item in islice(waiting, jobs - len(running))}:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                item, result = running.pop(future), future.result()
+                if isinstance(result, PastShare):
+                    left.append(item)
+                else:
+                    on_result(item, result)
     except BrokenExecutor as error:
         raise InputError(
             "a worker process was killed, most likely for memory; rerun with --skip-existing --jobs 1"
         ) from error
-    except UafError as error:
-        # Dask appends the worker's traceback to the message.
-        raise getattr(error, "exception", error) from None
     finally:
         pool.shutdown(cancel_futures=True)
     return left
