@@ -21,7 +21,7 @@ def _combined(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-def _from_schema(name: str) -> Decorator:
+def from_schema(name: str) -> Decorator:
     """Click passes the text on unchecked, and None for an option that was left out."""
     option = OPTIONS[name]
     if option["type"] is SWITCH:
@@ -37,7 +37,7 @@ def settings_options(*groups: str) -> Decorator:
         metavar="NAME|FILE",
         help="A preset (see 'uaf presets'), a YAML file or a run.json. Flags win over it.",
     )
-    return _combined(config, *(_from_schema(name) for group in groups for name in options_in(group)))
+    return _combined(config, *(from_schema(name) for group in groups for name in options_in(group)))
 
 
 inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)

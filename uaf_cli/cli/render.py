@@ -9,6 +9,7 @@ from uaf_cli.cli import options
 from uaf_cli.cli.console import Console
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.render.styles import STYLES
+from uaf_cli.settings import parsed
 
 
 def _pixel(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, ...] | None:
@@ -42,6 +43,7 @@ def _pixel(context: click.Context, parameter: click.Parameter, text: str | None)
 @click.option("--pixel", metavar="ROW,COLUMN", callback=_pixel, help="A pixel as that reference instead.")
 @click.option("--slice", "z", type=click.IntRange(0), metavar="Z", help="Of a volume. Default: the middle one.")
 @click.option("--time", type=click.IntRange(0), metavar="T", help="Of a time series. Default: 0.")
+@options.from_schema("pixel_size")
 @click.option("--plain", is_flag=True, help="No scale bar, and no enlarging of small maps.")
 @options.reporting
 def command(
@@ -52,6 +54,7 @@ def command(
     pixel: tuple[int, int] | None,
     z: int | None,
     time: int | None,
+    pixel_size: str | None,
     plain: bool,
     as_json: bool,
     quiet: bool,
@@ -69,7 +72,7 @@ def command(
         from uaf_cli.files.faults import one_input
         from uaf_cli.runs.drawing import Selection, draw_run, find_runs
 
-        selection = Selection(label, pixel, z, time, plain)
+        selection = Selection(label, pixel, z, time, plain, parsed({"pixel_size": pixel_size})["pixel_size"])
         for run, folder in find_runs(runs, output).items():
             faults = set()
             for style in styles or ("summary",):

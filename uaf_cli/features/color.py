@@ -14,7 +14,7 @@ from uaf_cli.features.looks.colors import intensity_colors
 from uaf_cli.features.looks.shapes import Fill, Shape, profile
 from uaf_cli.grid.arrays import Array, Box, Points, Triple
 from uaf_cli.grid.ranks import distinct, median
-from uaf_cli.grid.raster import Light, Raster
+from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import OUTLIERS, bright_level, intensities
 from uaf_cli.kernels.mixing import mixed
 from uaf_cli.manifolds.euclidean import Euclidean, Projected, Rooted
@@ -103,8 +103,9 @@ class Color(DataKind):
 
     def for_measuring(self, frames: Sequence[Raster]) -> tuple[DataKind, Sequence[Raster]]:
         """Intensities are measured as they were recorded, whatever colour space told the labels apart."""
-        plain = Color(replace(self.recipe, color_space="plain", bands=None, flatten=False))
-        return plain, [replace(frame.encoded(white=1.0), light=Light()) for frame in frames]
+        recorded = [frame.as_recorded() for frame in frames]
+        shape = self.recipe.value_shape if frames[0].channels is None else recorded[0].value_shape
+        return Color(replace(self.recipe, value_shape=shape, color_space="plain", bands=None, flatten=False)), recorded
 
     def colors(self, points: Points, reference: Points) -> Array:
         if not self._lab:

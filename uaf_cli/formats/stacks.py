@@ -1,6 +1,7 @@
 """Several images as the slices, time points or channels of one."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -84,11 +85,19 @@ def stacked(
     dtype = np.complex128 if any(part.is_complex for part in parts) else np.float32 if is_exact else np.float64
     stack = _Stack(parts, along, axes, shape, np.dtype(dtype))
     encoding = Encoding(parts[0].full_scale, calibration=parts[0].encoding.calibration)
-    raster = Raster(lazy.held(stack, axes, options), axes, encoding)
+    names = _channel_names(paths) if along == "c" else parts[0].channel_names
+    raster = Raster(lazy.held(stack, axes, options), axes, encoding, channel_names=names)
     # No slice says how far the next one is.
     sizes = {axis: size for axis, size in first.placement.pixel_size.items() if axis != along}
     placement = replace(first.placement, pixel_size=sizes, shifted_rows=None)
     return replace(first, raster=raster, family=family, placement=placement, warnings=warnings)
+
+
+def _channel_names(paths: Sequence[Path]) -> tuple[str, ...]:
+    """The words in which the files' names differ, such as DAPI in well_A1_DAPI.tif."""
+    words = [re.split(r"[_\s.-]+", path.stem) for path in paths]
+    shared = set.intersection(*map(set, words))
+    return tuple("_".join(word for word in own if word not in shared) for own in words)
 
 
 def _require_alike(path: Path, image: Image, first_path: Path, first: Image, along: str) -> None:

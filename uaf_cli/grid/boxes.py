@@ -2,7 +2,9 @@
 
 import itertools
 
-from uaf_cli.grid.arrays import Box, Triple
+import numpy as np
+
+from uaf_cli.grid.arrays import Array, Box, Triple
 
 
 def tiling(grid: Triple, size: Triple) -> list[Box]:
@@ -42,6 +44,17 @@ def centred(box: Box, steps: Triple) -> Box:
         slice(span.start + (min(step, span.stop - span.start) - 1) // 2, span.stop)
         for span, step in zip(box, steps, strict=True)
     )
+
+
+def beside_gaps(shown: Array, beyond: bool = False) -> Array:
+    """The pixels of (z, y, x) that share a side with one that is not shown. `beyond` says if the outside is."""
+    beside = np.zeros(shown.shape, bool)
+    for axis in range(len(shown) == 1, 3):
+        marks, hidden = np.moveaxis(beside, axis, 0), ~np.moveaxis(shown, axis, 0)
+        marks[1:] |= hidden[:-1]
+        marks[:-1] |= hidden[1:]
+        marks[[0, -1]] |= not beyond
+    return beside
 
 
 def size_of(box: Box) -> Triple:

@@ -21,6 +21,7 @@ _METRES = {
         ("mm millimeter", 1e-3),
         ("cm centimeter", 1e-2),
         ("m meter", 1.0),
+        ("km kilometer", 1e3),
     )
     for name in names.split()
 }
@@ -53,6 +54,10 @@ class Placement:
         geo = dict(zip(keys[4::4], keys[7::4], strict=False))
         is_metric = self.unit == "map unit" and _METRIC_MAP.items() <= geo.items()
         return "m" if is_metric else unit_symbol(self.unit)
+
+    def sizes_along(self, dimensions: int) -> dict[str, float] | None:
+        """The pixel size, if it is known along every axis of an image or a volume."""
+        return self.pixel_size if self.pixel_size.keys() >= set("zyx"[-dimensions:]) else None
 
     def set_affine(self, vectors: Any) -> None:
         """From the steps along x, y and z and the first voxel's place, all as right, anterior, superior."""

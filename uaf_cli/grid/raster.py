@@ -54,6 +54,9 @@ class Raster:
     #: Where one of these is 0, there is no data. A 2-D mask serves every slice.
     masks: tuple["Raster", ...] = ()
     marks: Marks | None = None
+    #: What the file calls its channels, and those that are read, if not all.
+    channel_names: tuple[str, ...] = ()
+    channels: tuple[int, ...] | None = None
     #: The time point that is read, and its light.
     time: int = 0
     light: Light = field(default_factory=Light)
@@ -119,11 +122,20 @@ class Raster:
     @cached_property
     def value_shape(self) -> tuple[int, ...]:
         """The shape of one pixel's value, (channels,) or a matrix's."""
+        if self.channels is not None:
+            return (len(self.channels),)
         stored = tuple(length for length, axis in zip(self.data.shape, self.axes, strict=True) if axis == "c")
         if len(stored) > 1 and self.matrices:
             return stored
         pixel = np.zeros((math.prod(stored) - (self.encoding.alpha is not None), 1), self.data.dtype)
         return (len(self.encoding.decode(pixel) if self.encoding.decode else pixel),)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of all channels, or none unless each has its own."""
+        names = self.channel_names
+        is_whole = all(names) and replace(self, channels=None).value_shape == (len(set(names)),) == (len(names),)
+        return names if is_whole else ()
 
     @cached_property
     def full_scale(self) -> float:
@@ -139,6 +151,10 @@ class Raster:
 
     def encoded(self, **changes: Any) -> "Raster":
         return replace(self, encoding=self.encoding._replace(**changes))
+
+    def as_recorded(self) -> "Raster":
+        """For measuring: all channels, in the samples' own units and light."""
+        return replace(self.encoded(white=1.0), light=Light(), channels=None)
 
     def without(self, *values: float | None) -> "Raster":
         """With these stored values as no data too."""
@@ -254,7 +270,8 @@ class Raster:
         if self.masks:
             valid &= self.unmasked(box, step)
         block = np.concatenate([block.real, block.imag]) if self.is_complex else block
-        return self.encoding.decode(block) if self.encoding.decode else block, valid
+        block = self.encoding.decode(block) if self.encoding.decode else block
+        return block if self.channels is None else block[list(self.channels)], valid
 
     def _finished(self, samples: Array, valid: Array, box: Box, step: Triple, scaled: bool, ones: Any = 1.0) -> Array:
         """`ones` is what a sample of 1 in every channel has become."""

@@ -1,6 +1,7 @@
 """Arrays that are given in Python, with their masks and what their attributes declare."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,12 @@ def raster_of(array: Any, options: ReadOptions) -> Raster:
     names = getattr(array, "dims", ())
     axes = axes_for(values.shape, options, letters_of(names) if isinstance(names, tuple) else None)
     raster = Raster(np.asarray(values), axes)
+    if (
+        "c" in axes
+        and isinstance(names, tuple)
+        and (band := names[axes.index("c")] if names else None) in getattr(array, "coords", ())
+    ):
+        raster = replace(raster, channel_names=tuple(map(str, array.coords[band].values)))
     if isinstance(attributes, Mapping):
         raster = as_declared(raster, attributes)
     if isinstance(values, np.ma.MaskedArray):

@@ -17,6 +17,7 @@ from uaf_cli.files.sidecars import gdal_sidecars, is_plain_folder
 from uaf_cli.files.source import natural_order
 from uaf_cli.formats.stacks import stacked
 from uaf_cli.grid.raster import Raster
+from uaf_cli.inputs.adjusting import adjusted
 from uaf_cli.inputs.arrays import in_memory
 from uaf_cli.settings.parts import ReadOptions
 
@@ -33,7 +34,7 @@ def open_image(path: Path, options: ReadOptions, files: Sequence[Path] = ()) -> 
             if isinstance(mask.raster.data, np.ndarray) and not mask.raster.data.any():
                 raise InputError(f"the mask {options.mask} is 0 everywhere; make it nonzero where the data is")
             image.warnings += _doubts_about(mask, image)
-        return replace(image, raster=within_limits(raster))
+        return adjusted(replace(image, raster=within_limits(raster)), options)
 
 
 def _open(path: Path, options: ReadOptions, files: Sequence[Path] = ()) -> Image:

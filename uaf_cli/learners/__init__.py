@@ -53,6 +53,9 @@ def look_for(data: Data, asked: Settings) -> dict[str, Any]:
     if "by" in left_open and asked.neighborhood is None and learner == "default":
         left_open.append("neighborhood")
     allowed = [name for name in LOOKS if _DECIDED_BY.get(name, "by") in left_open]
+    if asked.counts and learner == "default" and labels == 2 and asked.objects in (None, ("bright",), ("dark",)):
+        # Each object will get its own threshold, which does what the other looks would.
+        allowed = [name for name in allowed if name == "hue" and data.frames[0].value_shape != (1,)]
     best = ranked_looks(data.frames, labels, allowed)[0] if allowed and asked.by in (None, "values") else "values"
     # The pool of features that strokes choose from holds the textures.
     options = LOOKS["values" if has_pool and best == "texture" else best]

@@ -55,7 +55,9 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
         # Numbered as the labels are, by falling size.
         order = np.argsort(-sizes, kind="stable")
         region_map = np.append(0, np.argsort(order) + 1).astype(np.min_scalar_type(len(order)))[numbers]
-        shapes = shapes_of(region_map, [(time, frame.whole) for time, frame in enumerate(frames)], len(order))
+        # Unindexed points lie along most borders, so only a mask cuts a grain.
+        parts = [(time, frame.whole) for time, frame in enumerate(frames)]
+        shapes = shapes_of(region_map, parts, len(order), lambda time, box: frames[time].unmasked(box))
         scatters = np.concatenate([grains.scatters for grains in found])
         values = kind.described(columns(means, order), scatters[order])
         learned.regions = region_map, Regions(rows[order], shapes, values)

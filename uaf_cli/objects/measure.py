@@ -25,13 +25,19 @@ def measure(
     labels = connect(labels_of_parts, parts, region_map)
     kind, frames = dictionary.kind.for_measuring(frames)
     order = np.argsort(dictionary.ids)
-    # Pooled features and views say nothing of a colour, but its mean is one step from anywhere.
+    # Pooled features, views and single channels say nothing of a colour, but its mean is one step from anywhere.
     blank = np.zeros((len(dictionary), *kind.manifold.point_shape))
     known = (
         kind.manifold.pack(blank)
-        if dictionary.recipe.pool or dictionary.recipe.is_view
+        if dictionary.recipe.pool
+        or dictionary.recipe.is_view
+        or kind.recipe.value_shape != dictionary.recipe.value_shape
         else as_points(dictionary, kind.manifold)
     )
     start = columns(known, order[np.searchsorted(dictionary.ids[order], labels)])
     means, scatters = means_of(kind, frames, region_map, parts, start)
-    return Regions(labels, shapes_of(region_map, parts, len(labels)), kind.described(means, scatters))
+    return Regions(
+        labels,
+        shapes_of(region_map, parts, len(labels), lambda time, box: region_map[(time, *box)] > 0),
+        kind.described(means, scatters),
+    )

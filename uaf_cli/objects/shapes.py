@@ -1,12 +1,13 @@
 """Sums over each region's pixels, from which its size, place and form follow."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from uaf_cli.grid.arrays import Array, Box
+from uaf_cli.grid.boxes import beside_gaps, grown, within
 from uaf_cli.kernels.jit import kernel
 
 #: A time point and a box. A map of regions is a (t, z, y, x) array, or anything that slices like one; 0 is no data.
@@ -25,19 +26,23 @@ class Shapes:
     centroids: Array
     #: (regions, 3, 3), of the pixels' places.
     covariances: Array
+    #: Whether it shares a side with the image's edge or with a pixel that is not shown.
+    is_cut: Array
 
 
-def shapes_of(region_map: Any, parts: Sequence[Part], count: int) -> Shapes:
+def shapes_of(region_map: Any, parts: Sequence[Part], count: int, shown: Callable[[int, Box], Array]) -> Shapes:
     times, pixels = np.zeros(count, np.int64), np.zeros(count, np.int64)
     anchors, starts, stops, sums = (np.zeros((count, 3), np.int64) for _ in range(4))
-    products = np.zeros((count, 3, 3))
+    products, is_cut = np.zeros((count, 3, 3)), np.zeros(count + 1, bool)
     for time, box in parts:
         ids = np.ascontiguousarray(region_map[(time, *box)], np.int64)
         corner = np.array([span.start for span in box])
         _add_up(ids, time, corner, times, pixels, anchors, starts, stops, sums, products)
+        around = grown(box, (1, 1, 1), region_map.shape[1:])
+        is_cut[ids[beside_gaps(shown(time, around))[within(box, around)]]] = True
     means = sums / pixels[:, None]
     covariances = products / pixels[:, None, None] - means[:, :, None] * means[:, None]
-    return Shapes(times, pixels, starts, stops, anchors + means, covariances)
+    return Shapes(times, pixels, starts, stops, anchors + means, covariances, is_cut[1:])
 
 
 @kernel

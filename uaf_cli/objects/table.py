@@ -1,5 +1,6 @@
 """The table of regions. Its geometry is that of scikit-image's regionprops."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -11,6 +12,13 @@ from uaf_cli.objects.shapes import Shapes
 
 #: A smaller share of the longest axis's variance is rounding.
 _FLAT = 1e-13
+
+
+def column_names(raster: Raster) -> list[str]:
+    """For each channel its name, or its number where it has none or that would head another column too."""
+    numbers = [str(number + 1) for number in range(math.prod(raster.as_recorded().value_shape))]
+    is_usable = raster.names and {*numbers, *"zyx"}.isdisjoint(raster.names)
+    return list(raster.names) if is_usable else numbers
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,11 @@ class Regions:
             "major_axis": major,
             "minor_axis": minor,
             "elongation": elongation,
-            "touches_edge": ((shapes.starts == 0) | (shapes.stops == raster.grid))[:, first:].any(axis=1),
+            "touches_edge": shapes.is_cut,
             **self.values,
+            **{
+                f"mean_{name}": self.values[key]
+                for number, name in enumerate(column_names(raster), start=1)
+                if (key := f"mean_{number}") in self.values
+            },
         }

@@ -117,7 +117,7 @@ class View:
         is_plain = (
             raster.encoding.decode is None and raster.encoding.alpha is None and raster.value_shape in ((1,), (3,))
         )
-        if is_plain and raster.full_scale == 255 and not self.dictionary.recipe.raw:
+        if is_plain and raster.full_scale == 255 and raster.channels is None and not self.dictionary.recipe.raw:
             samples = self._stitched(lambda box: raster.stored(centred(box, steps), steps)[:, 0]) * (self.labels > 0)
             if samples.dtype == np.uint8 and samples.max() > 255 * DIM:
                 return np.dstack([*samples] * (3 // len(samples)))

@@ -27,6 +27,7 @@ from uaf_cli.render.scale_bar import Scale, enlarged, with_scale_bar
 from uaf_cli.render.view import View
 from uaf_cli.settings import parsed
 from uaf_cli.settings.parts import ReadOptions
+from uaf_cli.settings.value_types import sizes_in
 from uaf_cli.stored.prototypes import read_dictionary
 from uaf_cli.stored.runs import read_run
 
@@ -71,10 +72,17 @@ class Selection:
     time: int | None = None
     #: Whether to leave out scale bars, and keep the input's pixels.
     is_plain: bool = False
+    #: In place of the run's own.
+    pixel_size: str | None = None
 
 
 def draw_run(path: Path, style: str, folder: Path, selection: Selection) -> Path:
     view, source = view_of(path, selection.z, selection.time or 0)
+    if selection.pixel_size is not None:
+        sizes, unit = sizes_in(selection.pixel_size)
+        view = replace(view, pixel_size=Scale((sizes * 2)[-2], sizes[-1], unit))
+        if style == "sizes" and view.read_sizes:
+            raise InputError("its table of regions has other sizes; give --pixel-size when you label it")
     if selection.is_plain:
         view = replace(view, pixel_size=None)
     if style == "color":

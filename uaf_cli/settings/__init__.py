@@ -7,17 +7,19 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from uaf_cli.errors import SettingsError
-from uaf_cli.settings.parts import FeatureOptions, FileOptions, LearningOptions, Workers, option
-from uaf_cli.settings.value_types import DEGREES, FILE, SWITCH, choice, suggestion
+from uaf_cli.settings.parts import CountOptions, FeatureOptions, FileOptions, LearningOptions, Workers, option
+from uaf_cli.settings.value_types import DEGREES, FILE, SWITCH, WORDS, choice, suggestion
 
 FLOW_METHODS = ("uaf", "cfa", "cfb", "supervised")
 METHODS = (*FLOW_METHODS, "soft-kmeans", "em", "kmeans", "ward", "nearest")
 #: The groups of options that bear on the labels, and so on a run's record. The others are about files and machines.
 RECORDED_GROUPS = ("input", "features", "start", "strokes", "learning", "flow", "regions", "grains", "tiles")
+#: Where each object gets its own threshold, the labels need only be roughly right, and this start saves time.
+_START_FOR_COUNTING = 6
 
 
 @dataclass(frozen=True)
-class Settings(Workers, FileOptions, LearningOptions, FeatureOptions):
+class Settings(Workers, CountOptions, FileOptions, LearningOptions, FeatureOptions):
     """The whole request: the parts in `parts.py`, and the options that pick a learner."""
 
     method: str = option("uaf", choice(*METHODS), "learning", "What learns the labels. Default: uaf.")
@@ -34,6 +36,8 @@ class Settings(Workers, FileOptions, LearningOptions, FeatureOptions):
         "Label the grains of an orientation map, which this angle parts. --config grains sets 10; 2 finds subgrains.",
     )
     fill: bool = option(False, SWITCH, "grains", "Give unindexed points to the grains around them. Default: off.")
+    #: Whether the labels' objects are counted too.
+    counts: bool = False
     #: Those of `by`, `flatten` and `neighborhood` that the data has decided.
     chosen: tuple[str, ...] = field(default=(), compare=False)
     #: The version of uaf that wrote the run.json which these came from.
@@ -71,6 +75,18 @@ class Settings(Workers, FileOptions, LearningOptions, FeatureOptions):
         given = self.given - {"labels", "neighborhood", "refine", "window", "epsilon", "raw"}
         return replace(self, dictionary=dictionary, init=None, method=method, given=given)
 
+    def counting(self) -> "Settings":
+        """Unless something says what the labels are, they are two: the objects and the ground."""
+        if (self.min_size or 0) > (self.max_size or math.inf):
+            raise SettingsError(f"--min-size {self.min_size:g} is above --max-size {self.max_size:g}; swap them")
+        if self.misorientation is not None:
+            raise SettingsError("grains are objects already; use uaf label --config grains")
+        is_said = any(each is not None for each in (self.labels, self.strokes, self.dictionary, self.init))
+        numbers = [int(word[:4]) for word in self.objects or () if word.isdecimal()]
+        if is_said or numbers:
+            return replace(self, counts=True, labels=self.labels if is_said else max(2, *numbers))
+        return replace(self, counts=True, labels=2, initial_labels=self.initial_labels or _START_FOR_COUNTING)
+
     def checked(self) -> "Settings":
         """Refuse combinations of options that contradict each other."""
         if self.init is not None and self.dictionary is not None:
@@ -102,7 +118,7 @@ class Settings(Workers, FileOptions, LearningOptions, FeatureOptions):
 
     def as_record(self) -> dict[str, Any]:
         """The options that bear on the labels, as plain JSON values."""
-        record = {name: getattr(self, name) for name in options_in(*RECORDED_GROUPS)}
+        record = {name: getattr(self, name) for name in options_in(*RECORDED_GROUPS, *["objects"] * self.counts)}
         for name, value in record.items():
             if OPTIONS[name]["type"] is FILE and value is not None:
                 record[name] = os.path.abspath(value) if isinstance(value, str) else None  # noqa: PTH100
@@ -150,7 +166,12 @@ def _parse(name: str, value: Any, source: str) -> Any:
     ):
         return default
     try:
-        if isinstance(value, list | dict) and value_type is not FILE and name != "symmetry":
+        if (
+            isinstance(value, list | dict)
+            and value_type is not FILE
+            and name != "symmetry"
+            and value_type.parse is not WORDS.parse
+        ):
             raise ValueError("a single value")
         return value_type.parse(value)
     except ValueError as wanted:

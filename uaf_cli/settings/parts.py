@@ -7,7 +7,20 @@ from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
-from uaf_cli.settings.value_types import AXES, FILE, SAMPLE, SWITCH, SYMMETRY, ValueType, choice, number, whole
+from uaf_cli.settings.value_types import (
+    AXES,
+    CROP,
+    FILE,
+    PIXEL_SIZE,
+    SAMPLE,
+    SWITCH,
+    SYMMETRY,
+    WORDS,
+    ValueType,
+    choice,
+    number,
+    whole,
+)
 
 MOST_LABELS = 4096
 LARGEST_WINDOW = 1001
@@ -104,6 +117,15 @@ class ReadOptions(ValueOptions):
     axes: str | None = option(None, AXES, "input", "The input's axes, such as zyx or tcyx.")
     mask: Any = option(None, FILE, "input", "An image that is 0 where the input holds no data.")
     nodata: float | None = option(None, SAMPLE, "input", "This stored value stands for no data.")
+    channel: tuple[str, ...] | None = option(
+        None, WORDS, "input", "Label on these channels, such as 2, green or DAPI,GFP. All are measured."
+    )
+    crop: str | None = option(
+        None, CROP, "input", "Leave out all but these rows and columns, such as 0:690,0:1024. Outputs keep their shape."
+    )
+    pixel_size: str | None = option(
+        None, PIXEL_SIZE, "input", "Such as 0.65um, or 2,0.3,0.3um for z,y,x. Default: from the file."
+    )
     stack: str | None = option(
         None,
         choice("z", "t", "c"),
@@ -173,6 +195,26 @@ class LearningOptions:
     )
     probabilities: bool = option(False, SWITCH, "regions", "Also give each pixel's confidence, from 0 to 1.")
     regions: bool = option(False, SWITCH, "regions", "Also give a map of the connected regions, and their table.")
+
+
+@dataclass(frozen=True)
+class CountOptions:
+    """What the objects are. Sizes are diameters, in the unit of the pixel size or else in pixels."""
+
+    objects: tuple[str, ...] | None = option(
+        None,
+        WORDS._replace(metavar="bright|dark|ID|NAME"),
+        "objects",
+        "What to count: the bright or the dark objects, or these labels. Default: from the data.",
+    )
+    diameter: float | None = option(None, number(), "objects", "That of a usual object. Default: from the data.")
+    min_size: float | None = option(
+        None, number(zero=True), "objects", "Drop objects of a smaller diameter. Default: drop specks."
+    )
+    max_size: float | None = option(None, number(), "objects", "Drop objects of a larger diameter.")
+    exclude_edge: bool = option(False, SWITCH, "objects", "Drop objects that the edge, the mask or no data cuts.")
+    split: bool = option(True, SWITCH, "objects", "Part objects that touch. Default: on.")
+    fill_holes: bool = option(True, SWITCH, "objects", "Count an object's holes as part of it. Default: on.")
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -106,6 +107,49 @@ def _parse_symmetry(value: Any) -> tuple[str, ...]:
     return tuple(choice(*LAUE_CLASSES, *OTHER_SETTINGS, aliases=ALIASES).parse(name) for name in names)
 
 
+def _parse_words(value: Any) -> tuple[str, ...]:
+    parts = value if isinstance(value, list | tuple) else str(value).split(",")
+    words = tuple(str(part).strip() for part in parts)
+    if not (words and all(words)) or isinstance(value, bool | Mapping):
+        raise ValueError("a number from 1 or a name, or several with commas between them")
+    return words
+
+
+def sizes_in(text: str) -> tuple[list[float], str]:
+    """The numbers and the unit of a pixel size."""
+    found = re.fullmatch(r"(.*?)\s*([nuµμmck]?m)", text.strip())
+    # The unit may stand after each number.
+    sizes = [_as_float(part.strip().removesuffix(found[2])) for part in found[1].split(",")] if found else []
+    if not (found and len(sizes) <= 3 and all(1e-30 < size < 1e30 for size in sizes)):
+        raise ValueError("a size with its unit (nm, um, mm, cm, m or km), such as 0.65um, or 2,0.3,0.3um for z,y,x")
+    return sizes, "µm" if found[2][0] in "uμ" else found[2]
+
+
+def _parse_pixel_size(value: Any) -> str:
+    sizes, unit = sizes_in(str(value))
+    return ",".join(f"{size:.15g}" for size in sizes) + unit.replace("µ", "u")
+
+
+def spans_in(text: str) -> tuple[slice, slice]:
+    """The rows and the columns of a crop."""
+    found = re.fullmatch(r"(-?\d{1,12})?:(-?\d{1,12})?(?:,(-?\d{1,12})?:(-?\d{1,12})?)?", text)
+    if not found:
+        raise ValueError("rows, then columns, as in 0:690,0:1024")
+    top, bottom, left, right = (end and int(end) for end in found.groups())
+    return slice(top, bottom), slice(left, right)
+
+
+def _parse_crop(value: Any) -> str:
+    """In Python also slices."""
+    parts = value if isinstance(value, tuple) else (value,)
+    words = (f"{part.start}:{part.stop}" if isinstance(part, slice) and not part.step else str(part) for part in parts)
+    spans_in(text := ",".join(words).replace("None", "").replace(" ", ""))
+    return text
+
+
+WORDS = ValueType("N|NAME", _parse_words)
+PIXEL_SIZE = ValueType("SIZE", _parse_pixel_size)
+CROP = ValueType("ROWS,COLUMNS", _parse_crop)
 SWITCH = ValueType("", _parse_switch)
 FILE = ValueType("FILE", _parse_file)
 AXES = ValueType("AXES", _parse_axes)

@@ -1,6 +1,7 @@
 """Zarr arrays and OME-Zarr images, read and written chunk by chunk."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,7 @@ def read_zarr(path: Path, options: ReadOptions) -> Image:
         if "_ARRAY_DIMENSIONS" in array.attrs and not described and not _is_level(path):
             # In Zarr 2, xarray keeps its fill value here.
             raster = raster.without(array.metadata.fill_value)
-        image = Image(raster, "zarr")
+        image = Image(replace(raster, channel_names=_channel_names(_attributes(node))), "zarr")
         units = [axis.get("unit", "") for axis in entries]
         _read_placement(image, described, units)
         if described:
@@ -59,6 +60,13 @@ def read_zarr(path: Path, options: ReadOptions) -> Image:
         elif not _is_level(path):
             _place_as_xarray_does(image, array, path.absolute().parent if array.path == "" else path)
     return image
+
+
+def _channel_names(attributes: dict[str, Any]) -> tuple[str, ...]:
+    try:
+        return tuple(str(channel["label"]) for channel in attributes["omero"]["channels"])
+    except (KeyError, TypeError):
+        return ()
 
 
 def _named_axes(array: Any, described: dict[str, Any], entries: list[dict[str, Any]]) -> str | None:

@@ -60,7 +60,7 @@ def read_gdal(path: Path, options: ReadOptions) -> Image:
         raster = with_no_data(_raster_of(dataset, axes or "cyx", options), dataset, options)
         for band in (band for band, role in enumerate(dataset.colorinterp, start=1) if role.name == "alpha"):
             raster = raster.masked_by(Raster(lazy.held(Bands(dataset, (band,)), "cyx", options), "cyx"))
-        image = Image(raster, "tiff")
+        image = Image(replace(raster, channel_names=tuple(name or "" for name in dataset.descriptions)), "tiff")
         if axes is None and options.axes is None:
             image.warnings.append(f"its axis {further[0]} is read as channels; if it is not, add --axes tyx or zyx")
         place_as(image, dataset, is_swapped=bool(variable) and _is_swapped(file, str(variable)))

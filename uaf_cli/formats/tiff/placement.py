@@ -35,7 +35,7 @@ def read_placement(contents: Contents, series: Any, image: Image, turned: bool) 
         image.placement.stated["resolution"] = {"resolution": (float(across), float(down)), "resolutionunit": unit}
         if per_inch := {2: 1.0, 3: 2.54, 4: 25.4, 5: 25400.0}.get(unit):
             image.placement.set_pixel_size(size_from_dpi(across * per_inch, down * per_inch), "µm")
-    if contents.ome is not None and (pixels := _pixels_of(contents.ome, series)) is not None:
+    if contents.ome is not None and (pixels := pixels_of(contents.ome, series)) is not None:
         _read_ome(pixels, image, turned)
     elif described:
         _read_imagej(described, image)
@@ -47,7 +47,7 @@ def read_placement(contents: Contents, series: Any, image: Image, turned: bool) 
         )
 
 
-def _pixels_of(ome: ElementTree.Element, series: Any) -> ElementTree.Element | None:
+def pixels_of(ome: ElementTree.Element, series: Any) -> ElementTree.Element | None:
     """tifffile leaves out the images whose files are missing, and then only their names tell which is which."""
     images, siblings = elements(ome, "Image"), series.parent.series
     if len(images) == len(siblings):

@@ -1,6 +1,9 @@
 """Reading TIFF, with the axes that ImageJ and OME name."""
 
 import math
+import re
+from dataclasses import replace
+from html import unescape
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -16,9 +19,19 @@ from uaf_cli.formats.arrays.npy import MappedArray
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.formats.pictures.common import ORIENTATION_TAG, upright
 from uaf_cli.formats.tiff.instruments import rows_above_data_bar
-from uaf_cli.formats.tiff.placement import GEO_TAGS, read_placement
+from uaf_cli.formats.tiff.placement import GEO_TAGS, pixels_of, read_placement
 from uaf_cli.formats.tiff.samples import interpreted
-from uaf_cli.formats.tiff.series import CUT, Picture, contents_of, ends_properly, files_of, is_whole, path_of
+from uaf_cli.formats.tiff.series import (
+    CUT,
+    Contents,
+    Picture,
+    contents_of,
+    elements,
+    ends_properly,
+    files_of,
+    is_whole,
+    path_of,
+)
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import thread_count
 from uaf_cli.settings.parts import ReadOptions
@@ -62,7 +75,9 @@ def read_tiff(path: Path, options: ReadOptions) -> Image:
                 raster = raster.masked_by(_raster_of(Picture(mask), "yx", orientation, options))
         if (rows := rows_above_data_bar(file, page)) is not None and orientation == 1:
             raster = raster.masked_by(rows)
-        image = Image(raster, "tiff", warnings=contents.warnings)
+        image = Image(
+            replace(raster, channel_names=_channel_names(contents, series, raster)), "tiff", warnings=contents.warnings
+        )
         image.needs_gdal = "the mask of its LERC compression" if page.compression == _LERC else ""
         if "NODATA_VALUES" in (file.gdal_metadata or ""):
             image.needs_gdal = "its no-data colour"
@@ -73,6 +88,17 @@ def read_tiff(path: Path, options: ReadOptions) -> Image:
             note = f"a channel is marked as opacity and only masks; if it is data, add --axes {raster.axes}"
             image.warnings.append(note)
     return image
+
+
+def _channel_names(contents: Contents, series: Any, raster: Raster) -> tuple[str, ...]:
+    """As OME, ImageJ or GDAL state them."""
+    if contents.ome is not None and (pixels := pixels_of(contents.ome, series)) is not None:
+        return tuple(node.get("Name") or node.get("Fluor") or "" for node in elements(pixels, "Channel"))
+    if isinstance(labels := (contents.file.imagej_metadata or {}).get("Labels"), list):
+        # ImageJ labels every plane, channels first. Further lines hold an instrument's notes.
+        return tuple(str(label).partition("\n")[0] for label in labels[: raster.value_shape[0]])
+    bands = re.findall(r'sample="(\d{1,9})" role="description">([^<]*)<', contents.file.gdal_metadata or "")
+    return tuple(unescape(unescape(name)) for _, name in sorted(bands, key=lambda band: int(band[0])))
 
 
 def _shape_of(picture: Picture) -> tuple[int, ...]:
