@@ -95,6 +95,8 @@ class Dictionary:
     variants: Variants | None = None
     #: In a view, whose points are no colours: each label's mean colour, (labels, channels).
     mean_colors: Array | None = None
+    #: Where a prototypes file gives any: each label's name, or "".
+    names: tuple[str, ...] | None = None
 
     @classmethod
     def of(cls, recipe: Recipe, assignment: Assignment, points: Points) -> "Dictionary":
@@ -166,6 +168,7 @@ class Dictionary:
             colors=self.colors[:kept],
             penalties=self.penalties[order],
             mean_colors=None if self.mean_colors is None else self.mean_colors[order],
+            names=self.names and tuple(self.names[row] for row in order),
             unjoined=Unjoined(self.points, self.penalties) if self.assignment.joins else None,
         )
         return ranked.counted(counts[order]), order

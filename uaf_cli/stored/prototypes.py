@@ -43,6 +43,8 @@ def prototypes_text(dictionary: Dictionary) -> str:
         {"id": number, "share": share, "color": color, **entry} | ({"penalty": penalty} if has_penalties else {})
         for number, share, color, penalty, entry in zip(*rows, entries, strict=True)
     ]
+    for label, name in zip(labels, dictionary.names or (), strict=False):
+        label.update({"name": name} if name else {})
     if dictionary.variants is not None:
         points, owners = dictionary.variants
         for row, label in enumerate(labels):
@@ -160,7 +162,9 @@ def _dictionary_from(record: Any) -> Dictionary:
         owners = np.repeat(np.arange(len(lists)), [len(entries) for entries in lists])
         has_variants = any("variants" in label for label in labels)
         variants = Variants(manifold.from_entries(list(itertools.chain(*lists))), owners) if has_variants else None
-    return Dictionary(recipe, how, points, np.array(ids), shares, colors, penalties, unjoined, variants, means)
+    names = tuple(str(label.get("name") or "") for label in labels)
+    dictionary = Dictionary(recipe, how, points, np.array(ids), shares, colors, penalties, unjoined, variants, means)
+    return replace(dictionary, names=names if any(names) else None)
 
 
 def _assignment_from(stored: dict[str, Any], version: int) -> Assignment:
