@@ -1,0 +1,144 @@
+"""Give each object a threshold of its own.
+
+Every connected part of the pixels above some height is a candidate, and these nest as a tree. A candidate scores
+
+    Σ along its outline of ((slope / quiet)ᵖ − clearᵖ),
+
+times powers of its size and its roundness. Of all sets of candidates that do not overlap, the one with the highest sum
+is the foreground. So a dim object counts as a bright one does, shading has no outline, and noise alone gives nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.ranks import median
+from uaf_cli.kernels.jit import kernel
+from uaf_cli.kernels.sets import root_of
+from uaf_cli.objects.relief import Relief, falling_order
+
+#: An outline counts where it is this many times as steep as the quiet ground. Noise seldom keeps that up all around.
+_CLEAR = 2.5
+#: p. Below 1, an object's whole outline beats the steeper one of a spot inside it.
+_SLOPE_POWER = 0.7
+#: Each object pays for an outline this many blurs across, which chance alone does not earn.
+_PRICE_BLURS = 2.5
+#: The many outlines in a grainy object would add up to more than its own, but for this.
+_SIZE_POWER = 0.2
+#: A ragged outline is long, and would win by that alone.
+_ROUNDNESS_POWER = 0.5
+#: With less than this share of the pixels, objects cannot be what most of the edge looks like.
+_MINORITY = 0.3
+#: Outlines on smooth noise stay below this clearness, and that merit for each pixel.
+_CHANCE_CLEARNESS, _CHANCE_MERIT = 0.6, 0.002
+
+
+class Outlines(NamedTuple):
+    foreground: Array
+    #: How much they look like objects: their size, by how round, whole and clear they are.
+    merit: float
+    #: The mean logarithm of their slope over the least that counts.
+    clearness: float
+
+    @property
+    def are_chance(self) -> bool:
+        """A blotchy ground makes a few faint outlines. Objects are clearer, or more."""
+        return self.clearness < _CHANCE_CLEARNESS and self.merit < _CHANCE_MERIT * self.foreground.size
+
+
+def outlines_in(relief: Relief) -> Outlines:
+    height, slope, valid = (relief.framed(each).ravel() for each in (relief.height, relief.slope, relief.valid))
+    order, dimensions = falling_order(height, np.flatnonzero(valid)), len(relief.axes)
+    gain = (slope / np.float32(relief.quiet)) ** np.float32(_SLOPE_POWER) - np.float32(_CLEAR**_SLOPE_POWER)
+    parents, sums = np.empty(len(order), np.int32), np.empty((len(order), 5))
+    ranks = np.full(len(height), -1, np.int32)
+    ranks[order] = np.arange(len(order))
+    offsets, distances = relief.steps(False)
+    _own_faces(ranks, height, slope, gain, offsets, (1 / distances).astype(np.float32), sums)
+    _grow(order, ranks, offsets, parents, np.empty((2, len(order)), np.int32), sums)
+    price = _CLEAR**_SLOPE_POWER * np.pi * (_PRICE_BLURS * relief.blur) ** (dimensions - 1)
+    # What the edge and the gaps cut off says nothing. The ground is what they cut most.
+    hopeful = np.flatnonzero((sums[:, 3] * relief.voxel > price) & (sums[:, 2] < sums[:, 2].max() / 2))
+    size, outline, cut, gains, slopes = np.multiply(sums.take(hopeful, axis=0).T, relief.voxel, order="C")
+    outline = outline.clip(1e-9)
+    roundness, seen = np.minimum(_least_outline(size, dimensions) / (outline + cut), 1), outline / (outline + cut)
+    scores, owners = np.zeros(len(order)), np.empty_like(parents)
+    scores[hopeful] = (gains - price) * size**_SIZE_POWER * roundness**_ROUNDNESS_POWER * seen
+    _choose(parents, scores, np.zeros(len(order)), owners)
+    foreground = np.zeros(len(height), bool)
+    foreground[order] = owners >= 0
+    chosen = owners[hopeful] == hopeful
+    clear = size[chosen] * np.log((slopes[chosen] / outline[chosen] / (_CLEAR * relief.quiet)).clip(1))
+    merit = clear @ (roundness[chosen] ** 4 * seen[chosen] ** 3)
+    if 0 < foreground.sum() < _MINORITY * len(order):
+        # Few objects differ from what lies along the image's edge. What does not are the holes of rings.
+        level, usual = height[foreground].mean(), median(relief.height[relief.at_edge & relief.valid])
+        rim = np.average(height[order[hopeful[chosen]]], weights=size[chosen])
+        merit *= np.clip((level - usual) / max(level - rim, 1e-9), 0, 1)
+    return Outlines(relief.unframed(foreground), float(merit), float(clear.sum() / (size[chosen].sum() or 1)))
+
+
+def _least_outline(size: Array, dimensions: int) -> Array:
+    """That of a disc or a ball of this size."""
+    return np.sqrt(4 * np.pi * size) if dimensions == 2 else np.cbrt(36 * np.pi * size**2)
+
+
+@kernel
+def _own_faces(
+    ranks: Array, height: Array, slope: Array, gain: Array, offsets: Array, areas: Array, sums: Array
+) -> None:
+    """sums[rank] become a pixel's share of a candidate's size, outline, cut rim, and gain and slope along the outline.
+
+    A face between two pixels counts by the cosine of its angle to the outline, which makes a staircase as long as the
+    curve. The higher pixel adds it and the lower takes it away, so in a sum only the outline's faces remain.
+    """
+    for here in range(len(ranks)):
+        if ranks[here] < 0:
+            continue
+        outline = cut = gains = slopes = 0.0
+        for step in range(len(offsets)):
+            there = here + offsets[step]
+            if ranks[there] < 0:
+                cut += areas[step]
+                continue
+            fall = (height[here] - height[there]) * areas[step]
+            face = fall / max((slope[here] + slope[there]) / 2, abs(fall), 1e-12) * areas[step]
+            outline += face
+            gains += face * (gain[here] + gain[there]) / 2
+            slopes += fall * areas[step]
+        own = ranks[here]
+        sums[own, 0], sums[own, 1], sums[own, 2], sums[own, 3], sums[own, 4] = 1.0, outline, cut, gains, slopes
+
+
+@kernel
+def _grow(order: Array, ranks: Array, offsets: Array, parents: Array, sets: Array, sums: Array) -> None:
+    """Add the pixels from the highest down. Candidate n is what the n-th pixel is connected to once it is added.
+
+    sets[0] is a forest of the pixels so far, and sets[1] holds the latest candidate of each root.
+    """
+    roots, latest = sets[0], sets[1]
+    for n in range(len(order)):
+        parents[n] = roots[n] = own = n
+        for step in range(len(offsets)):
+            rank = ranks[order[n] + offsets[step]]
+            other = root_of(roots, rank if 0 <= rank < n else own)
+            if other != own:
+                parents[latest[other]] = n
+                for column in range(5):
+                    sums[n, column] += sums[latest[other], column]
+                roots[max(own, other)] = min(own, other)
+                own = min(own, other)
+        latest[own] = n
+
+
+@kernel
+def _choose(parents: Array, scores: Array, within: Array, owners: Array) -> None:
+    """owners[n] becomes the chosen candidate that holds candidate n, or −1."""
+    for n in range(len(parents)):
+        if parents[n] != n:
+            within[parents[n]] += max(within[n], scores[n])
+    for n in range(len(parents) - 1, -1, -1):
+        owners[n] = -1 if parents[n] == n else owners[parents[n]]
+        if owners[n] < 0 and scores[n] > within[n]:
+            owners[n] = n
