@@ -5,12 +5,12 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 from PIL import Image, ImageDraw
-from scipy.ndimage import distance_transform_edt
+from scipy.ndimage import distance_transform_edt, gaussian_filter, map_coordinates
 from skimage import data
 from skimage.measure import label as connected_pieces
 from skimage.measure import regionprops
 
-from benchmarks import crystals
+from benchmarks import crystals, drawn, drawn_objects
 from uaf_cli.figures.scenes import noisy_cells, noisy_rotations, voronoi_classes
 from uaf_cli.manifolds import quaternions
 
@@ -49,6 +49,20 @@ def save_grains(rows=64, columns=84, step=0.5):
     np.savetxt(FOLDER / "grains.ctf", np.transpose([x, y, *angles]), form, header="\n".join(header), comments="")
 
 
+def save_nuclei():
+    """Oval and mottled, up to sixfold apart in brightness, on an uneven ground."""
+    rng, shape = np.random.default_rng(2), (200, 480)
+    ids = drawn_objects.packed(rng, shape, rng.normal(12, 1.5, 56), closest=0.93)
+    warped = np.indices(shape) + 3 * np.array([drawn.smooth(rng, shape, 12) for _ in shape])
+    ids = map_coordinates(ids, warped, order=0)
+    light = np.append(0, rng.permutation(np.geomspace(35, 200, ids.max())))[ids] * (
+        1 + 0.1 * drawn.smooth(rng, shape, 1.5)
+    )
+    light = gaussian_filter(light, 1.2) + 16 + 3 * drawn.smooth(rng, shape, 70)
+    save("nuclei", (rng.poisson(3 * light) / 3).clip(0, 255))
+    save("nuclei_truth", ids)
+
+
 def main():
     for name in ("cell", "coffee", "chelsea", "astronaut", "brick", "grass", "gravel"):
         save(name, getattr(data, name)())
@@ -67,6 +81,7 @@ def main():
     np.save(FOLDER / "so3.npy", scene.samples.astype(np.float32))
     save("so3_truth", scene.truth)
     save_grains()
+    save_nuclei()
 
 
 if __name__ == "__main__":

@@ -6,15 +6,26 @@ from typing import TYPE_CHECKING, Any
 from uaf_cli.errors import InputError, SettingsError, UafError
 
 if TYPE_CHECKING:
-    from uaf_cli.api import label, presets, save_dictionary
+    from uaf_cli.api import count, label, presets, save_dictionary
     from uaf_cli.dictionary import Dictionary
     from uaf_cli.pipeline.result import Result
 
-__version__ = "1.6.0"
-__all__ = ["Dictionary", "InputError", "Result", "SettingsError", "UafError", "label", "presets", "save_dictionary"]
+__version__ = "1.7.0"
+__all__ = [
+    "Dictionary",
+    "InputError",
+    "Result",
+    "SettingsError",
+    "UafError",
+    "count",
+    "label",
+    "presets",
+    "save_dictionary",
+]
 
 # Loaded on first use, so that `uaf --help` starts without NumPy and Numba.
 _HOMES = {
+    "count": "api",
     "label": "api",
     "presets": "api",
     "save_dictionary": "api",

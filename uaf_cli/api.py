@@ -3,24 +3,32 @@
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError, SettingsError
+from uaf_cli.features import frames_for
 from uaf_cli.files.image import Image
 from uaf_cli.files.writing import write_file
+from uaf_cli.inputs.adjusting import above_data_bar, adjusted
 from uaf_cli.inputs.arrays import raster_of
 from uaf_cli.inputs.images import with_mask, within_limits
 from uaf_cli.inputs.prototypes import request_for
 from uaf_cli.inputs.strokes import with_strokes
+from uaf_cli.kernels.threads import limited_to
 from uaf_cli.pipeline.result import Result
 from uaf_cli.pipeline.running import run
+from uaf_cli.progress import timed
 from uaf_cli.settings import options_in
 from uaf_cli.stored import config as config_files
 from uaf_cli.stored.config import load_settings
 from uaf_cli.stored.prototypes import prototypes_text
+
+if TYPE_CHECKING:
+    from uaf_cli.pipeline.counting import Counted
 
 
 def presets() -> list[str]:
@@ -61,14 +69,54 @@ def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
     ----------
     Zern, Zisler, Petra, Schnörr, "Unsupervised Assignment Flow", J. Math. Imaging Vis. 2020.
     """
+    for name in options.keys() & options_in("objects"):
+        raise SettingsError(f"{name} is an option of count, not of label; leave it out")
+    return _labelled(array, config, options, counts=False)[1]
+
+
+def count(array: ArrayLike, *, config: str | PathLike[str] | None = None, **options: Any) -> "Counted":
+    """Label an image or volume, and find, part and measure its objects. Writes no files and prints nothing.
+
+    Parameters
+    ----------
+    array, config
+        As for `label`.
+    **options
+        The options of `uaf count`, with underscores: `objects="dark", pixel_size="0.65um", exclude_edge=True`.
+
+    Returns
+    -------
+    Result
+        That of `label`, with `.objects` (ids from 1, and 0 for the ground) and `.object_table` (a dict of columns).
+    """
+    from uaf_cli.pipeline.counting import Counted, count_objects, labels_in
+
+    image, result = _labelled(array, config, options, counts=True)
+    raster = image.raster
+    object_map = np.zeros((raster.length("t"), *raster.grid), np.uint32)
+    with timed(result.timings, "count"), limited_to(result.settings.threads):
+        frames, labels = frames_for(raster, result.settings), labels_in(result, raster)
+        census, counted = count_objects(frames, result.dictionary, labels, result.settings, image.placement, object_map)
+    objects = raster.arranged(object_map.astype(np.min_scalar_type(len(census.table["region"]))))
+    return Counted(**vars(result), objects=objects, object_table=census.table, counted=counted)
+
+
+def _labelled(
+    array: ArrayLike, config: str | PathLike[str] | None, options: dict[str, Any], counts: bool
+) -> tuple[Image, Result]:
     for name in options.keys() & {"stack", *options_in("folders", "shared", "cluster")}:
         raise SettingsError(f"{name} is for the command line, which handles files; leave it out")
-    request = request_for(load_settings(config, options))
+    settings = load_settings(config, options)
+    request = request_for(settings.counting() if counts else settings)
     settings = request.settings
     if isinstance(array, str | PathLike):
-        raise InputError("label takes an array, not a file name; read the file first, or use the uaf command")
+        raise InputError("give an array, not a file name; read the file first, or use the uaf command")
     raster = within_limits(raster_of(array, settings)).without(settings.nodata)
-    raster = with_strokes(Image(with_mask(raster, settings.mask)), settings.strokes)
-    result = run(raster, request)
+    image = adjusted(Image(with_strokes(Image(with_mask(raster, settings.mask)), settings.strokes)), settings)
+    image = above_data_bar(image) if counts and settings.crop is None else image
+    result = run(image.raster, request)
+    result.warnings[:0] = image.warnings
+    if result.measured is not None and settings.pixel_size is not None:
+        result.region_table = result.measured.table(image.raster, image.placement.pixel_size)
     loaded: dict[str, Any] = {"init" if settings.dictionary is None else "dictionary": request.prototypes}
-    return replace(result, settings=replace(result.settings, mask=None, strokes=None, stack=None, **loaded))
+    return image, replace(result, settings=replace(result.settings, mask=None, strokes=None, stack=None, **loaded))

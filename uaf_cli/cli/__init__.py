@@ -10,14 +10,15 @@ from collections.abc import Sequence
 import click
 
 from uaf_cli import __version__
-from uaf_cli.cli import console, features, kcenter, label, presets, render, report, reproduce, score, trying
+from uaf_cli.cli import console, count, features, kcenter, label, presets, render, report, reproduce, score, trying
 from uaf_cli.errors import SettingsError, UafError
 
 
 @click.group(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     commands=[
-        module.command for module in (label, trying, features, kcenter, render, report, score, reproduce, presets)
+        module.command
+        for module in (label, count, trying, features, kcenter, render, report, score, reproduce, presets)
     ],
 )
 @click.version_option(__version__, prog_name="uaf")
@@ -26,7 +27,7 @@ def uaf() -> None:
 
     \b
       uaf label photo.jpg -k 8
-      uaf label fabric.png --manifold spd
+      uaf count wells/
       uaf render uaf-out/photo.run.json --style summary
     """
 

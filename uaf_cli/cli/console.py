@@ -51,6 +51,13 @@ def error(text: str) -> None:
     say("uaf: error: " + text.replace("\n", "\\n"), err=True)
 
 
+def _counted(counts: list[int], what: str) -> str:
+    number = str(counts[0]) if min(counts) == max(counts) else f"{min(counts)} to {max(counts)}"
+    noun = "object" if number == "1" else "objects"
+    things = f"{noun} of {what}" if what.startswith("label") else f"{what} {noun}" if any(counts) else noun
+    return f"{number} {things}{f' at each of {len(counts)} time points' * (len(counts) > 1)}"
+
+
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "uaf: warning: " if record.levelno >= logging.WARNING else "uaf: "
@@ -143,8 +150,12 @@ class Console:
                 self.log.debug(
                     "%s: %s; stopped by %s after %d steps", source.path, chosen, record["stopped"], record["steps"]
                 )
-            said = "skipped" if report.status == "skipped" else ", ".join(facts) or "done"
             first = next(iter(outputs.values()))
+            if found := record.get("objects"):
+                counts = [frame["count"] for frame in found["frames"]]
+                line |= {"count": sum(counts), "counts": counts, "objects": found["counted"]}
+                facts[0], first = _counted(counts, found["counted"]), outputs["object_picture"]
+            said = "skipped" if report.status == "skipped" else ", ".join(facts) or "done"
             self.result(f"{source.name}: {said} -> {first}", line | {"outputs": outputs, "warnings": report.warnings})
         self._ended += 1
         if self._expected > 1:

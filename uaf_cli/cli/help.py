@@ -4,10 +4,10 @@ import click
 
 from uaf_cli.settings import OPTIONS
 
-_EVERYDAY = ("labels", "by", "manifold", "config", "output", "strokes", "truth")
 #: The heading of each group of the schema, in the order of the page.
 _HEADINGS = {
     "everyday": "Everyday options",
+    "objects": "Objects",
     "input": "Reading the input",
     "features": "Features",
     "start": "Learning the labels",
@@ -25,22 +25,22 @@ _HEADINGS = {
 
 
 class TopicalCommand(click.Command):
+    everyday: tuple[str, ...] = ("labels", "by", "manifold", "config", "output", "strokes", "truth")
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         topics: dict[str, list[tuple[str, str]]] = {heading: [] for heading in _HEADINGS.values()}
-        for parameter in sorted(self.get_params(ctx), key=_everyday_rank):
+        for parameter in sorted(self.get_params(ctx), key=self._rank):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                topics[_HEADINGS[_group_of(parameter)]].append(record)
+                topics[_HEADINGS[self._group_of(parameter)]].append(record)
         for heading, records in topics.items():
             if records:
                 with formatter.section(heading):
                     formatter.write_dl(records, col_max=24)
 
+    def _rank(self, parameter: click.Parameter) -> int:
+        return self.everyday.index(parameter.name) if parameter.name in self.everyday else len(self.everyday)
 
-def _everyday_rank(parameter: click.Parameter) -> int:
-    return _EVERYDAY.index(parameter.name) if parameter.name in _EVERYDAY else len(_EVERYDAY)
-
-
-def _group_of(parameter: click.Parameter) -> str:
-    if parameter.name in _EVERYDAY:
-        return "everyday"
-    return OPTIONS[parameter.name]["group"] if parameter.name in OPTIONS else "messages"
+    def _group_of(self, parameter: click.Parameter) -> str:
+        if parameter.name in self.everyday:
+            return "everyday"
+        return OPTIONS[parameter.name]["group"] if parameter.name in OPTIONS else "messages"

@@ -16,7 +16,7 @@ def command(runs: tuple[str, ...], output: Path, as_json: bool, quiet: bool, ver
     """Write report.html for finished RUNS: output folders, run records or patterns.
 
     The page needs no network or server. It shows each image beside its labels, the labels' shares, warnings and
-    failures, with the odd images first.
+    failures, with the odd images first. For 'uaf count' it shows the outlines, the counts and the sizes.
 
     \b
       uaf report uaf-out

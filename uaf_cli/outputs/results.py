@@ -44,10 +44,10 @@ class Report:
 
 
 def map_names(stem: str, kind: str, image: Image, dtype: np.dtype, large: bool = False) -> list[str]:
-    """`kind` is one of `MAP_KINDS`. PNG holds neither 32 bits nor volumes, and cannot be written in tiles."""
+    """`kind` is one of `MAP_KINDS`, or "objects". PNG holds no 32 bits, volumes or tiles."""
     needs_tiff = dtype.itemsize > 2 or image.raster.map_axes != "yx" or large
     families = ["tiff" if image.family == "png" and needs_tiff else image.family]
-    if kind == "regions":
+    if kind in ("regions", "objects"):
         # A TIFF has no affine.
         families = ["tiff", image.family] if image.family in ("nifti", "nrrd") else ["tiff"]
     return [f"{stem}.{kind}.{MAP_FORMATS[family].ending}" for family in families]
@@ -61,6 +61,7 @@ def finish_outputs(
     preview: Array,
     regions: Array | None,
     checksum: str | None = None,
+    objects: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Draft what goes beside the maps that are already drafted, the run record last, and return that record."""
     dictionary, settings = summary.dictionary, replace(summary.settings, strokes=source.strokes and str(source.strokes))
@@ -96,6 +97,7 @@ def finish_outputs(
             "pixels": summary.pixels.tolist(),
             "regions": None if regions is None else regions.tolist(),
         },
+        **({"objects": objects} if objects else {}),
         "warnings": image.warnings + summary.warnings,
         "timings": summary.timings,
         "versions": {
@@ -117,7 +119,9 @@ def finish_outputs(
 
 def _role_of(name: str, stem: str) -> str:
     _, kind, ending = name.removeprefix(stem).split(".", 2)
-    return kind if kind != "regions" else {"tif": kind, "csv": "region_table"}.get(ending, "placed_regions")
+    if kind not in ("regions", "objects"):
+        return kind
+    return {"tif": kind, "csv": f"{kind[:-1]}_table", "png": f"{kind[:-1]}_picture"}.get(ending, f"placed_{kind}")
 
 
 def _draft_companions(drafts: Drafts, name: str, image: Image, dictionary: Dictionary) -> dict[str, str]:
@@ -144,7 +148,7 @@ def _relative(path: Path, folder: Path) -> str | None:
 def _listed_maps(source: Source, earlier: dict[str, Any]) -> list[str]:
     """The maps that an earlier run of this stem wrote, whatever else its record may say."""
     endings = (*MAP_ENDINGS, *COMPANION_ENDINGS, "csv")
-    possible = {f"{source.stem}.{kind}.{suffix}" for kind in MAP_KINDS for suffix in endings}
+    possible = {f"{source.stem}.{kind}.{suffix}" for kind in (*MAP_KINDS, "objects") for suffix in endings}
     return [name for name in earlier.get("outputs", {}).values() if name in possible]
 
 

@@ -56,7 +56,8 @@ class Result(Summary):
     labels: Array = field(repr=False)
     #: With `probabilities`: each pixel's confidence in its label, from 0 to 1.
     probabilities: Array | None = field(repr=False)
-    #: With `regions`: the connected regions, with ids from 1, and the columns of their table, in pixels.
+    #: With `regions`: the connected regions, with ids from 1, and the columns of their table, in pixels or in the
+    #: unit of `pixel_size`.
     regions: Array | None = field(default=None, repr=False)
     region_table: dict[str, Array] | None = field(default=None, repr=False)
     #: What that table is made from.
@@ -111,7 +112,8 @@ def summarise(
         warnings.append(mended_warning(mended))
     if learned.stopped == "step limit":
         warnings.append(f"stopped at the step limit of {settings.max_steps}; raise --max-steps to go on")
-    if not learned.fixed and settings.merge and settings.labels not in (None, len(dictionary)):
+    is_asked = "labels" in settings.given or not settings.counts
+    if is_asked and not learned.fixed and settings.merge and settings.labels not in (None, len(dictionary)):
         too_many = len(dictionary) > (settings.labels or 0)
         cause = "no label spans two phases" if too_many else "no more were found, or kept a pixel"
         warnings.append(f"the result has {len(dictionary)} labels, not {settings.labels}: {cause}")

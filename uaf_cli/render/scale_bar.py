@@ -43,16 +43,16 @@ class Scale:
         return length / self.width, f"{shown:g} {unit}{'s' if unit.endswith('unit') and shown != 1 else ''}"
 
 
-def enlarged(picture: Array, scale: Scale | None, below: int = _SMALL) -> Array:
+def enlarged(picture: Array, scale: Scale | None, below: int = _SMALL, towards: int = _ENLARGED) -> Array:
     """A small picture with each pixel as a block of its true proportions."""
     rows, columns = picture.shape[:2]
     if max(rows, columns) >= below:
         return picture
     height = rows * (scale.aspect if scale else 1)
-    factor = max(max(below, _ENLARGED) // max(height, columns), 1)
+    factor = max(max(below, towards) // max(height, columns), 1)
     shown = min(round(height * factor), 4 * _ENLARGED), int(columns * factor)
     down, across = (np.arange(new) * old // new for new, old in zip(shown, (rows, columns), strict=True))
-    return picture[np.ix_(down, across)]
+    return picture.take(across, axis=1).take(down, axis=0)
 
 
 def with_scale_bar(picture: Array, scale: Scale, columns: int) -> Array:

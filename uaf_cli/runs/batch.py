@@ -1,5 +1,6 @@
 """Many inputs: skip the finished ones, share a dictionary, spread the work, and sum it up."""
 
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -26,6 +27,8 @@ from uaf_cli.stored.runs import finished_run
 _INPUTS_FOR_PROCESSES = 100
 #: Larger label maps are not read back to count their regions.
 _MOST_PIXELS_TO_RECOUNT = 2**26
+#: What the tables of all inputs need of each one's record.
+_SUMMED_UP = ("labels", "pixel_size", "outputs", "axes", "shape", "objects", "warnings")
 
 
 def label_all(
@@ -57,9 +60,7 @@ def label_all(
         reports[source] = report
         if report.status != "large":
             on_report(report)
-            report.record = {
-                key: report.record.get(key) for key in ("labels", "pixel_size", "outputs", "axes", "shape")
-            }
+            report.record = {key: report.record.get(key) for key in _SUMMED_UP}
 
     shared = output / f"{SHARED_STEM}.prototypes.json"
     is_kept = settings.skip_existing and shared.exists() and not _are_newer_strokes(sources, shared)
@@ -76,7 +77,7 @@ def label_all(
     settings = request.settings
     # Earlier outputs cannot have used a dictionary that was only now learned.
     for source in sources if settings.skip_existing and not learns else []:
-        if (earlier := _finished_run_of(source)) is not None:
+        if (earlier := _finished_run_of(source)) is not None and ("objects" in earlier or not settings.counts):
             clear_drafts(source.folder, source.stem)
             note(source, Report(source, "skipped", earlier, warnings=_differences(earlier, settings)))
 
@@ -97,6 +98,10 @@ def label_all(
         from uaf_cli.outputs.summary_table import write_summary
 
         write_summary(output / "summary.csv", (_with_counts(reports[source]) for source in sources))
+    if settings.counts and (summarise or reports[sources[0]].status != "failed"):
+        from uaf_cli.outputs.object_tables import write_object_tables
+
+        write_object_tables(output, [reports[source] for source in sources])
 
 
 def _are_newer_strokes(sources: Sequence[Source], dictionary: Path) -> bool:
@@ -127,7 +132,7 @@ def _finished_run_of(source: Source) -> dict[str, Any] | None:
 
 
 def _differences(record: dict[str, Any], settings: Settings) -> list[str]:
-    earlier, now = record["settings"], settings.as_record()
+    earlier, now = record["settings"], json.loads(json.dumps(settings.as_record()))
     names = sorted(settings.given & now.keys() - {"symmetry", "strokes"})
     changed = [f"{flag(name)} {earlier.get(name) or 'unset'}" for name in names if earlier.get(name) != now[name]]
     return [f"skipped, but its outputs were made with {', '.join(changed)}"] if changed else []

@@ -17,7 +17,9 @@ from uaf_cli.files.writing import drafting
 from uaf_cli.formats import write_map
 from uaf_cli.grid.gaps import no_data_in
 from uaf_cli.grid.raster import Raster
+from uaf_cli.inputs.adjusting import above_data_bar
 from uaf_cli.inputs.images import open_image
+from uaf_cli.kernels.threads import limited_to
 from uaf_cli.outputs import results
 from uaf_cli.outputs.results import Report
 from uaf_cli.pipeline.request import Request
@@ -44,6 +46,8 @@ def open_source(source: Source, request: Request) -> tuple[Image, Request]:
         from uaf_cli.inputs.strokes import with_strokes
 
         image.raster = with_strokes(image, source.strokes)
+    if request.settings.counts and request.settings.crop is None:
+        image = above_data_bar(image)
     return image, request.for_file(image.implied)
 
 
@@ -78,7 +82,15 @@ def label_in_memory(source: Source, request: Request, count_regions: bool, progr
             from uaf_cli.outputs.region_table import write_region_table
 
             write_region_table(drafts.path(f"{source.stem}.regions.csv"), result.measured, image)
-        record = results.finish_outputs(drafts, source, image, result, preview, regions)
+        objects = None
+        if request.settings.counts:
+            from uaf_cli.pipeline.counting import labels_in
+            from uaf_cli.runs.counting import draft_objects
+
+            with timed(result.timings, "count"), limited_to(request.settings.threads):
+                frames, labels = frames_for(image.raster, result.settings), labels_in(result, image.raster)
+                objects = draft_objects(drafts, source.stem, image, frames, result.dictionary, labels, result.settings)
+        record = results.finish_outputs(drafts, source, image, result, preview, regions, objects=objects)
     if (unfinished := source.output("unfinished")).exists():
         from uaf_cli.scale.tile_store import TileStore
 

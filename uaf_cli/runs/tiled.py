@@ -31,7 +31,7 @@ from uaf_cli.pipeline.result import summarise
 from uaf_cli.pipeline.running import learn, looked_at
 from uaf_cli.progress import Progress, timed
 from uaf_cli.runs.single import is_large, open_source
-from uaf_cli.scale.assembly import TilePlace, assemble, assemble_regions
+from uaf_cli.scale.assembly import TilePlace, assemble, assemble_regions, stored_labels
 from uaf_cli.scale.executors import run_tasks
 from uaf_cli.scale.tile_store import TileStore
 from uaf_cli.scale.tiles import label_tile
@@ -127,7 +127,14 @@ def label_in_tiles(source: Source, request: Request, progress: Progress) -> Repo
             with timed(timings, "regions"), limited_to(settings.threads):
                 measuring = partial(_regions_of, frames, summary.dictionary, store, tiles, ids)
                 assemble_regions(drafts, source.stem, image, tiles, measuring)
-        record = results.finish_outputs(drafts, source, image, summary, preview, None, checksum.result())
+        objects = None
+        if settings.counts:
+            from uaf_cli.runs.counting import draft_objects
+
+            with timed(timings, "count"), limited_to(settings.threads):
+                labels = partial(stored_labels, store, tiles, ids)
+                objects = draft_objects(drafts, source.stem, image, frames, summary.dictionary, labels, settings, tiles)
+        record = results.finish_outputs(drafts, source, image, summary, preview, None, checksum.result(), objects)
     store.discard()
     return Report(source, "done", record, warnings=record["warnings"])
 

@@ -17,7 +17,7 @@ from uaf_cli.formats import write_map
 from uaf_cli.formats.arrays.npy import MappedArray
 from uaf_cli.formats.arrays.zarr_store import create_zarr, open_for_writing
 from uaf_cli.grid.arrays import Array, Box
-from uaf_cli.grid.boxes import size_of
+from uaf_cli.grid.boxes import size_of, within
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import each
 from uaf_cli.objects.table import Regions
@@ -114,16 +114,39 @@ def assemble_regions(
     drafts: Drafts, stem: str, image: Image, tiles: Sequence[TilePlace], measure: Callable[[MappedArray], Regions]
 ) -> None:
     """Draft the map that `measure` fills, and the table."""
-    raster, path = image.raster, drafts.path(f"{stem}.regions.tif")
-    region_map = _scratch(path.with_name("regions"), (raster.length("t"), *raster.grid), np.dtype(np.uint32))
+    path = drafts.path(f"{stem}.regions.tif")
+    region_map = scratch_map(path, (image.raster.length("t"), *image.raster.grid))
     regions = measure(region_map)
-    target = _scratch(path.with_name("scratch"), raster.shape, np.min_scalar_type(len(regions.labels)))
-    for tile in tiles:
-        _put(target, raster.map_axes, tile, region_map[(tile[1], *tile[2])])
-    _write_tiff(path, target, image)
+    target = write_id_map(path, region_map, np.min_scalar_type(len(regions.labels)), image, tiles)
     for name in results.map_names(stem, "regions", image, target.dtype)[1:]:
         write_map(drafts.path(name), target[...], image)
     write_region_table(drafts.path(f"{stem}.regions.csv"), regions, image)
+
+
+def scratch_map(beside: Path, shape: tuple[int, ...]) -> MappedArray:
+    """For ids, on disk."""
+    return _scratch(beside.with_name("ids"), shape, np.dtype(np.uint32))
+
+
+def write_id_map(
+    path: Path, ids: MappedArray, dtype: np.dtype, image: Image, tiles: Sequence[TilePlace]
+) -> MappedArray:
+    """Write a map (t, z, y, x) as a TIFF with the input's axes, and return it so arranged."""
+    target = _scratch(path.with_name("scratch"), image.raster.shape, dtype)
+    for tile in tiles:
+        _put(target, image.raster.map_axes, tile, ids[(tile[1], *tile[2])])
+    _write_tiff(path, target, image)
+    return target
+
+
+def stored_labels(store: TileStore, tiles: Sequence[TilePlace], ids: Array, time: int, box: Box) -> Array:
+    """A box of the label map, from the tiles that it overlaps."""
+    labels = np.zeros(size_of(box), ids.dtype)
+    for number, _, tile in (place for place in tiles if place[1] == time):
+        both = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(box, tile, strict=True))
+        if min(size_of(both)) > 0:
+            labels[within(both, box)] = ids[store.finished(number, "rows")[within(both, tile)]]
+    return labels
 
 
 def _put(target: Any, axes: str, tile: TilePlace, values: Array) -> None:

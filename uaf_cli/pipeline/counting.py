@@ -1,0 +1,132 @@
+"""From a labelled input to its objects: what says which pixels they are, and what is measured to find them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from uaf_cli.dictionary import Dictionary
+from uaf_cli.errors import InputError
+from uaf_cli.grid.arrays import Array, Box
+from uaf_cli.grid.placement import Placement
+from uaf_cli.grid.raster import Raster
+from uaf_cli.objects.census import Census, census_of
+from uaf_cli.objects.outlines import outlines_in
+from uaf_cli.objects.relief import relief_of
+from uaf_cli.objects.survey import Scene, sign_of
+from uaf_cli.pipeline.result import Result
+from uaf_cli.settings.parts import CountOptions
+
+_SIGNS = {"bright": 1, "dark": -1}
+#: So many time points, from first to last, tell whether the objects are bright or dark.
+_SURVEYED_FRAMES = 3
+#: Only so many labels, the largest, are tried as the objects.
+_MOST_TRIED = 12
+
+#: From a time point and a box to the label map's ids there.
+Labels = Callable[[int, Box], Array]
+
+
+@dataclass
+class Counted(Result):
+    """A labelling and its objects."""
+
+    #: Like `labels`, with the objects' ids from 1, and 0 for the ground.
+    objects: Array = field(default_factory=partial(np.zeros, 0), repr=False)
+    #: The columns of their table. Row n describes the object with the id n + 1.
+    object_table: dict[str, Array] = field(default_factory=dict, repr=False)
+    #: What was counted: "bright", "dark", or labels, as in "label 2".
+    counted: str = ""
+
+
+def labels_in(result: Result, raster: Raster) -> Labels:
+    frames = Raster(result.labels, raster.map_axes).frames()
+    return lambda time, box: frames[time].stored(box)[0]
+
+
+def count_objects(
+    frames: Sequence[Raster],
+    dictionary: Dictionary,
+    labels: Labels,
+    asked: CountOptions,
+    placement: Placement,
+    object_map: Any,
+) -> tuple[Census, str]:
+    """Fills `object_map`, which is (t, z, y, x). Also says what was counted."""
+    first, words = frames[0], asked.objects or ()
+    pixel_size = placement.sizes_along(first.dimensions)
+    sides = [pixel_size[axis] if pixel_size else 1.0 for axis in "zyx"[-first.dimensions :]]
+    spacing = (1.0, *(side / min(sides) for side in sides))[-3:]
+    brightness = _brightness(dictionary)
+    stated = _SIGNS.get(words[0].lower()) if len(words) == 1 and words[0] not in (dictionary.names or ()) else None
+    scenes = [Scene(frame, partial(_signal, frame, dictionary, brightness), spacing) for frame in frames]
+    some = [scenes[at] for at in sorted({*np.linspace(0, len(scenes) - 1, _SURVEYED_FRAMES).astype(int).tolist()})]
+    if (stated or not words) and _is_one_contrast(dictionary):
+        sign = stated or sign_of(some)
+        counted = "bright" if sign > 0 else "dark"
+    else:
+        if stated:
+            rows = [int(np.argmax(stated * brightness))]
+        else:
+            rows = [_row_of(word, dictionary) for word in words] or [_most_like_objects(some, dictionary, labels)]
+        ids = dictionary.ids[rows]
+        for time, scene in enumerate(scenes):
+            scene.foreground = partial(_among, labels, ids, time)
+        sign = 1 if brightness[rows].mean() >= brightness.mean() else -1
+        counted = f"label {','.join(map(str, ids))}"
+    return census_of(scenes, sign, labels, asked, pixel_size, object_map), counted
+
+
+def _among(labels: Labels, ids: Array, time: int, box: Box) -> Array:
+    return np.isin(labels(time, box), ids)
+
+
+def _is_one_contrast(dictionary: Dictionary) -> bool:
+    """Whether its labels are just the two sides of a threshold, so that each object may get a threshold of its own."""
+    recipe = dictionary.recipe
+    is_marked = recipe.pool is not None or dictionary.variants is not None
+    return len(dictionary) <= 2 and not is_marked and not recipe.raw and not dictionary.kind.reach
+
+
+def _brightness(dictionary: Dictionary) -> Array:
+    """Of each label, as far as its prototype tells."""
+    if dictionary.mean_colors is None and dictionary.recipe.pool is not None:
+        return np.zeros(len(dictionary))
+    return np.real(dictionary.values).reshape(len(dictionary), -1).mean(axis=1)
+
+
+def _signal(frame: Raster, dictionary: Dictionary, brightness: Array, box: Box) -> tuple[Array, Array]:
+    """Where two labels differ in colour, the lead of the brighter one. Else the brightness itself."""
+    recipe, (dark, bright) = dictionary.recipe, np.argsort(brightness)[[0, -1]]
+    is_colored = frame.value_shape != (1,) and len(dictionary) == 2 and _is_one_contrast(dictionary)
+    if is_colored and (recipe.is_view or recipe.color_space not in ("plain", "sqrt")):
+        features = dictionary.kind.extract(frame, box)
+        divergences = dictionary.divergences(features.points).reshape(2, *features.valid.shape)
+        return divergences[dark] - divergences[bright], features.valid
+    samples, valid = frame.read(box)
+    if is_colored and dictionary.values.shape[1:] == (len(samples),):
+        return np.tensordot(dictionary.values[bright] - dictionary.values[dark], samples, 1), valid
+    return samples.mean(axis=0), valid
+
+
+def _row_of(word: str, dictionary: Dictionary) -> int:
+    names, ids = dictionary.names or (), [str(number) for number in dictionary.ids.tolist()]
+    for known in (names, ids):
+        if word in known:
+            return known.index(word)
+    listed = ", ".join([*filter(None, names), *ids][:_MOST_TRIED])
+    raise InputError(f"there is no label {word}; give --objects bright, dark, or one of {listed}")
+
+
+def _most_like_objects(scenes: Sequence[Scene], dictionary: Dictionary, labels: Labels) -> int:
+    """The row of the label whose regions are the roundest and the least cut. On a tie, the rarer one."""
+    rows = np.argsort(-dictionary.shares, kind="stable")[:_MOST_TRIED][::-1]
+    merits = np.zeros(len(rows))
+    for scene in scenes:
+        for box in scene.surveyed_boxes():
+            ids = labels(scene.frame.time, box)
+            reliefs = (relief_of(1.0 * (ids == dictionary.ids[row]), ids > 0, scene.spacing, 1) for row in rows)
+            merits += [outlines_in(relief).merit for relief in reliefs] if ids.any() else 0
+    return int(rows[merits.argmax()])

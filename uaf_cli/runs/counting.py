@@ -1,0 +1,56 @@
+"""Count the objects of a labelled input, and draft their map, table and picture."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from uaf_cli.dictionary import Dictionary
+from uaf_cli.files.image import Image
+from uaf_cli.files.writing import Drafts
+from uaf_cli.formats import write_map
+from uaf_cli.formats.pictures.common import png_bytes
+from uaf_cli.grid.raster import Raster
+from uaf_cli.outputs import results
+from uaf_cli.outputs.object_tables import figures_of
+from uaf_cli.outputs.region_table import unit_of, write_table
+from uaf_cli.pipeline.counting import Labels, count_objects
+from uaf_cli.render.objects import objects_picture
+from uaf_cli.render.scale_bar import Scale
+from uaf_cli.settings.parts import CountOptions
+
+
+def draft_objects(
+    drafts: Drafts,
+    stem: str,
+    image: Image,
+    frames: Sequence[Raster],
+    dictionary: Dictionary,
+    labels: Labels,
+    asked: CountOptions,
+    tiles: Sequence[Any] | None = None,
+) -> dict[str, Any]:
+    """Returns their part of the run's record. With the `tiles` that it was labelled in, the map stays on disk."""
+    raster, path = image.raster, drafts.path(f"{stem}.objects.tif")
+    shape = (len(frames), *raster.grid)
+    if tiles is None:
+        object_map: Any = np.zeros(shape, np.uint32)
+    else:
+        from uaf_cli.scale.assembly import scratch_map, write_id_map
+
+        object_map = scratch_map(path, shape)
+    census, counted = count_objects(frames, dictionary, labels, asked, image.placement, object_map)
+    dtype = np.min_scalar_type(len(census.table["region"]))
+    if tiles is None:
+        written: Any = raster.arranged(object_map.astype(dtype))
+        write_map(path, written, image)
+    else:
+        written = write_id_map(path, object_map, dtype, image, tiles)
+    for name in results.map_names(stem, "objects", image, dtype)[1:]:
+        write_map(drafts.path(name), written[...], image)
+    write_table(drafts.path(f"{stem}.objects.csv"), census.table, unit_of(image))
+    sizes, unit = image.placement.sizes_along(2), image.placement.length_unit
+    scale = Scale(sizes["y"], sizes["x"], unit) if sizes and unit else None
+    picture = objects_picture(raster, Raster(written, raster.map_axes), scale)
+    drafts.write(f"{stem}.objects.png", png_bytes(picture, is_flat=True))
+    return {"counted": counted, "unit": unit_of(image), "frames": figures_of(census.table, census.areas)}
