@@ -14,7 +14,7 @@ import imageio.v3 as iio
 import numpy as np
 
 import uaf_cli
-from benchmarks import peers, scenes
+from benchmarks import drawn_objects, peers, scenes
 from benchmarks.measuring import UAF, command, enlarged, heading, in_turns, row, seconds
 from tests import reference
 from tests.support import SAMPLES
@@ -177,8 +177,30 @@ def report(data, folder):
     row(f"the report of 500 runs at {size:.1f} MB, labeling them with a shared dictionary (s)", reporting, labeling)
 
 
+def counting(data, folder):
+    """Each command writes into a new folder."""
+    images, script = Path(data, "real", "nuclei", "images"), [sys.executable, "-m", "benchmarks.skimage_script"]
+    turns = [
+        (command(*UAF, "count", images, "-o", folder / f"a{turn}")[0], command(*script, images, folder / f"b{turn}")[0])
+        for turn in range(7)
+    ]
+    row("`uaf count` on 30 images of nuclei, a scikit-image script (s)", *np.min(turns, axis=0))
+    cell, costs = (
+        drawn_objects.imaged(
+            np.random.default_rng(0), drawn_objects.packed(np.random.default_rng(0), (100, 100), [5] * 25)
+        ),
+        [],
+    )
+    for repeats in (20, 64):
+        iio.imwrite(folder / "many.tif", np.tile(cell, (repeats, repeats)))
+        costs.append(command(*UAF, "count", folder / "many.tif", "-o", folder))
+    row("`uaf count` on 102,400 objects, on 10,000 (s)", costs[1][0], costs[0][0])
+    row("the same (GB)", costs[1][1], costs[0][1])
+
+
 PARTS = {
-    part.__name__: part for part in (photos, cubes, volume, mosaic, transcription, start, large, bandwidth, report)
+    part.__name__: part
+    for part in (photos, cubes, volume, mosaic, transcription, start, large, bandwidth, report, counting)
 }
 
 

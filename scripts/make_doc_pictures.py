@@ -54,6 +54,12 @@ def grains(folder):
     save_small(folder / "grains.summary.png", "grains", 1100)
 
 
+def counting(folder):
+    sample = ROOT / "sample_data" / "nuclei.png"
+    subprocess.run([*UAF, "count", sample, "--pixel-size", "0.65um", "-o", folder], check=True)
+    Image.open(folder / "nuclei.objects.png").save(PICTURES / "count.jpg", quality=88, subsampling=0)
+
+
 def trials(folder):
     subprocess.run([*UAF, "try", ROOT / "sample_data" / "mosaic.png", "-o", folder], check=True)
     save_small(folder / "mosaic.try.png", "try", 1400)
@@ -63,6 +69,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         examples(Path(folder))
         grains(Path(folder))
+        counting(Path(folder))
         trials(Path(folder))
         for figure in load_figures(["all"]):
             save_small(reproduce(figure, Path(folder)), figure.path.stem, 1100)
