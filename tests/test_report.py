@@ -10,6 +10,7 @@ import imageio.v3 as iio
 import numpy as np
 
 from tests.support import ROOT, record
+from tests.test_count import SIX, imaged
 from tests.test_fields import GRAINS, ang_text, grain_rotations
 from uaf_cli.runs import reporting
 
@@ -88,3 +89,19 @@ def test_pictures_shrink_to_the_page_s_budget(uaf, monkeypatch):
     monkeypatch.setattr(reporting, "_BUDGET", 50_000)
     uaf("report uaf-out")
     assert 25_000 < sum(map(len, Page().all("img", "src"))) <= 50_000
+
+
+def test_counts_show_as_outlines_and_charts_with_the_odd_image_first(uaf):
+    Path("in").mkdir()
+    for number, name in enumerate(["a", "b", "c", MARKUP, "odd"]):
+        iio.imwrite(Path("in", f"{name}.png"), imaged(SIX if name != "odd" else 1 * (SIX == 1), number))
+    uaf("count in --pixel-size 0.5um")
+    uaf("report uaf-out")
+    page = Page()
+    assert page.all("figure", "data-name")[0] == "odd"
+    assert page.all("img", "alt") == ["outlines"] * 5
+    assert "25 objects in all; from 1 to 6" in page.text
+    assert re.search(r"D10 [\d.]+, D50 (9\.\d+|10\.?\d*), D90 [\d.]+ µm", page.text)
+    assert f"{MARKUP}: 6" in [attributes.get("title") for _, attributes in page.tags]
+    Path("uaf-out/a.run.json").write_text(json.dumps(record("uaf-out/a.run.json") | {"objects": []}))
+    assert "count them again" in uaf.attempt("report uaf-out").err

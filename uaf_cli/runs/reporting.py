@@ -2,18 +2,27 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from uaf_cli.errors import InputError
 from uaf_cli.files.faults import one_input
 from uaf_cli.files.writing import require_writable, write_file
+from uaf_cli.grid.placement import unit_symbol
+from uaf_cli.grid.raster import Raster
+from uaf_cli.inputs.images import open_image
 from uaf_cli.kernels.threads import each
+from uaf_cli.outputs.region_table import read_region_sizes
 from uaf_cli.outputs.summary_table import failures_in
 from uaf_cli.progress import Progress
-from uaf_cli.render.report import Card, card_of, page_of
+from uaf_cli.render.report import Card, Tally, card_of, page_of
 from uaf_cli.runs.drawing import find_runs, run_stem, view_of
 from uaf_cli.runs.listing import stem_of
+from uaf_cli.settings.parts import ReadOptions
 from uaf_cli.stored.runs import read_run
 
 #: All pictures together take about this many bytes of the page.
@@ -50,13 +59,28 @@ def _is_mended(name: str, summary: Path) -> bool:
     return os.path.isfile(record) and record.stat().st_mtime_ns > summary.stat().st_mtime_ns  # noqa: PTH113
 
 
+def _objects_of(run: Path, record: dict[str, Any]) -> tuple[Tally, Raster]:
+    try:
+        found, outputs = record["objects"], record["outputs"]
+        first, counts = found["frames"][0], [int(frame["count"]) for frame in found["frames"]]
+        figures = float(first["area_fraction"] or 0), float(first["d50"] or 0)
+        words = unit_symbol(str(found["unit"])), str(found["counted"])
+        table, ids = (run.parent / outputs[role] for role in ("object_table", "objects"))
+    except (KeyError, IndexError, TypeError, ValueError):
+        raise InputError("its record of the objects is damaged; count them again") from None
+    diameters = np.array(read_region_sizes(table, None, None)[0])
+    return Tally(counts, *figures, diameters, *words), open_image(ids, ReadOptions(axes=record["axes"])).raster
+
+
 def _card_or_fault(root: Path, budget: int, run: Path) -> Card | str:
     def card() -> Card:
         if run.is_dir():
             raise InputError("it holds no run records; give the output folder of uaf label")
         name = run.absolute().relative_to(root).with_name(run_stem(run)).as_posix()
-        view, warnings = view_of(run, None, 0)[0], read_run(run).get("warnings")
-        return card_of(view, name, [str(text) for text in warnings] if isinstance(warnings, list) else [], budget)
+        view, record = view_of(run, None, 0)[0], read_run(run)
+        warnings = [str(text) for text in record["warnings"]] if isinstance(record.get("warnings"), list) else []
+        tally, object_map = _objects_of(run, record) if "objects" in record else (None, None)
+        return replace(card_of(view, name, warnings, budget, object_map), tally=tally)
 
     try:
         return one_input(run, card)

@@ -2,16 +2,20 @@
 
 import base64
 import io
+import math
 import zlib
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from PIL import Image
 
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.raster import Raster
 from uaf_cli.palette import paint
 from uaf_cli.render.colors import as_bytes, mean_colors
+from uaf_cli.render.objects import objects_picture
 from uaf_cli.render.view import View
 
 #: The pictures' longer side starts from this and shrinks, but no further than that, until they fit their budget.
@@ -19,6 +23,29 @@ _SIDE, _LEAST_SIDE, _SHRINKING = 440, 96, 0.8
 _JPEG_QUALITY = 72
 #: So many labels are listed.
 MOST_LISTED = 24
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What `uaf count` found. The share and D50 are those of the first time point, which is shown."""
+
+    counts: list[int]
+    area_fraction: float
+    d50: float
+    #: Of all time points.
+    diameters: Array
+    unit: str
+    counted: str
+
+    @property
+    def traits(self) -> list[float]:
+        """From about 0 to 1, like a card's."""
+        return [
+            math.log1p(self.counts[0]) / 5,
+            math.log(self.d50 or 1) / 5,
+            self.area_fraction**0.5,
+            self.counted == "dark",
+        ]
 
 
 @dataclass(frozen=True)
@@ -41,10 +68,11 @@ class Card:
     #: What an odd image differs in, besides its shares: its no data, its borders, and its colour's mean and spread.
     traits: list[float]
     warnings: list[str]
+    tally: Tally | None = None
 
 
-def card_of(view: View, name: str, warnings: list[str], budget: int) -> Card:
-    """`budget` is in bytes of the page."""
+def card_of(view: View, name: str, warnings: list[str], budget: int, object_map: Raster | None = None) -> Card:
+    """`budget` is in bytes of the page. With a map of objects, it shows their outlines in place of the labels."""
     view, listed = replace(view, largest_side=3 * _SIDE // 2), slice(MOST_LISTED)
     dictionary, labels = view.dictionary, view.labels
     try:
@@ -52,8 +80,10 @@ def card_of(view: View, name: str, warnings: list[str], budget: int) -> Card:
         own_colors = _own_colors(view, backdrop)[listed]
     except InputError as error:
         backdrop, own_colors, warnings = None, dictionary.colors[listed], [*warnings, str(error)]
-    side = min(_SIDE, max(labels.shape))
-    while len("".join(urls := _pictures(view, backdrop, side))) > budget and side > _LEAST_SIDE:
+    pictures, side = partial(_pictures, view, backdrop), min(_SIDE, max(labels.shape))
+    if object_map is not None and backdrop is not None:
+        pictures, side = partial(_outlined, view, object_map), _SIDE
+    while len("".join(urls := pictures(side))) > budget and side > _LEAST_SIDE:
         side = int(side * _SHRINKING)
     borders = np.count_nonzero(labels[1:] != labels[:-1]) + np.count_nonzero(labels[:, 1:] != labels[:, :-1])
     tones = np.zeros(1) if backdrop is None else backdrop[::4, ::4] / 255
@@ -99,6 +129,11 @@ def _pictures(view: View, backdrop: Array | None, side: int) -> tuple[str, str]:
     given = Image.fromarray(backdrop).resize((columns, rows), Image.Resampling.BILINEAR)
     # Single pixels show in a small one.
     return _url(given, "png" if side <= _LEAST_SIDE else "jpeg"), _url(picture, "png")
+
+
+def _outlined(view: View, object_map: Raster, side: int) -> tuple[str, str]:
+    """Outlines hide little, so the input needs no picture of its own."""
+    return "", _url(Image.fromarray(objects_picture(view.raster, object_map, view.pixel_size, side)), "jpeg")
 
 
 def _url(picture: Image.Image, kind: str) -> str:

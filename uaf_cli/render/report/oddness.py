@@ -19,7 +19,9 @@ def share_table(cards: Sequence[Card]) -> tuple[list[int], Array]:
 
 
 def oddness(cards: Sequence[Card]) -> Array:
-    """The largest distance of any share or trait from its median, in robust deviations."""
+    """The largest distance of any share or trait from its median, in robust deviations. Counts go by their objects."""
     table = np.hstack([np.sqrt(share_table(cards)[1].clip(0, 1)), [card.traits for card in cards]])
+    if all(card.tally for card in cards):
+        table = np.array([card.tally.traits for card in cards if card.tally])
     distances = np.abs(table - np.median(table, axis=0))
     return (distances / (1.48 * np.median(distances, axis=0) + _LEAST_DEVIATION)).max(axis=1)

@@ -12,6 +12,7 @@ import numpy as np
 
 from uaf_cli import __version__
 from uaf_cli.render.report.cards import MOST_LISTED, Card
+from uaf_cli.render.report.counts import caption_of, charts_of
 from uaf_cli.render.report.oddness import oddness, share_table
 
 #: So many shared dictionaries get a table each, and a card lists that many labels.
@@ -38,7 +39,8 @@ def page_of(cards: Sequence[Card], failures: Sequence[tuple[str, str]]) -> str:
 <body>
 <header><h1>uaf report</h1><p>{" · ".join(counts)} · uaf {__version__}</p></header>
 {_failures(failures)}
-{_dictionaries(cards)}
+{charts_of([(card.name, card.tally) for card in cards if card.tally])}
+{_dictionaries([card for card in cards if not card.tally])}
 {_gallery(cards) if cards else ""}
 <script>{script}</script>
 </body>
@@ -95,12 +97,16 @@ def _gallery(cards: Sequence[Card]) -> str:
     odd = oddness(cards)
     orders = {"odd": "Odd ones first", "name": "Name", "warnings": "Warnings first", "count": "Number of labels"}
     orders |= {str(number): f"Share of label {number}" for number in share_table(cards)[0][:MOST_LISTED]}
+    if any(card.tally for card in cards):
+        orders = dict(list(orders.items())[: 3 if all(card.tally for card in cards) else None])
+        orders |= {"objects": "Number of objects", "d50": "Size of the objects"}
+    sliders = '<label>Labels <input id="all" type="range" value="50" aria-label="All sliders"> Input</label>'
     options = "".join(f'<option value="{key}">{text}</option>' for key, text in orders.items())
     figures = "\n".join(_figure(cards[index], odd[index]) for index in np.argsort(-odd, kind="stable"))
     return f"""<nav>
 <label>Sort <select id="order">{options}</select></label>
 <label>Find <input id="filter" type="search"></label>
-<label>Labels <input id="all" type="range" value="50" aria-label="All sliders"> Input</label>
+{"" if all(card.tally for card in cards) else sliders}
 </nav>
 <main>{figures}</main>"""
 
@@ -117,10 +123,14 @@ def _figure(card: Card, odd: float) -> str:
     )
     more = f"<span>and {card.count - _ON_A_CARD:,} more</span>" if card.count > _ON_A_CARD else ""
     warnings = "".join(f'<p class="warning">{escape(text)}</p>' for text in card.warnings)
+    shown = "outlines" if card.tally else "labels"
+    if card.tally:
+        keys |= {"objects": card.tally.counts[0], "d50": card.tally.d50}
+        bar, legend, more = f'<i style="width:{card.tally.area_fraction:.2%}"></i>', caption_of(card.tally), ""
     return (
         f'<figure data-name="{name}" data-keys="{escape(json.dumps(keys))}">'
         f'<div class="frame"><div class="pictures" style="--aspect:{card.aspect:.4f}">'
-        f'<img src="{card.labelled}" alt="labels" loading="lazy">{given}{slider}</div></div>'
+        f'<img src="{card.labelled}" alt="{shown}" loading="lazy">{given}{slider}</div></div>'
         f'<div class="bar">{bar}</div><figcaption><h3><bdi>{name}</bdi>{card.place}</h3>'
         f"<p>{legend}{more}</p>{warnings}</figcaption></figure>"
     )
