@@ -32,6 +32,8 @@ _TIE = 0.02
 #: A far partner knows nothing of a small region, so the score overprices its border by about this share. In full,
 #: the price would leave fine-grained phases two labels.
 _BORDER_REBATE = 0.25
+#: Past this many labels it grows no more, or satellite scenes would fall apart.
+_MOST_REBATED = 4
 #: In a patchwork, each further label must raise the score by 3%.
 _PATCHWORK_DISCOUNT = 0.97
 #: Labels that explain less than this share of their own entropy differ only by shading or noise.
@@ -47,7 +49,7 @@ _BAND_WIDTH = 0.4
 #: This many last merges of textures are made singly. Earlier ones only join the parts of one texture.
 _SINGLE_MERGES = 4
 #: Judged alone, a label falls into several only if those are whole regions, with at least this coherence...
-_WHOLE_REGIONS = 0.27
+_WHOLE_REGIONS = 0.4
 #: ...and score at least this. A slope that is cut in two scores about −0.4.
 _LEAST_SCORE_ALONE = -0.25
 
@@ -147,6 +149,7 @@ def _natural_groups(first: Partition, alone: bool = False) -> Array:
         return joined(first.count, *np.nonzero((first.between < least) & (parts.borders > 0)))
     is_patchwork = first.sample.kind.is_patchwork
     best, highest, judge = np.zeros(first.count, int), _LEAST_SCORE_ALONE if alone else -np.inf, Judge(first)
+    rebate = 0.0
     for count in range(2, first.count + 1):
         if count > best.max() + 1 + (1 if alone else _PATIENCE):
             break
@@ -156,7 +159,9 @@ def _natural_groups(first: Partition, alone: bool = False) -> Array:
         is_real = rating.explained > _LEAST_EXPLAINED and (not alone or rating.coherence > _WHOLE_REGIONS)
         # A patchwork has many kinds of parcel, so their number costs nothing, and each must add a share of the score.
         total = _PATCHWORK_DISCOUNT**count * (rating.total + price_of(count)) if is_patchwork else rating.total
-        total += _BORDER_REBATE * rating.borders * (not alone and not is_patchwork)
+        if count <= _MOST_REBATED and not alone and not is_patchwork:
+            rebate = _BORDER_REBATE * rating.borders
+        total += rebate
         if is_real and total > highest + _TIE * (not is_patchwork):
             best, highest = groups, total
     return best
