@@ -32,6 +32,13 @@ def touching(seed):
     return imaged(rng, ids), ids
 
 
+def ovals(seed):
+    """Touching ones, nearly twice as long as wide."""
+    rng, squeeze = np.random.default_rng(seed), np.array([1, 1.75] if seed % 2 else [1.75, 1])
+    ids = packed(rng, (170, 170), rng.uniform(0.9, 1.1, 60) * (10, 14, 18)[seed % 3], closest=0.82, spacing=squeeze)
+    return imaged(rng, ids), ids
+
+
 def dim_and_bright(seed):
     """Thirtyfold apart, on an uneven ground."""
     rng = np.random.default_rng(seed)
@@ -114,5 +121,5 @@ def spheres(seed, spacing=(2, 1, 1), side=96):
 
 KINDS = {
     kind.__name__: kind
-    for kind in (touching, dim_and_bright, of_all_sizes, long, lobed, holed, grainy, on_rough_ground)
+    for kind in (touching, ovals, dim_and_bright, of_all_sizes, long, lobed, holed, grainy, on_rough_ground)
 }

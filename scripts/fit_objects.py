@@ -10,7 +10,7 @@ from benchmarks import drawn_objects, objects
 from uaf_cli.grid.data_bar import without_data_bar
 from uaf_cli.grid.raster import Raster
 from uaf_cli.objects import judging
-from uaf_cli.objects.finding import Block, block_of, population_in
+from uaf_cli.objects.finding import Block, Rules, block_of, population_in
 from uaf_cli.objects.survey import Scene, blur_for
 
 #: Nuclei are what most users count, and the hardest to part.
@@ -47,7 +47,9 @@ def lessons(every):
             sign = 1 if not truth.any() or image[truth > 0].mean() > image[truth == 0].mean() else -1
             if block := block_of(scene, frame.whole, sign, blur_for(scene, sign)):
                 common, weight = objects.overlaps(block.ids + 1, truth), SET_WEIGHTS.get(name, 1)
-                found.append(Lesson(number, weight, block, population_in([block]), common[1:], common.sum(0).clip(1)))
+                found.append(
+                    Lesson(number, weight, block, population_in([block], Rules()), common[1:], common.sum(0).clip(1))
+                )
     return found
 
 

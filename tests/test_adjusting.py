@@ -135,3 +135,9 @@ def test_bad_values_get_one_line(uaf, flags, code, saying):
 def test_a_number_is_no_pixel_size_in_python_either():
     with pytest.raises(SettingsError, match="with its unit"):
         count(NUCLEI, pixel_size=0.65)
+
+
+def test_gaps_in_another_channel_are_named():
+    channels = CHANNELS.astype(float)
+    channels[0, :60] = np.nan
+    assert "gaps in channel 1 of 2" in count(channels, axes="cyx", channel=2).warnings[0]

@@ -11,7 +11,7 @@ import pytest
 from tests.geometries import covariances, rotations
 from tests.support import SAMPLES, agreement, cells, record, save_cells, stripes
 from uaf_cli.scoring import score
-from uaf_cli.settings import OPTIONS, flag
+from uaf_cli.settings import OPTIONS, flag, options_in
 
 RUNS = [
     "",
@@ -210,8 +210,9 @@ def test_the_everyday_options_are_on_the_first_screen_of_the_help(uaf, monkeypat
 
 
 def test_the_help_lists_every_option(uaf):
-    text = uaf("label --help").out
-    assert [name for name in OPTIONS if f" {flag(name)} " not in text.replace("\n", " ")] == []
+    for command, lacking in (("label", options_in("objects")), ("count", [])):
+        text = uaf(command, "--help").out
+        assert [name for name in OPTIONS if f" {flag(name)} " not in text.replace("\n", " ")] == lacking
 
 
 @pytest.mark.parametrize("seed", [0, 14])

@@ -155,3 +155,16 @@ def test_the_data_bar_is_left_out_unless_a_crop_is_given(uaf):
     assert uaf("count", path, "--crop :").messages == []
     assert record("uaf-out/sem.run.json")["objects"]["frames"][0]["area"] == labels.size
     assert "data bar" in count(iio.imread(path)).warnings[0]
+
+
+def test_a_time_point_without_data_has_no_count_and_is_not_shown(uaf):
+    np.save("a.npy", [np.full(SIX.shape, np.nan), imaged(SIX)])
+    uaf("count a.npy --axes tyx")
+    counts = table_in("uaf-out/counts.csv")
+    assert (counts["count"], counts["warning"]) == (["", "6"], ["no pixel holds data", ""])
+    assert iio.imread("uaf-out/a.objects.png").std() > 30
+
+
+def test_a_folder_that_is_counted_both_ways_gets_a_warning(uaf):
+    save_wells(1000, -150)
+    assert "differ (bright, dark)" in uaf("count in").err

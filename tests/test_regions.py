@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import rasterio
 import tifffile
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import binary_erosion, gaussian_filter
 from skimage.measure import label as connected_pieces
 from skimage.measure import regionprops
 
@@ -56,7 +56,7 @@ def test_the_table_is_that_of_regionprops(uaf, shape, spacing, tiles):
             "area": theirs.area,
             "equivalent_diameter": theirs.equivalent_diameter_area,
             "major_axis": theirs.axis_major_length,
-            "touches_edge": int((bounds[0] == 0).any() or (bounds[1] == shape).any()),
+            "touches_edge": int(not binary_erosion(labels > 0)[regions == theirs.label].all()),
             "mean_1": theirs.intensity_mean,
             "spread": theirs.intensity_std,
         }

@@ -10,6 +10,7 @@ _HEADINGS = {
     "objects": "Objects",
     "input": "Reading the input",
     "features": "Features",
+    "strokes": "Learning the labels",
     "start": "Learning the labels",
     "learning": "Learning the labels",
     "flow": "The flow",

@@ -195,6 +195,7 @@ class DataKind(ABC):
             return samples[:1], valid
         raise InputError(
             f"its pixels have shape {have} but the dictionary's {need}; use a dictionary learned on such images"
+            + ", or the --channel that it was learned with" * (have > need)
         )
 
     # Its defaults.

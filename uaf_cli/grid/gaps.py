@@ -22,7 +22,7 @@ def no_data_in(raster: Raster) -> InputError:
 
 def patchy_channels(raster: Raster) -> str | None:
     """Names the channels whose gaps take many pixels from all the others."""
-    if _channels(raster) < 2:
+    if _channels(raster.as_recorded()) < 2:
         return None
     gaps, kept = [], 0
     for _, box in itertools.islice(scattered_boxes([raster], 8 if raster.is_volume else 32), _BOXES):

@@ -38,9 +38,8 @@ def census_of(
     """Fills `object_map`, which is (t, z, y, x). `labels` reads a box of the label map."""
     frames, first = [scene.frame for scene in scenes], scenes[0].frame
     sizes = np.array([pixel_size[axis] if pixel_size else 1.0 for axis in "zyx"[-first.dimensions :]])
-    rules = Rules(
-        asked.diameter and asked.diameter / sizes.min(), asked.min_size is None, asked.split, asked.fill_holes
-    )
+    diameter, largest = asked.diameter and asked.diameter / sizes.min(), (asked.max_size or np.inf) / sizes.min()
+    rules = Rules(diameter, largest, asked.min_size is None, asked.split, asked.fill_holes)
     owners, count = [np.zeros(1, np.int64)], 0
     for scene in scenes:
         own = find_objects(scene, sign, rules, object_map, sum(map(len, owners)) - 1)

@@ -22,6 +22,10 @@ _MARGIN_RADII = 6
 _MARGINS = {2: (48, 512), 3: (16, 64)}
 #: A piece with this share of the usual depth and steepness is kept, whatever its form.
 _SUBSTANTIAL = 0.7
+#: But only if it is this many times as steep as the quiet ground.
+_ABOVE_QUIET = 6
+#: So is a steep ellipse, up to this misfit and from that depth, however large the others are.
+_ELLIPTIC, _RESOLVED_BLURS = 0.02, 4
 #: Among a label's pixels, a piece with less than this share of the usual depth is a speck.
 _SPECK = 0.3
 #: A rim pixel lies at the foot of its edge if the slope grows inwards by this share of itself within one blur.
@@ -34,6 +38,8 @@ class Rules(NamedTuple):
     """Lengths are in units of the pixel's shortest side."""
 
     diameter: float | None = None
+    #: Larger objects are dropped in the end, so they must not count as the usual ones.
+    largest: float = np.inf
     drops_specks: bool = True
     split: bool = True
     fill_holes: bool = True
@@ -71,14 +77,16 @@ def block_of(scene: Scene, box: Box, sign: int, blur: int) -> Block | None:
     return Block(relief, foreground, ids, pieces, judging.traits_of(rough.sums, rough.depths, relief))
 
 
-def population_in(blocks: Sequence[Block | None], diameter: float | None = None) -> Population | None:
+def population_in(blocks: Sequence[Block | None], rules: Rules) -> Population | None:
     rough = [block.rough for block in blocks if block]
     if not rough:
         return None
-    population = judging.population_of(rough)
-    if diameter is None:
+    traits = judging.Traits(*map(np.concatenate, zip(*rough, strict=True)))
+    wanted = 2 * traits.radius <= max(rules.largest, 2 * traits.radius.min())
+    population = judging.population_of(judging.Traits(*(values[wanted] for values in traits)))
+    if rules.diameter is None:
         return population
-    radius = np.array(diameter / 2)
+    radius = np.array(rules.diameter / 2)
     return population._replace(typical=population.typical._replace(radius=radius, depth=0.85 * radius), radius_spread=0)
 
 
@@ -118,8 +126,9 @@ def _are_objects(pieces: Pieces, relief: Relief, population: Population, rules: 
         name: weight for name, weight in judging.KEEPING.items() if rules.drops_specks or name not in judging.OF_SIZE
     }
     odds = judging.odds(judging.keeping_evidence(pieces, relief, population), weights)
-    is_substantial = (own.depth > _SUBSTANTIAL * typical.depth) & (own.steepness > _SUBSTANTIAL * typical.steepness)
-    return (odds > 0) | (is_substantial & (own.steepness > 6 * relief.quiet))
+    is_steep = own.steepness > np.maximum(_SUBSTANTIAL * typical.steepness, _ABOVE_QUIET * relief.quiet)
+    is_well_formed = (own.depth > _RESOLVED_BLURS * relief.blur) & (own.misfit < _ELLIPTIC) & (own.elongation < 1)
+    return (odds > 0) | (is_steep & (is_well_formed | (own.depth > _SUBSTANTIAL * typical.depth)))
 
 
 def find_objects(scene: Scene, sign: int, rules: Rules, object_map: Any, first: int) -> Array:
@@ -132,7 +141,7 @@ def find_objects(scene: Scene, sign: int, rules: Rules, object_map: Any, first: 
     boxes = tiling(frame.grid, even_size(frame.grid, per_axis(scene.block_side, frame.is_volume, flat=1)))
     whole = block_of(scene, frame.whole, sign, blur) if len(boxes) == 1 else None
     surveyed = [whole] if len(boxes) == 1 else [block_of(scene, box, sign, blur) for box in scene.surveyed_boxes()]
-    population = population_in(surveyed, rules.diameter)
+    population = population_in(surveyed, rules)
     del surveyed
     reach = np.clip(_MARGIN_RADII * population.typical.radius if population else 0, *_MARGINS[frame.dimensions])
     margin = tuple(int(np.ceil(reach / side)) for side in scene.spacing)
@@ -140,7 +149,7 @@ def find_objects(scene: Scene, sign: int, rules: Rules, object_map: Any, first: 
     def work(box: Box) -> tuple[Array, list[Array]]:
         outer = grown(box, margin, frame.grid)
         block = whole if len(boxes) == 1 else block_of(scene, outer, sign, blur)
-        own = population or population_in([block], rules.diameter)
+        own = population or population_in([block], rules)
         ids = objects_in(block, own, rules, is_labelled) if block and own else None
         return _core(ids, box, outer)
 

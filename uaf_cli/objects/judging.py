@@ -3,7 +3,7 @@
 `python -m scripts.fit_objects DATA` fits their weights.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,38 +17,38 @@ from uaf_cli.objects.relief import Relief
 _CLEAR_NECK = 0.1
 #: The odds that two pieces are one object, by the evidence of `joining_evidence`.
 JOINING = {
-    "base": -2.47,
-    "neck": -4.63,
-    "width": -0.66,
-    "dip": 0.79,
-    "step": -1.67,
-    "crease": -3.14,
-    "misfit_apart": 3.4,
-    "oddly_misfit": -1.06,
-    "long": 2.56,
-    "long_apart": 1.58,
-    "oddly_long": -3.14,
-    "large": -1.81,
-    "oddly_large": -2.34,
-    "exposed": -0.76,
-    "resolved": 1.85,
+    "base": -3.6,
+    "neck": -4.71,
+    "width": -0.49,
+    "dip": 0.85,
+    "step": -1.15,
+    "crease": -3.12,
+    "misfit_apart": 4.39,
+    "oddly_misfit": -1.78,
+    "long": 2.15,
+    "long_apart": 1.49,
+    "oddly_long": -2.44,
+    "large": -1.28,
+    "oddly_large": -3.51,
+    "exposed": -0.4,
+    "resolved": 1.89,
 }
 #: The odds that a piece is an object, by that of `keeping_evidence`.
 KEEPING = {
-    "base": -1.05,
-    "thin": 2.25,
-    "thin_and_cut": 0.53,
-    "oddly_small": 1.62,
-    "resolved": 1.51,
-    "faint": 0.92,
-    "faint_and_thin": 1.04,
-    "faint_and_cut": 1.34,
-    "oddly_faint": 3.1,
-    "steep": -1.38,
-    "clear": 3.62,
-    "uneven": -2.95,
-    "misfit": -5.66,
-    "oddly_long": -1.71,
+    "base": -1.15,
+    "thin": 1.98,
+    "thin_and_cut": 0.64,
+    "oddly_small": 2.05,
+    "resolved": 1.47,
+    "faint": 0.79,
+    "faint_and_thin": 0.96,
+    "faint_and_cut": 1.35,
+    "oddly_faint": 2.99,
+    "steep": -1.34,
+    "clear": 3.58,
+    "uneven": -3.08,
+    "misfit": -5.62,
+    "oddly_long": -1.77,
 }
 #: Those of the latter that speak of its size.
 OF_SIZE = ("thin", "thin_and_cut", "faint_and_thin", "oddly_small", "resolved")
@@ -89,9 +89,8 @@ class Population(NamedTuple):
     steepness_spread: float
 
 
-def population_of(every: Sequence[Traits]) -> Population:
+def population_of(traits: Traits) -> Population:
     """By quantiles in which large, steep and compact pieces count most, so that no crowd of specks sets them."""
-    traits = Traits(*map(np.concatenate, zip(*every, strict=True)))
     weights = traits.depth**2 * traits.steepness**2 * np.exp(-5 * traits.misfit)
 
     def quantiles(values: Array, *shares: float) -> Array:

@@ -85,8 +85,7 @@ def sign_of(scenes: Sequence[Scene]) -> int:
     if len(scenes) == 1 and _is_plainly_bright(scenes[0]):
         return 1
     merits = np.zeros(2)
-    # The second blur takes a quarter of the first one's time, and mostly decides.
-    for blur in sorted(_blurs(scenes[0])[:3], key=lambda blur: blur != 2):
+    for blur in _blurs(scenes[0])[:3]:
         found = np.array([[_sighting(scene, sign, blur) for sign in (1, -1)] for scene in scenes])
         merits += found[..., 0].sum(axis=0)
         if merits.max() > _DECISIVE * merits.min() and found[:, merits.argmax(), 1].max() > _CLEAR_ENOUGH:
@@ -105,6 +104,17 @@ def _is_plainly_bright(scene: Scene) -> bool:
         return False
     foreground, merit, clearness = scene.outlined(box, 1, 1)[1]
     return clearness > _CLEAR_ENOUGH and merit > _PLAINLY_ROUND * clearness * int(foreground.sum())
+
+
+def merit_of(scenes: Sequence[Scene], sign: int) -> float:
+    """How much their outlines look like objects, to compare with those of another signal."""
+    return sum(_sighting(scene, sign, blur).merit for scene in scenes for blur in _blurs(scene)[:3])
+
+
+def is_blank(scene: Scene) -> bool:
+    """Whether it has no outlines but those of chance."""
+    blurs = {sign: blur_for(scene, sign) for sign in (1, -1)}
+    return all(scene.outlined(box, *look)[1].are_chance for box in scene.surveyed_boxes() for look in blurs.items())
 
 
 def blur_for(scene: Scene, sign: int) -> int:

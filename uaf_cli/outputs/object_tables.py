@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from uaf_cli.files.writing import drafting
 from uaf_cli.grid.arrays import Array
 from uaf_cli.outputs.results import Report
 from uaf_cli.outputs.summary_table import as_text
+
+log = logging.getLogger(__name__)
 
 _FIGURES = ("count", "density", "area_fraction", "d10", "d50", "d90", "area")
 COUNT_COLUMNS = ("file", "time", *_FIGURES, "unit", "objects", "warning", "error")
@@ -32,6 +35,9 @@ def figures_of(table: dict[str, Array], areas: Array) -> list[dict[str, Any]]:
 def write_object_tables(folder: Path, reports: Sequence[Report]) -> None:
     """A failed input has a row in counts.csv, with its error and no count."""
     done = [report for report in reports if report.status != "failed"]
+    found = [report.record["objects"] for report in done]
+    if len(kinds := {each["counted"] for each in found if any(frame["count"] for frame in each["frames"])}) > 1:
+        log.warning("the inputs' objects differ (%s); say which you mean with --objects", ", ".join(sorted(kinds)))
     tables = [(report.source.name, report.source.folder / report.record["outputs"]["object_table"]) for report in done]
     with drafting(folder, "counts") as drafts:
         with drafts.path("objects.csv").open("w", newline="", encoding="utf-8", errors="replace") as file:
@@ -57,9 +63,11 @@ def _counts(report: Report) -> Iterator[list[Any]]:
     if report.status == "failed":
         yield [name, *[""] * (len(COUNT_COLUMNS) - 2), as_text(report.error)]
         return
-    found, warning = report.record["objects"], as_text("; ".join(report.record["warnings"]))
+    found = report.record["objects"]
     for time, frame in enumerate(found["frames"]):
-        figures = ("" if frame[key] is None else f"{frame[key]:.10g}" for key in _FIGURES)
+        # Without data, a count of 0 would pass for a result.
+        figures = (f"{frame[key]:.10g}" if frame[key] is not None and frame["area"] else "" for key in _FIGURES)
+        warning = as_text("; ".join([*report.record["warnings"], *["no pixel holds data"] * (not frame["area"])]))
         yield [
             name,
             time if "t" in report.record["axes"] else "",

@@ -15,13 +15,15 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.objects.census import Census, census_of
 from uaf_cli.objects.outlines import outlines_in
 from uaf_cli.objects.relief import relief_of
-from uaf_cli.objects.survey import Scene, sign_of
+from uaf_cli.objects.survey import Scene, is_blank, merit_of, sign_of
 from uaf_cli.pipeline.result import Result
 from uaf_cli.settings.parts import CountOptions
 
 _SIGNS = {"bright": 1, "dark": -1}
 #: So many time points, from first to last, tell whether the objects are bright or dark.
 _SURVEYED_FRAMES = 3
+#: A contrast of colour takes the place of the brightness if its outlines have this many times the merit.
+_COLOR_MARGIN = 1.2
 #: Only so many labels, the largest, are tried as the objects.
 _MOST_TRIED = 12
 
@@ -61,10 +63,17 @@ def count_objects(
     spacing = (1.0, *(side / min(sides) for side in sides))[-3:]
     brightness = _brightness(dictionary)
     stated = _SIGNS.get(words[0].lower()) if len(words) == 1 and words[0] not in (dictionary.names or ()) else None
-    scenes = [Scene(frame, partial(_signal, frame, dictionary, brightness), spacing) for frame in frames]
-    some = [scenes[at] for at in sorted({*np.linspace(0, len(scenes) - 1, _SURVEYED_FRAMES).astype(int).tolist()})]
+    surveyed = sorted({*np.linspace(0, len(frames) - 1, _SURVEYED_FRAMES).astype(int).tolist()})
+    scenes = [Scene(frame, partial(_brightness_in, frame), spacing) for frame in frames]
+    some = [scenes[at] for at in surveyed]
     if (stated or not words) and _is_one_contrast(dictionary):
         sign = stated or sign_of(some)
+        if first.value_shape != (1,) and len(dictionary) == 2:
+            # Two labels show one contrast of colour, and objects of a third colour may show in the brightness alone.
+            rivals = [Scene(frame, partial(_lead_in, frame, dictionary), spacing) for frame in frames]
+            own = stated or sign_of([rivals[at] for at in surveyed])
+            if merit_of([rivals[at] for at in surveyed], own) > _COLOR_MARGIN * merit_of(some, sign):
+                scenes, sign = rivals, own
         counted = "bright" if sign > 0 else "dark"
     else:
         if stated:
@@ -72,8 +81,11 @@ def count_objects(
         else:
             rows = [_row_of(word, dictionary) for word in words] or [_most_like_objects(some, dictionary, labels)]
         ids = dictionary.ids[rows]
+        # Labels that part grey values part noise too, where there is nothing else.
+        is_grey = first.value_shape == (1,) and _is_of_pixels(dictionary)
         for time, scene in enumerate(scenes):
-            scene.foreground = partial(_among, labels, ids, time)
+            scene.foreground = partial(_among, labels, ids[:0] if is_grey and is_blank(scene) else ids, time)
+            scene.forget()
         sign = 1 if brightness[rows].mean() >= brightness.mean() else -1
         counted = f"label {','.join(map(str, ids))}"
     return census_of(scenes, sign, labels, asked, pixel_size, object_map), counted
@@ -85,9 +97,13 @@ def _among(labels: Labels, ids: Array, time: int, box: Box) -> Array:
 
 def _is_one_contrast(dictionary: Dictionary) -> bool:
     """Whether its labels are just the two sides of a threshold, so that each object may get a threshold of its own."""
-    recipe = dictionary.recipe
-    is_marked = recipe.pool is not None or dictionary.variants is not None
-    return len(dictionary) <= 2 and not is_marked and not recipe.raw and not dictionary.kind.reach
+    return len(dictionary) <= 2 and _is_of_pixels(dictionary)
+
+
+def _is_of_pixels(dictionary: Dictionary) -> bool:
+    """Whether it looks at each pixel's own colour, and no strokes have said what its labels are."""
+    is_marked = dictionary.recipe.pool is not None or dictionary.variants is not None
+    return not is_marked and not dictionary.recipe.raw and not dictionary.kind.reach
 
 
 def _brightness(dictionary: Dictionary) -> Array:
@@ -97,18 +113,16 @@ def _brightness(dictionary: Dictionary) -> Array:
     return np.real(dictionary.values).reshape(len(dictionary), -1).mean(axis=1)
 
 
-def _signal(frame: Raster, dictionary: Dictionary, brightness: Array, box: Box) -> tuple[Array, Array]:
-    """Where two labels differ in colour, the lead of the brighter one. Else the brightness itself."""
-    recipe, (dark, bright) = dictionary.recipe, np.argsort(brightness)[[0, -1]]
-    is_colored = frame.value_shape != (1,) and len(dictionary) == 2 and _is_one_contrast(dictionary)
-    if is_colored and (recipe.is_view or recipe.color_space not in ("plain", "sqrt")):
-        features = dictionary.kind.extract(frame, box)
-        divergences = dictionary.divergences(features.points).reshape(2, *features.valid.shape)
-        return divergences[dark] - divergences[bright], features.valid
+def _brightness_in(frame: Raster, box: Box) -> tuple[Array, Array]:
     samples, valid = frame.read(box)
-    if is_colored and dictionary.values.shape[1:] == (len(samples),):
-        return np.tensordot(dictionary.values[bright] - dictionary.values[dark], samples, 1), valid
     return samples.mean(axis=0), valid
+
+
+def _lead_in(frame: Raster, dictionary: Dictionary, box: Box) -> tuple[Array, Array]:
+    """By how much the brighter of two labels is nearer than the darker."""
+    features = dictionary.kind.extract(frame, box)
+    dark, bright = dictionary.divergences(features.points)[np.argsort(_brightness(dictionary))]
+    return (dark - bright).reshape(features.valid.shape), features.valid
 
 
 def _row_of(word: str, dictionary: Dictionary) -> int:

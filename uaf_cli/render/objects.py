@@ -20,11 +20,13 @@ _LEVELS = 1023
 _NO_DATA = (60, 60, 90)
 
 
-def objects_picture(frame: Raster, object_map: Raster, scale: Scale | None, largest: int = _LARGEST_SIDE) -> Array:
-    """RGB bytes of one time point, and of a volume's middle slice."""
+def objects_picture(
+    frame: Raster, object_map: Raster, scale: Scale | None, largest: int = _LARGEST_SIDE, z: int | None = None
+) -> Array:
+    """RGB bytes of one time point, and of a volume's slice `z`, by default the middle one."""
     step = -(-max(frame.grid[1:]) // largest)
     steps = (1, step, step)
-    box = centred(frame.middle_slice, steps)
+    box = centred(frame.middle_slice if z is None else (slice(z, z + 1), *frame.whole[1:]), steps)
     scale = scale and Scale(scale.height * step, scale.width * step, scale.unit)
     picture, ids = _backdrop(*frame.read(box, steps)), object_map.stored(box, steps)[0, 0]
     columns = ids.shape[1]

@@ -1,6 +1,7 @@
 """Count the objects of a labelled input, and draft their map, table and picture."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from uaf_cli.files.image import Image
 from uaf_cli.files.writing import Drafts
 from uaf_cli.formats import write_map
 from uaf_cli.formats.pictures.common import png_bytes
+from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.outputs import results
 from uaf_cli.outputs.object_tables import figures_of
@@ -51,6 +53,16 @@ def draft_objects(
     write_table(drafts.path(f"{stem}.objects.csv"), census.table, unit_of(image))
     sizes, unit = image.placement.sizes_along(2), image.placement.length_unit
     scale = Scale(sizes["y"], sizes["x"], unit) if sizes and unit else None
-    picture = objects_picture(raster, Raster(written, raster.map_axes), scale)
+    time, z = _worth_showing(census.table)
+    picture = objects_picture(replace(raster, time=time), Raster(written, raster.map_axes, time=time), scale, z=z)
     drafts.write(f"{stem}.objects.png", png_bytes(picture, is_flat=True))
     return {"counted": counted, "unit": unit_of(image), "frames": figures_of(census.table, census.areas)}
+
+
+def _worth_showing(table: dict[str, Array]) -> tuple[int, int | None]:
+    """The first time point with objects, and of a volume the slice through the middle one of them."""
+    if len(table["region"]) == 0:
+        return 0, None
+    times = table.get("time", np.zeros(len(table["region"]), int))
+    depths = np.sort(table["centroid_z"][times == times[0]]) if "centroid_z" in table else None
+    return int(times[0]), None if depths is None else round(depths[len(depths) // 2])

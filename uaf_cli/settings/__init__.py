@@ -83,8 +83,8 @@ class Settings(Workers, CountOptions, FileOptions, LearningOptions, FeatureOptio
             raise SettingsError("grains are objects already; use uaf label --config grains")
         is_said = any(each is not None for each in (self.labels, self.strokes, self.dictionary, self.init))
         numbers = [int(word[:4]) for word in self.objects or () if word.isdecimal()]
-        if is_said or numbers:
-            return replace(self, counts=True, labels=self.labels if is_said else max(2, *numbers))
+        if is_said or numbers or not self.merge:
+            return replace(self, counts=True, labels=self.labels if is_said else max([2, *numbers]))
         return replace(self, counts=True, labels=2, initial_labels=self.initial_labels or _START_FOR_COUNTING)
 
     def checked(self) -> "Settings":

@@ -207,7 +207,12 @@ class CountOptions:
         "objects",
         "What to count: the bright or the dark objects, or these labels. Default: from the data.",
     )
-    diameter: float | None = option(None, number(), "objects", "That of a usual object. Default: from the data.")
+    diameter: float | None = option(
+        None,
+        number(),
+        "objects",
+        "That of a usual object, in the pixel size's unit, as a plain number. Default: from the data.",
+    )
     min_size: float | None = option(
         None, number(zero=True), "objects", "Drop objects of a smaller diameter. Default: drop specks."
     )
