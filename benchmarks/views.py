@@ -1,6 +1,6 @@
 """The choice of the view: each look's score with the true -k, and the weights fitted without the set that is scored.
 
-    python -m benchmarks.views DATA [--cache FILE]
+    python -m benchmarks.views DATA [--cache FILE] [--trials]
 
 Photographs have no one right labelling. There the values count as right, since they are what a user of k-means expects.
 """
@@ -20,6 +20,10 @@ from uaf_cli.inputs.arrays import raster_of
 from uaf_cli.kernels.threads import each
 from uaf_cli.learners.choice import LOOKS, WEIGHTS, Terms, ratings_of, terms_of
 from uaf_cli.learners.glance import Glance
+from uaf_cli.pipeline.request import Request
+from uaf_cli.pipeline.trials import trials_of
+from uaf_cli.progress import silent
+from uaf_cli.settings import Settings
 from uaf_cli.settings.parts import ReadOptions
 
 #: By the number of labels. With few, all but lines and texture cover people's regions about equally well.
@@ -86,10 +90,20 @@ def fitted(terms, ious, shares):
     return minimize(loss, np.zeros(len(WEIGHTS)), jac=True, method="L-BFGS-B").x
 
 
+def trial_loss(example, best):
+    """By how much the best of the first six results of `uaf try` falls short of the best look."""
+    image, truth = example
+    request = Request(Settings().updated({"labels": count_in(truth), "axes": "yxc"[: image.ndim]}))
+    raster = raster_of(image, request.settings)
+    trials = trials_of(raster, raster.whole, request, None, silent)[:6]
+    return best - max(measures.scores(trial.labels[0], truth)["iou"] for trial in trials)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data")
     parser.add_argument("--cache", type=Path, help="keeps each look's results, which take most of the time")
+    parser.add_argument("--trials", action="store_true", help="also check `uaf try` on every other real image")
     arguments = parser.parse_args()
     every, cache, ious = examples(arguments.data), arguments.cache, {}
     if cache and cache.exists():
@@ -114,6 +128,12 @@ def main():
         cells = table[own, 0], *(table[np.flatnonzero(own), pick] for pick in picks), table[own].max(axis=1)
         print(f"| {name} | {' | '.join(f'{cell.mean():.3f}' for cell in cells)} |", flush=True)
     print(f"Fitted on all: {Terms(*fitted(terms, table, shares).round(1).tolist())}")
+    if arguments.trials:
+        real = [
+            pair for name in scenes.REAL_SETS if name in every for pair in zip(every[name], ious[name], strict=True)
+        ]
+        losses = np.array(list(each(lambda pair: trial_loss(pair[0], max(pair[1].values())), real[::2])))
+        print(f"uaf try comes within 0.02 of the best look on {np.sum(losses <= 0.02)} of {len(losses)} images")
 
 
 if __name__ == "__main__":

@@ -52,7 +52,9 @@ def test_a_plain_band_and_a_page_are_no_bars():
 
 def test_no_label_is_spent_on_it():
     image, truth = drawn.blobs(0)
-    labels = label(with_bar(image, shade=255), labels=2).labels
+    result = label(with_bar(image, shade=255), labels=2)
+    labels = result.labels
+    assert not result.settings.flatten
     assert matched_iou(labels[:-40], truth) > 0.95
     assert labels.all()
 

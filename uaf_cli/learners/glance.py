@@ -55,6 +55,7 @@ class Glance:
         first, plain = frames[0], kind_of(Recipe("rgb", max(frame.value_shape for frame in frames)))
         step = min(math.ceil((first.pixels / _PIXELS) ** (1 / first.dimensions)), _WIDEST_STEP)
         frames = [without_data_bar(frame) for frame in frames]
+        self._has_bar = frames[0] is not first
         field = gather_windows(frames, plain, step, _PIXELS, 64 if first.is_volume else 200, _TEXTURE_RADIUS)
         self._valid, self._side = field.valid, first.typical_side / step
         self._fewest, self._most = (min(labels or usual, MOST_LABELS) for usual in (2, MOST_LABELS))
@@ -115,7 +116,8 @@ class Glance:
 
     def _as_flattened(self) -> tuple[Score, Array] | None:
         """With a gain that is fitted in turn with the labels."""
-        if not self._is_light:
+        # The true gain is fitted to the whole image, and a data bar would bend it.
+        if not self._is_light or self._has_bar:
             return None
         places = (
             np.array(np.unravel_index(self._pairs.ravel(), self._valid.shape))
