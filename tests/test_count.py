@@ -255,3 +255,17 @@ def test_discs_in_a_square_packing():
 @pytest.mark.parametrize("options", [{"labels": 3}, {"objects": 2}, {"config": "paper", "max_steps": 20}])
 def test_the_labels_of_noise_are_no_objects(options):
     assert not count(imaged(0 * SIX), **options).objects.any()
+
+
+def test_a_few_dark_objects_in_one_of_many_blocks(monkeypatch):
+    monkeypatch.setitem(survey._SIDES, 2, (50, 80))
+    truth = discs((30, 30, 10), (50, 55, 10), shape=(400, 480))
+    assert scores(count(2000 - imaged(truth)).objects, truth)["f1"] == 1
+
+
+def test_bright_or_dark_among_the_classes_of_strokes():
+    image, strokes = 2000 - imaged(SIX), strokes_on(1 + (SIX > 0))
+    assert [count(image, strokes=strokes, objects=word).counted for word in ("dark", "bright")] == [
+        "label 2",
+        "label 1",
+    ]

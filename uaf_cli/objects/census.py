@@ -11,7 +11,8 @@ from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.boxes import per_axis, tiling
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import each
-from uaf_cli.objects.finding import Rules, find_objects
+from uaf_cli.objects.blocks import find_objects
+from uaf_cli.objects.finding import Rules
 from uaf_cli.objects.forms import forms_of
 from uaf_cli.objects.shapes import Part, Shapes, shapes_of
 from uaf_cli.objects.survey import Scene

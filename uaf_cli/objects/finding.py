@@ -1,25 +1,20 @@
-"""The objects of one time point, block by block."""
+"""The objects within one box: its foreground, cut into pieces, joined again and judged."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from uaf_cli.grid.arrays import Array, Box
-from uaf_cli.grid.boxes import beside_gaps, even_size, grown, per_axis, tiling, within
-from uaf_cli.kernels.sets import connected_pieces, joined
-from uaf_cli.kernels.threads import each, thread_count
+from uaf_cli.grid.boxes import beside_gaps
+from uaf_cli.kernels.sets import connected_pieces
 from uaf_cli.objects import judging
 from uaf_cli.objects.holes import without_holes
 from uaf_cli.objects.judging import Population
 from uaf_cli.objects.pieces import Pieces, pieces_of
 from uaf_cli.objects.relief import Relief, relief_of
-from uaf_cli.objects.survey import Scene, blur_for
+from uaf_cli.objects.survey import Scene
 
-#: A block is seen with a margin of this many usual radii, which holds the objects on its seams whole...
-_MARGIN_RADII = 6
-#: ...within these bounds, by dimensions.
-_MARGINS = {2: (48, 512), 3: (16, 64)}
 #: A piece with this share of the usual depth and steepness is kept, whatever its form.
 _SUBSTANTIAL = 0.7
 #: But only if it is this many times as steep as the quiet ground.
@@ -30,6 +25,8 @@ _ELLIPTIC, _RESOLVED_BLURS = 0.02, 4
 _SPECK = 0.3
 #: A rim pixel lies at the foot of its edge if the slope grows inwards by this share of itself within one blur.
 _FOOT = 0.15
+#: A slightly oval object's depth, over the radius of a disc of its size.
+_DEPTH_PER_RADIUS = 0.85
 #: Two pieces are one object if together they have at most this many times a stated diameter.
 _ONE_DIAMETER = 1.1
 
@@ -87,7 +84,9 @@ def population_in(blocks: Sequence[Block | None], rules: Rules) -> Population | 
     if rules.diameter is None:
         return population
     radius = np.array(rules.diameter / 2)
-    return population._replace(typical=population.typical._replace(radius=radius, depth=0.85 * radius), radius_spread=0)
+    return population._replace(
+        typical=population.typical._replace(radius=radius, depth=_DEPTH_PER_RADIUS * radius), radius_spread=0
+    )
 
 
 def objects_in(block: Block, population: Population, rules: Rules, is_labelled: bool) -> Array:
@@ -129,63 +128,3 @@ def _are_objects(pieces: Pieces, relief: Relief, population: Population, rules: 
     is_steep = own.steepness > np.maximum(_SUBSTANTIAL * typical.steepness, _ABOVE_QUIET * relief.quiet)
     is_well_formed = (own.depth > _RESOLVED_BLURS * relief.blur) & (own.misfit < _ELLIPTIC) & (own.elongation < 1)
     return (odds > 0) | (is_steep & (is_well_formed | (own.depth > _SUBSTANTIAL * typical.depth)))
-
-
-def find_objects(scene: Scene, sign: int, rules: Rules, object_map: Any, first: int) -> Array:
-    """Fill the scene's time point of a map (t, z, y, x) with ids after `first`.
-
-    An object on a seam gets an id in each block. Returns the object, from 0, that each id is a part of.
-    """
-    frame, is_labelled = scene.frame, scene.foreground is not None
-    blur = 1 if is_labelled else blur_for(scene, sign)
-    boxes = tiling(frame.grid, even_size(frame.grid, per_axis(scene.block_side, frame.is_volume, flat=1)))
-    whole = block_of(scene, frame.whole, sign, blur) if len(boxes) == 1 else None
-    surveyed = [whole] if len(boxes) == 1 else [block_of(scene, box, sign, blur) for box in scene.surveyed_boxes()]
-    population = population_in(surveyed, rules)
-    del surveyed
-    reach = np.clip(_MARGIN_RADII * population.typical.radius if population else 0, *_MARGINS[frame.dimensions])
-    margin = tuple(int(np.ceil(reach / side)) for side in scene.spacing)
-
-    def work(box: Box) -> tuple[Array, list[Array]]:
-        outer = grown(box, margin, frame.grid)
-        block = whole if len(boxes) == 1 else block_of(scene, outer, sign, blur)
-        own = population or population_in([block], rules)
-        ids = objects_in(block, own, rules, is_labelled) if block and own else None
-        return _core(ids, box, outer)
-
-    count, seams = 0, [np.zeros((2, 3, 0), np.int64)]
-    # A few at a time, so that finished blocks do not pile up.
-    for start in range(0, len(boxes), 2 * thread_count()):
-        some = boxes[start : start + 2 * thread_count()]
-        for box, (ids, links) in zip(some, each(work, some), strict=True):
-            object_map[(frame.time, *box)] = np.where(ids > 0, ids + first + count, 0)
-            count, seams = count + int(ids.max()), seams + links
-    scene.forget()
-    pairs = np.hstack([np.zeros((2, 0), np.int64), *(_ids_at(object_map, frame.time, pair) for pair in seams[1:])])
-    return joined(count, *(pairs[:, pairs.all(axis=0)] - first - 1))
-
-
-def _core(ids: Array | None, box: Box, outer: Box) -> tuple[Array, list[Array]]:
-    """The ids within the box, from 1 by their first pixels, and pairs of places (2, 3, pairs) where one goes on."""
-    inner, links = within(box, outer), []
-    if ids is None:
-        return np.zeros([span.stop - span.start for span in box], np.int64), []
-    for axis in (axis for axis in range(3) if box[axis].stop < outer[axis].stop):
-        seam = (*inner[:axis], slice(inner[axis].stop - 1, inner[axis].stop + 1), *inner[axis + 1 :])
-        last, beyond = np.split(ids[seam], 2, axis)
-        places = np.argwhere((last == beyond) & (last > 0)) + [
-            a.start + b.start for a, b in zip(seam, outer, strict=True)
-        ]
-        links += [np.array([places.T, (places + np.eye(3, dtype=int)[axis]).T])] * bool(len(places))
-    core = ids[inner]
-    present, firsts = np.unique(core[core > 0], return_index=True)
-    numbers = np.zeros(int(ids.max()) + 1, np.int64)
-    numbers[present[np.argsort(firsts)]] = np.arange(1, len(present) + 1)
-    return numbers[core], links
-
-
-def _ids_at(object_map: Any, time: int, places: Array) -> Array:
-    """(2, pairs), read as one slab since the map may lie on disk."""
-    starts, stops = places.min(axis=(0, 2)), places.max(axis=(0, 2)) + 1
-    slab = object_map[(time, *map(slice, starts.tolist(), stops.tolist()))]
-    return slab[tuple(np.moveaxis(places - starts[:, None], 1, 0))].astype(np.int64)

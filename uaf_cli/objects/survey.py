@@ -1,9 +1,8 @@
 """A first look at a scene: whether its objects are bright or dark, and how much its noise asks to blur them."""
 
-import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +17,8 @@ from uaf_cli.objects.relief import Relief, relief_of
 
 #: By dimensions: a scene is taken whole up to the first side, and else in blocks of the second.
 _SIDES = {2: (1536, 1024), 3: (160, 128)}
-#: So many blocks with data tell what the objects are like.
-_SURVEYED_BLOCKS = 6
+#: So many blocks tell what the objects are like, and are picked from up to that many.
+_SURVEYED_BLOCKS, _SEARCHED_BLOCKS = 4, 256
 #: The blurs that are tried, as long as a block stays this many of them wide.
 _BLURS, _LEAST_BLURS_ACROSS = (1, 2, 4, 8), 24
 #: Outlines of this clearness need no more blur. See `Outlines`.
@@ -53,9 +52,16 @@ class Scene:
         side = max(self.frame.grid)
         return side if self.frame.pixels <= whole**self.frame.dimensions else block
 
-    def surveyed_boxes(self) -> Iterator[Box]:
-        boxes = (box for _, box in scattered_boxes([self.frame], self.block_side) if self.frame.has_data(box).any())
-        return itertools.islice(boxes, _SURVEYED_BLOCKS)
+    @cached_property
+    def surveyed_boxes(self) -> list[Box]:
+        """The blocks that vary most, since objects may lie in a few of them. Each holds data."""
+        spreads: list[tuple[float, Box]] = []
+        for _, box in scattered_boxes([self.frame], self.block_side):
+            values, valid = self.signal(box)
+            spreads += [(-float(values[valid].std()), box)] if valid.any() else []
+            if len(spreads) == _SEARCHED_BLOCKS:
+                break
+        return [box for _, box in sorted(spreads, key=lambda spread: spread[0])[:_SURVEYED_BLOCKS]]
 
     def outlined(self, box: Box, sign: int, blur: int) -> tuple[Relief, Outlines]:
         """The box must hold data. What is found on the whole scene is kept, since the survey has needed it too."""
@@ -95,8 +101,7 @@ def sign_of(scenes: Sequence[Scene]) -> int:
 
 def _is_plainly_bright(scene: Scene) -> bool:
     """Round, clear objects on a dark ground, as in fluorescence, need no contest, which takes a sixth of the time."""
-    box = next(scene.surveyed_boxes(), None)
-    if box != scene.frame.whole:
+    if scene.surveyed_boxes != [box := scene.frame.whole]:
         return False
     values, valid = scene.signal(box)
     low, middle, high = (quantile(values[valid][::7], share) for share in (0.01, 0.5, 0.995))
@@ -114,7 +119,7 @@ def merit_of(scenes: Sequence[Scene], sign: int) -> float:
 def is_blank(scene: Scene) -> bool:
     """Whether it has no outlines but those of chance."""
     blurs = {sign: blur_for(scene, sign) for sign in (1, -1)}
-    return all(scene.outlined(box, *look)[1].are_chance for box in scene.surveyed_boxes() for look in blurs.items())
+    return all(scene.outlined(box, *look)[1].are_chance for box in scene.surveyed_boxes for look in blurs.items())
 
 
 def blur_for(scene: Scene, sign: int) -> int:
@@ -131,7 +136,7 @@ def _blurs(scene: Scene) -> list[int]:
 
 
 def _sighting(scene: Scene, sign: int, blur: int) -> _Sighting:
-    boxes = list(scene.surveyed_boxes())
+    boxes = scene.surveyed_boxes
     found = [scene.outlined(box, sign, 1)[1] if blur == 1 else _binned(scene, box, sign, blur) for box in boxes]
     merit = sum(each.merit for each in found)
     clearness = sum(each.merit * each.clearness for each in found) / (merit or 1)

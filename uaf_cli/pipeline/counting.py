@@ -61,7 +61,6 @@ def count_objects(
     pixel_size = placement.sizes_along(first.dimensions)
     sides = [pixel_size[axis] if pixel_size else 1.0 for axis in "zyx"[-first.dimensions :]]
     spacing = (1.0, *(side / min(sides) for side in sides))[-3:]
-    brightness = _brightness(dictionary)
     stated = _SIGNS.get(words[0].lower()) if len(words) == 1 and words[0] not in (dictionary.names or ()) else None
     surveyed = sorted({*np.linspace(0, len(frames) - 1, _SURVEYED_FRAMES).astype(int).tolist()})
     scenes = [Scene(frame, partial(_brightness_in, frame), spacing) for frame in frames]
@@ -76,8 +75,9 @@ def count_objects(
                 scenes, sign = rivals, own
         counted = "bright" if sign > 0 else "dark"
     else:
+        brightness = _brightness_of_labels(some, dictionary, labels)
         if stated:
-            rows = [int(np.argmax(stated * brightness))]
+            rows = [int(np.nan_to_num(stated * brightness, nan=-np.inf).argmax())]
         else:
             rows = [_row_of(word, dictionary) for word in words] or [_most_like_objects(some, dictionary, labels)]
         ids = dictionary.ids[rows]
@@ -86,7 +86,7 @@ def count_objects(
         for time, scene in enumerate(scenes):
             scene.foreground = partial(_among, labels, ids[:0] if is_grey and is_blank(scene) else ids, time)
             scene.forget()
-        sign = 1 if brightness[rows].mean() >= brightness.mean() else -1
+        sign = -1 if (brightness[rows, None] < brightness).sum() > (brightness[rows, None] > brightness).sum() else 1
         counted = f"label {','.join(map(str, ids))}"
     return census_of(scenes, sign, labels, asked, pixel_size, object_map), counted
 
@@ -106,11 +106,15 @@ def _is_of_pixels(dictionary: Dictionary) -> bool:
     return not is_marked and not dictionary.recipe.raw and not dictionary.kind.reach
 
 
-def _brightness(dictionary: Dictionary) -> Array:
-    """Of each label, as far as its prototype tells."""
-    if dictionary.mean_colors is None and dictionary.recipe.pool is not None:
-        return np.zeros(len(dictionary))
-    return np.real(dictionary.values).reshape(len(dictionary), -1).mean(axis=1)
+def _brightness_of_labels(scenes: Sequence[Scene], dictionary: Dictionary, labels: Labels) -> Array:
+    """From their pixels, since not every prototype tells it. NaN for a label that has none there."""
+    sums = np.zeros((2, int(dictionary.ids.max()) + 1))
+    for scene in scenes:
+        for box in scene.surveyed_boxes:
+            ids = labels(scene.frame.time, box).ravel()
+            sums += [np.bincount(ids, weights, sums.shape[1]) for weights in (scene.signal(box)[0].ravel(), None)]
+    totals, counts = sums[:, dictionary.ids]
+    return totals / np.where(counts > 0, counts, np.nan)
 
 
 def _brightness_in(frame: Raster, box: Box) -> tuple[Array, Array]:
@@ -121,7 +125,8 @@ def _brightness_in(frame: Raster, box: Box) -> tuple[Array, Array]:
 def _lead_in(frame: Raster, dictionary: Dictionary, box: Box) -> tuple[Array, Array]:
     """By how much the brighter of two labels is nearer than the darker."""
     features = dictionary.kind.extract(frame, box)
-    dark, bright = dictionary.divergences(features.points)[np.argsort(_brightness(dictionary))]
+    brightness = dictionary.values.reshape(2, -1).mean(axis=1)
+    dark, bright = dictionary.divergences(features.points)[np.argsort(brightness)]
     return (dark - bright).reshape(features.valid.shape), features.valid
 
 
@@ -139,7 +144,7 @@ def _most_like_objects(scenes: Sequence[Scene], dictionary: Dictionary, labels: 
     rows = np.argsort(-dictionary.shares, kind="stable")[:_MOST_TRIED][::-1]
     merits = np.zeros(len(rows))
     for scene in scenes:
-        for box in scene.surveyed_boxes():
+        for box in scene.surveyed_boxes:
             ids = labels(scene.frame.time, box)
             reliefs = (relief_of(1.0 * (ids == dictionary.ids[row]), ids > 0, scene.spacing, 1) for row in rows)
             merits += [outlines_in(relief).merit for relief in reliefs] if ids.any() else 0
