@@ -53,7 +53,7 @@ class Terms(NamedTuple):
 
 
 #: `benchmarks/views.py` fits these, and shows how they do on sets that are left out of the fit.
-WEIGHTS = Terms(2.4, 6.1, 5.3, 7.7, -5.7, 5.0, 4.9, -0.2, 0.9, 2.3, -4.2)
+WEIGHTS = Terms(2.4, 6.1, 5.4, 7.6, -5.7, 5.1, 4.9, -0.3, 1.0, 2.3, -4.1)
 
 
 def terms_of(look: str, ratings: Mapping[str, Rating], labels: int | None) -> Terms:

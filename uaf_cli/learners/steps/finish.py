@@ -86,8 +86,8 @@ def _smoothing(
     if raster.is_volume or sample.kind.reach:
         # Lines, and layers in a volume, fill little of a window, so there only the noise may be smoothed away.
         return side, min(temperature, _NOISE_SHARE * noise)
-    # What a pixel shares with its neighbours is no evidence of its own against them, and counts twice.
-    return side, max(2 * temperature - noise, temperature)
+    # A mixed pixel on a border looks like a third class. So the variety that neighbours share then counts twice.
+    return side, max(2 * temperature - noise, temperature) if prototypes.shape[1] > 2 else None
 
 
 def with_edge_scale(dictionary: Dictionary, rasters: Sequence[Raster]) -> Dictionary:
