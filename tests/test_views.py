@@ -96,6 +96,12 @@ def test_the_phases_of_a_small_volume_are_no_textures(size):
     assert label(scenes.volume(0, size)[0], axes="zyx", labels=4).settings.by == "values"
 
 
+def test_tissues_that_blend_are_no_textures():
+    rng = np.random.default_rng(0)
+    image = 0.5 + 0.1 * drawn.smooth(rng, (200, 200), 2) + rng.normal(0, 0.02, (200, 200))
+    assert label(image, labels=3, flatten=False).settings.by == "values"
+
+
 def test_texture_is_chosen_and_is_that_of_spd():
     result = label(MOSAIC[0], labels=3)
     assert result.settings.by == "texture"

@@ -37,6 +37,8 @@ _TEXTURE_RADIUS = 8
 _CELLS = {2: 16, 3: 8}
 #: Flattening takes time, and is left out if it changes a smaller share of the labels.
 _LEAST_CHANGE = 0.004
+#: Textures with less coherence form no regions. They would win wherever the values show their classes badly.
+_LEAST_TEXTURE = 0.03
 
 
 class Rating(NamedTuple):
@@ -111,8 +113,9 @@ class Glance:
         signed = self._lines[:1] - self._lines[1]
         return max((self._best(signed, list(splits(side[None], self._most))) for side in self._lines), key=_first)
 
-    def _as_texture(self) -> tuple[Score, Array]:
-        return self._best(self._texture)
+    def _as_texture(self) -> tuple[Score, Array] | None:
+        found = self._best(self._texture)
+        return found if found[0].coherence > _LEAST_TEXTURE else None
 
     def _as_flattened(self) -> tuple[Score, Array] | None:
         """With a gain that is fitted in turn with the labels."""
