@@ -54,6 +54,8 @@ class Terms(NamedTuple):
 
 #: `benchmarks/views.py` fits these, and shows how they do on sets that are left out of the fit.
 WEIGHTS = Terms(2.4, 6.1, 5.4, 7.6, -5.7, 5.1, 4.9, -0.3, 1.0, 2.3, -4.1)
+#: Strokes choose among local contrasts too, so flattening gets no head start there.
+WEIGHTS_FOR_STROKES = WEIGHTS._replace(flattened=0.0)
 
 
 def terms_of(look: str, ratings: Mapping[str, Rating], labels: int | None) -> Terms:
@@ -77,7 +79,9 @@ def ratings_of(glance: Glance, looks: Collection[str]) -> dict[str, Rating]:
     return {"values": values, **ratings} if ratings and (values := glance.rate("values")) else {}
 
 
-def ranked_looks(frames: Sequence[Raster], labels: int | None, allowed: Collection[str]) -> list[str]:
+def ranked_looks(
+    frames: Sequence[Raster], labels: int | None, allowed: Collection[str], weights: Terms = WEIGHTS
+) -> list[str]:
     """Those that are worth a try, the best first. Many bands are weighed already, which leaves views nothing to add."""
     first = frames[0]
     is_picture = len(first.value_shape) == 1 and first.value_shape[0] < MANY_BANDS
@@ -88,7 +92,7 @@ def ranked_looks(frames: Sequence[Raster], labels: int | None, allowed: Collecti
     if (labels or 0) > MOST_LABELS and glance.values_score() > 0:
         return ["values"]
     ratings = ratings_of(glance, allowed)
-    merits = {look: sum(map(operator.mul, WEIGHTS, terms_of(look, ratings, labels))) for look in ratings}
+    merits = {look: sum(map(operator.mul, weights, terms_of(look, ratings, labels))) for look in ratings}
     ranked = sorted(merits, key=lambda look: -merits[look]) or ["values"]
     if labels is None and ranked[0] != "values" and glance.beats_with_palette(ratings[ranked[0]]):
         return list(dict.fromkeys(["values", *ranked]))
