@@ -52,7 +52,7 @@ class Terms(NamedTuple):
     texture: float
 
 
-#: `benchmarks/views.py` fits these, and shows how they do on sets that are left out of the fit.
+#: `benchmarks/views.py` checks these against weights that it fits, with each set left out of the fit in turn.
 WEIGHTS = Terms(2.4, 6.1, 5.4, 7.6, -5.7, 5.1, 4.9, -0.3, 1.0, 2.3, -4.1)
 #: Strokes choose among local contrasts too, so flattening gets no head start there.
 WEIGHTS_FOR_STROKES = WEIGHTS._replace(flattened=0.0)
