@@ -73,7 +73,12 @@ def _scan_of(sections: dict[str, configparser.SectionProxy], records: Path) -> S
         y, x = points[_Y].astype(float), points[_X].astype(float)
     phases = [sections[f"phase{number + 1}"] for number in range(int(sections["phases"]["count"]))]
     codes = [
-        symmetries.of_oxford(phase.get("lauegroup", "none stated"), phase.get("spacegroup", "")) for phase in phases
+        symmetries.of_oxford(
+            phase.get("lauegroup", "none stated"),
+            phase.get("spacegroup", ""),
+            [phase.get(name, "") for name in ("alpha", "beta", "gamma")],
+        )
+        for phase in phases
     ]
     angles = np.column_stack([points[name] for name in _ANGLES]).astype(float)
     if not (np.abs(angles[points["phase"] > 0]) <= 4 * np.pi).all() or not np.isfinite([x, y]).all():

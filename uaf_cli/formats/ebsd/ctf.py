@@ -48,4 +48,4 @@ def _symmetries_in(header: str) -> list[str]:
     phases = [
         [field.strip() for field in (*fields, "", "", "", "")] for fields in lines if _LATTICE.fullmatch(fields[0])
     ]
-    return [symmetries.of_oxford(fields[3] or "none stated", fields[4]) for fields in phases]
+    return [symmetries.of_oxford(fields[3] or "none stated", fields[4], fields[1].split(";")) for fields in phases]
