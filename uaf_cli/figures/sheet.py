@@ -84,8 +84,8 @@ def _draw(figure: Figure, experiment: Experiment) -> tuple[bytes, dict[str, Any]
                 maps[f"{panel.style}: {panel.title}"] = experiment.map_numbers(values, panel.style == "angle")
             else:
                 _draw_panel(axes, panel, view, cells, keyed=panel is row[-1])
-    sheet.suptitle(figure.title, fontsize=11, fontweight="bold", parse_math=False)
-    sheet.supxlabel(caption, fontsize=8, parse_math=False, x=0.01, ha="left")
+    sheet.suptitle(figure.title, fontsize=11, fontweight="bold")
+    sheet.supxlabel(caption, fontsize=8, x=0.01, ha="left")
     return plots.figure_bytes(sheet), maps
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, MaxNLocator, PercentFormatter
 from matplotlib.transforms import ScaledTranslation, offset_copy
 
@@ -27,6 +28,9 @@ def new_figure(width: float, height: float) -> Any:
 
 
 def figure_bytes(figure: Any) -> bytes:
+    """All text is plain: a dollar sign in a name or a unit starts no formula. Ticks get theirs as they are drawn."""
+    for text in figure.findobj(lambda part: isinstance(part, Text) and part.get_text()):
+        text.set(text=text.get_text().encode(errors="replace").decode(), parse_math=False)
     buffer = io.BytesIO()
     # A file name may hold letters that the font lacks.
     with warnings.catch_warnings(action="ignore"):
@@ -35,8 +39,7 @@ def figure_bytes(figure: Any) -> bytes:
 
 
 def title(axes: Any, text: str) -> None:
-    """Plain text: a dollar sign in a file name starts no formula."""
-    axes.set_title(text.encode(errors="replace").decode(), fontsize=FONT_SIZE, parse_math=False, y=1)
+    axes.set_title(text, fontsize=FONT_SIZE, y=1)
 
 
 def picture(axes: Any, colors: Array, **options: Any) -> Any:
@@ -54,7 +57,7 @@ def scale_bar(axes: Any, scale: Scale | None) -> None:
     below = offset_copy(axes.transAxes, axes.figure, y=-8, units="points")
     axes.plot([start, 1], [0, 0], color="black", linewidth=3, solid_capstyle="butt", transform=below, clip_on=False)
     place = {"xycoords": "axes fraction", "xytext": (-4, -8), "textcoords": "offset points"}
-    axes.annotate(text, (start, 0), ha="right", va="center", fontsize=FONT_SIZE - 1, parse_math=False, **place)
+    axes.annotate(text, (start, 0), ha="right", va="center", fontsize=FONT_SIZE - 1, **place)
 
 
 def scalar_map(axes: Any, values: Array, label: str, period: float | None = None, top: float | None = None) -> None:

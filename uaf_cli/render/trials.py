@@ -48,9 +48,7 @@ def trial_sheet(name: str, picture: Array, labelings: Sequence[Array], captions:
                 (detail[1].start - 0.5, detail[0].start - 0.5), side, side, fill=False, color=_FRAME, linewidth=0.8
             )
         )
-        cell.suptitle(
-            caption.encode(errors="replace").decode(), fontsize=plots.FONT_SIZE - 1, parse_math=False, x=0.02, ha="left"
-        )
+        cell.suptitle(caption, fontsize=plots.FONT_SIZE - 1, x=0.02, ha="left")
     return plots.figure_bytes(figure)
 
 
