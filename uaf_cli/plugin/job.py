@@ -19,16 +19,30 @@ class Job:
     labels: int | None = None
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        return _finest(self.image).shape
+
+    @property
     def axes(self) -> str:
-        """With the preset for grains, the last axes hold a rotation."""
-        shape = _finest(self.image).shape
+        """As the layer names them, or else in OME's order. With the preset for grains, the last hold a rotation."""
+        shape = self.shape
         of_rotations = 2 if shape[-2:] == (3, 3) else 1
         values = of_rotations if self.preset == "grains" else int(self.image.rgb)
-        return "tzyx"[-(len(shape) - values) :] + "c" * values
+        count, named = (
+            len(shape) - values,
+            "".join(str(name)[:1].lower() for name in getattr(self.image, "axis_labels", ())),
+        )
+        if len(set(named) & set("tzyx" if values else "tczyx")) == len(named) == count and named.endswith("yx"):
+            return named + "c" * values
+        if count > (4 if values else 5):
+            raise uaf_cli.InputError(f"{self.image.name} has {len(shape)} axes, which is too many; split it along one")
+        return "tczyx" if count == 5 else "tzyx"[-count:] + "c" * values
 
     def call(self) -> "partial[uaf_cli.Result]":
         """To run on any thread, with the strokes as they are now."""
         strokes = None if self.strokes is None else np.array(_finest(self.strokes))
+        if strokes is not None and "c" in self.axes.rstrip("c") and strokes.shape == self.shape:
+            strokes = strokes.max(axis=self.axes.index("c"))
         options = {"axes": self.axes, "labels": self.labels, "strokes": strokes}
         return partial(uaf_cli.label, _finest(self.image), config=self.preset, **options)
 

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import napari
+import numpy as np
 from napari.layers import Image, Labels
 from napari.qt.threading import create_worker
 from qtpy.QtCore import Qt
@@ -55,12 +56,16 @@ class LabelWidget(QWidget):
 
     def run(self) -> None:
         job = self.job
+        try:
+            call = job.call()
+        except uaf_cli.UafError as error:
+            self._fail(error)
+            return
         connections = {"returned": partial(self._show, job), "errored": self._fail, "finished": self._finish}
         self._is_running = True
         self._enable()
         self.status.setText("Labeling… The first run compiles for some seconds.")
         # napari takes only functions.
-        call = job.call()
         self._worker = create_worker(lambda: call(), _connect=connections, _ignore_errors=True)
 
     def save(self) -> None:
@@ -74,7 +79,11 @@ class LabelWidget(QWidget):
                 self._fail(error)
 
     def copy(self) -> None:
-        QApplication.clipboard().setText(self.job.command())
+        try:
+            QApplication.clipboard().setText(self.job.command())
+        except uaf_cli.UafError as error:
+            self._fail(error)
+            return
         unsaved = self.job.files_to_save()
         self.status.setText(
             f"Copied: {self.job.command()}" + (f"\nFirst save {' and '.join(unsaved)}." if unsaved else "")
@@ -86,11 +95,13 @@ class LabelWidget(QWidget):
         for layer in list(self.viewer.layers):
             if layer.metadata.get("uaf") == image.unique_id and layer is not job.strokes:
                 self.viewer.layers.remove(layer)
-        names = ("scale", "translate", "rotate", "shear", "affine") if image.ndim == result.labels.ndim else ()
+        values = result.labels
+        if "c" in job.axes.rstrip("c"):
+            # The labels hold for each channel, and so show at every place of its slider.
+            values = np.broadcast_to(np.expand_dims(values, job.axes.index("c")), job.shape).copy()
+        names = ("scale", "translate", "rotate", "shear", "affine") if image.ndim == values.ndim else ()
         place = {name: getattr(image, name) for name in names}
-        labels = Labels(
-            result.labels, name=f"{image.name} labels", opacity=0.5, metadata={"uaf": image.unique_id}, **place
-        )
+        labels = Labels(values, name=f"{image.name} labels", opacity=0.5, metadata={"uaf": image.unique_id}, **place)
         # Strokes stay on top, and ready for more.
         self.viewer.layers.append(labels)
         if job.strokes in list(self.viewer.layers):
