@@ -1,8 +1,10 @@
 """Text files, however they were saved, and the YAML and JSON in them."""
 
 import codecs
+import itertools
 import json
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -100,16 +102,31 @@ _LONG_LIST = 500
 _on_one_line = json.JSONEncoder(allow_nan=False).encode
 
 
-def format_json(record: Any, indent: int = 0) -> str:
-    """Indented JSON in which a list of numbers stays on one line, and so does each entry of a very long list."""
-    inner = " " * (indent + 2)
+def format_json(record: Any) -> str:
+    return "".join(json_pieces(record))
+
+
+def json_pieces(record: Any, indent: str = "") -> Iterator[str]:
+    """Indented JSON in which a list of numbers stays on one line, and so does each entry of a very long list.
+
+    An iterator stands for a list of records.
+    """
+    inner = indent + "  "
     if isinstance(record, dict) and record:
-        lines = [f"{inner}{json.dumps(str(key))}: {format_json(value, indent + 2)}" for key, value in record.items()]
-        return "{\n" + ",\n".join(lines) + "\n" + " " * indent + "}"
-    if isinstance(record, list | tuple) and any(isinstance(item, dict | list | tuple) for item in record):
-        items = map(_on_one_line, record) if len(record) > _LONG_LIST else (format_json(i, indent + 2) for i in record)
-        return "[\n" + ",\n".join(inner + item for item in items) + "\n" + " " * indent + "]"
-    return _on_one_line(record)
+        for number, (key, value) in enumerate(record.items()):
+            yield f"{',' if number else '{'}\n{inner}{json.dumps(str(key))}: "
+            yield from json_pieces(value, inner)
+        yield f"\n{indent}}}"
+    elif isinstance(record, Iterator) or (
+        isinstance(record, list | tuple) and any(isinstance(item, dict | list | tuple) for item in record)
+    ):
+        first = list(itertools.islice(rest := iter(record), _LONG_LIST + 1))
+        for number, item in enumerate(itertools.chain(first, rest)):
+            yield f"{',' if number else '['}\n{inner}"
+            yield from [_on_one_line(item)] if len(first) > _LONG_LIST else json_pieces(item, inner)
+        yield f"\n{indent}]"
+    else:
+        yield _on_one_line(record)
 
 
 def check_version(record: Any, kind: str, newest: int) -> None:

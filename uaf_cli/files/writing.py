@@ -30,8 +30,10 @@ class Drafts:
         self.names.append(name)
         return self._folder / name
 
-    def write(self, name: str, content: bytes | str) -> None:
-        self.path(name).write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+    def write(self, name: str, content: bytes | str | Iterator[str]) -> None:
+        with self.path(name).open("wb") as file:
+            for piece in content if isinstance(content, Iterator) else [content]:
+                file.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from uaf_cli.features import Recipe, kind_of
 from uaf_cli.features.bands import BandWeights
 from uaf_cli.features.descriptors.pool import DERIVED_AFTER, Pool
 from uaf_cli.files.faults import naming
-from uaf_cli.files.text import check_version, format_json, parse_json, read_text
+from uaf_cli.files.text import check_version, json_pieces, parse_json, read_text
 from uaf_cli.grid.arrays import Array, columns
 from uaf_cli.manifolds.euclidean import Euclidean
 from uaf_cli.settings import OPTIONS, parsed
@@ -28,27 +28,17 @@ MOST_BYTES = 2**28
 LARGEST_ID = 65535
 MOST_GRAINS = 2**24
 _LARGEST_EXPONENT = 20
+_LABELS_AT_ONCE = 4096
 
 
-def prototypes_text(dictionary: Dictionary) -> str:
-    entries = dictionary.manifold.to_entries(dictionary.points)
-    if dictionary.mean_colors is not None:
-        entries = [
-            {"value": color, "seen": entry}
-            for color, entry in zip(dictionary.mean_colors.tolist(), entries, strict=True)
-        ]
-    has_penalties = dictionary.penalties.any()
-    rows = (values.tolist() for values in (dictionary.ids, dictionary.shares, dictionary.colors, dictionary.penalties))
-    labels = [
-        {"id": number, "share": share, "color": color, **entry} | ({"penalty": penalty} if has_penalties else {})
-        for number, share, color, penalty, entry in zip(*rows, entries, strict=True)
-    ]
-    for label, name in zip(labels, dictionary.names or (), strict=False):
-        label.update({"name": name} if name else {})
-    if dictionary.variants is not None:
-        points, owners = dictionary.variants
-        for row, label in enumerate(labels):
-            label["variants"] = dictionary.manifold.to_entries(columns(points, owners == row))
+def prototypes_text(dictionary: Dictionary, learned_from: dict[str, Any] | None = None) -> str:
+    return "".join(prototypes_pieces(dictionary, learned_from))
+
+
+def prototypes_pieces(dictionary: Dictionary, learned_from: dict[str, Any] | None = None) -> Iterator[str]:
+    """The file's text bit by bit, since that of a million grains would take gigabytes."""
+    starts = range(0, len(dictionary), _LABELS_AT_ONCE)
+    labels = (label for start in starts for label in _labels_of(dictionary, slice(start, start + _LABELS_AT_ONCE)))
     features = asdict(dictionary.recipe)
     record = {
         "format_version": FORMAT_VERSION,
@@ -63,12 +53,45 @@ def prototypes_text(dictionary: Dictionary) -> str:
             entry | ({"penalty": float(penalty)} if penalties.any() else {})
             for entry, penalty in zip(dictionary.manifold.to_entries(points), penalties, strict=True)
         ]
-    return format_json(record) + "\n"
+    yield from json_pieces(record | ({"learned_from": learned_from} if learned_from else {}))
+    yield "\n"
+
+
+def _labels_of(dictionary: Dictionary, part: slice) -> list[dict[str, Any]]:
+    entries = dictionary.manifold.to_entries(np.ascontiguousarray(dictionary.points[:, part]))
+    if dictionary.mean_colors is not None:
+        colors = dictionary.mean_colors[part].tolist()
+        entries = [{"value": color, "seen": entry} for color, entry in zip(colors, entries, strict=True)]
+    has_penalties = dictionary.penalties.any()
+    rows = (
+        each[part].tolist() for each in (dictionary.ids, dictionary.shares, dictionary.colors, dictionary.penalties)
+    )
+    labels = [
+        {"id": number, "share": share, "color": color, **entry} | ({"penalty": penalty} if has_penalties else {})
+        for number, share, color, penalty, entry in zip(*rows, entries, strict=True)
+    ]
+    for label, name in zip(labels, (dictionary.names or ())[part], strict=False):
+        label.update({"name": name} if name else {})
+    if dictionary.variants is not None:
+        points, owners = dictionary.variants
+        for row, label in enumerate(labels, start=part.start):
+            label["variants"] = dictionary.manifold.to_entries(columns(points, owners == row))
+    return labels
 
 
 def read_dictionary(path: Path) -> Dictionary:
     with naming(path):
         return _dictionary_from(parse_json(read_text(path, MOST_BYTES)))
+
+
+def read_learned_from(path: Path) -> dict[str, Any] | None:
+    """What a shared dictionary says of its making, if it does so in full."""
+    with naming(path):
+        record = parse_json(read_text(path, MOST_BYTES))
+    match record:
+        case {"learned_from": {"flags": dict(), "inputs": dict(inputs)} as found}:
+            return found if all(isinstance(sums, dict) for sums in inputs.values()) else None
+    return None
 
 
 def recipe_from(record: dict[str, Any]) -> Recipe:
