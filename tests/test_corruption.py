@@ -86,6 +86,7 @@ def assert_survives_damage(uaf, name, command, trials):
         assert len(finished.messages) == (finished.code != 0), finished.err
         # Damage may make two images of one, of which one fails.
         outputs = [path for path in Path(f"out{trial}").glob("*") if path.name != "summary.csv"]
+        outputs = [path for path in outputs if not (name.endswith("dcm") and path.name.endswith(".nii.gz"))]
         assert len(outputs) == 4 * sum(path.name.endswith(".run.json") for path in outputs)
         assert finished.code or outputs
         refused += finished.code != 0

@@ -14,7 +14,7 @@ import pytest
 
 from tests.support import UAF, record, save_cells
 from uaf_cli.files.writing import Drafts
-from uaf_cli.runs import batch
+from uaf_cli.scale import executors
 
 
 def inputs_of(finished):
@@ -127,7 +127,7 @@ def test_jobs_change_nothing(uaf, monkeypatch):
         save_cells(f"in/{seed}.png", seed=seed)
     uaf("label in --jobs 1 -o one")
     uaf("label in --jobs 2 -o threads")
-    monkeypatch.setattr(batch, "_INPUTS_FOR_PROCESSES", 2)
+    monkeypatch.setattr(executors, "ITEMS_FOR_PROCESSES", 2)
     uaf("label in --jobs 2 -o processes")
     uaf.refuses("label in --jobs 2 --divergence riemann", code=2, saying="--manifold spd")
     for folder in ("threads", "processes"):

@@ -171,8 +171,6 @@ def test_nifti_values_are_physical_and_one_slice_is_an_image(uaf):
     for name in ("plain.nii", "shifted.nii"):
         np.testing.assert_array_equal(uaf.decoded(name)[0][..., 0], values)
     assert uaf.labels("plain.nii", "--manifold orientation").shape == values.shape
-    nibabel.Nifti1Image(values, np.diag([-1, 1, 1, 1])).to_filename("flipped.nii")
-    assert "another affine" in uaf("label plain.nii --mask flipped.nii").err
 
 
 def test_axes_come_from_the_file_or_the_flag(uaf):

@@ -16,7 +16,7 @@ PACKAGE = ROOT / "uaf_cli"
 LAYERS = """
     __main__ plugin cli __init__ api runs scale figures outputs inputs formats stored files render
     pipeline learners labeling objects grains scoring dictionary palette
-    features flow clustering manifolds kernels grid settings progress errors
+    features flow clustering manifolds kernels placement grid settings progress errors
 """.split()  # noqa: SIM905
 MODULES = {path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
 

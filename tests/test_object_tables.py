@@ -23,7 +23,8 @@ def forms_and_properties(ids, sizes):
     boxes = np.array([each.bbox for each in properties]).reshape(len(properties), 2, -1)
     starts, stops = (np.pad(boxes[:, end], [(0, 0), (3 - ids.ndim, 0)], constant_values=end) for end in (0, 1))
     numbers = np.array([each.label for each in properties])
-    return forms_of(ids.reshape(-1, *ids.shape[-2:]), numbers, starts, stops, np.array(sizes)), properties
+    metrics = np.array([np.diag(sizes)] * len(numbers), float)
+    return forms_of(ids.reshape(-1, *ids.shape[-2:]), numbers, starts, stops, metrics), properties
 
 
 @pytest.mark.parametrize("seed", range(6))

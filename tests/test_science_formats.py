@@ -379,7 +379,9 @@ def test_a_netcdf_variable_that_is_no_map_keeps_its_order(uaf, engine, names):
     xarray.Dataset({"v": (names, samples)}, coordinates).to_netcdf("a.nc", engine=engine)
     np.testing.assert_array_equal(uaf.decoded("a.nc")[0].squeeze(), samples)
     uaf("label a.nc -k 1")
-    assert set(record("uaf-out/a.run.json")["pixel_size"]["sizes"]) == {2}
+    # Degrees times a depth without a unit make no volume.
+    size = record("uaf-out/a.run.json")["pixel_size"]
+    assert size is None if "depth" in names else set(size["sizes"]) == {2}
 
 
 def test_the_variables_of_a_zarr_in_a_folder_and_their_spacing(uaf):
@@ -402,23 +404,6 @@ def test_more_masks_that_only_gdal_knows(uaf, kind):
         with rasterio.open("a.tif", "r+") as dataset:
             dataset.update_tags(NODATA_VALUES="0 0 0")
     np.testing.assert_array_equal(uaf.labels("a.tif") == 0, HOLE)
-
-
-def test_a_mask_or_truth_that_lies_elsewhere_gets_a_warning(uaf):
-    for z in range(9):
-        save_dicom(f"head/{z}.dcm", VOLUME[z], ImagePositionPatient=[1, 2, 3 + 2 * z])
-    affine = np.array([[-0.25, 0, 0, -1], [0, -0.5, 0, -2], [0, 0, 2, 3], [0, 0, 0, 1]])
-    known = np.stack([~HOLE] * 9).T.astype("u1")
-    nibabel.Nifti1Image(known, affine).to_filename("same.nii")
-    nibabel.Nifti1Image(known, affine * [1, -1, 1, 1]).to_filename("flipped.nii")
-    assert "warning" not in uaf("label head --mask same.nii").err
-    assert "another affine" in uaf("label head --mask flipped.nii -o again").err
-    assert "placed unlike" in uaf("score same.nii flipped.nii").err
-    nrrd.write("truth.nrrd", tifffile.imread("uaf-out/head.labels.tif"), index_order="C")
-    assert "accuracy  1.0000" in uaf("score uaf-out/head.labels.tif truth.nrrd").out
-    write_raster("a.tif", "GTiff", GREY[None])
-    write_raster("b.tif", "GTiff", (~HOLE)[None].astype("u1"), transform=rasterio.Affine(10, 0, 0, 0, -20, 0))
-    assert "another affine" in uaf("label a.tif --mask b.tif").err
 
 
 def test_copies_of_a_dicom_series_stay_apart_and_enhanced_frames_keep_their_times(uaf):

@@ -198,7 +198,7 @@ def test_a_tile_outlasts_a_passing_fault_of_the_file_system(tmp_path, monkeypatc
     def stale(*given, **options):
         raise OSError(errno.ESTALE, "Stale file handle")
 
-    store = TileStore(tmp_path, "job")
+    store = TileStore(tmp_path, {})
     store.save(0, {"rows": np.arange(3)})
     with monkeypatch.context() as patch, pytest.raises(OSError, match="Stale"):
         patch.setattr(np, "load", stale)

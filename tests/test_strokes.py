@@ -191,8 +191,8 @@ def test_the_strokes_of_a_volume_have_its_axes_and_its_place(uaf):
     tifffile.imwrite("marks.tif", strokes, photometric="rgb", planarconfig="separate")
     assert (uaf.labels("a.npy", "--axes zyx --strokes marks.tif") == truth).mean() > 0.97
     nibabel.save(nibabel.Nifti1Image(volume, np.eye(4)), "a.nii")
-    nibabel.save(nibabel.Nifti1Image(strokes, np.diag([-1, 1, 1, 1])), "flipped.nii")
-    uaf.refuses("label a.nii --strokes flipped.nii", saying="placed unlike")
+    nibabel.save(nibabel.Nifti1Image(strokes, np.diag([1, 2, 1, 1])), "coarser.nii")
+    uaf.refuses("label a.nii --strokes coarser.nii", saying="1×2×1 mm apart")
 
 
 def test_strokes_on_some_images_label_a_folder(uaf):

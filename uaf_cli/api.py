@@ -12,10 +12,11 @@ from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import frames_for
 from uaf_cli.files.image import Image
+from uaf_cli.files.members import drop_kept_file
 from uaf_cli.files.writing import write_file
-from uaf_cli.inputs.adjusting import above_data_bar, adjusted
+from uaf_cli.inputs.adjusting import above_data_bar
 from uaf_cli.inputs.arrays import raster_of
-from uaf_cli.inputs.images import with_mask, within_limits
+from uaf_cli.inputs.images import as_asked
 from uaf_cli.inputs.prototypes import request_for
 from uaf_cli.inputs.strokes import with_strokes
 from uaf_cli.kernels.threads import limited_to
@@ -96,7 +97,7 @@ def count(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
     object_map = np.zeros((raster.length("t"), *raster.grid), np.uint32)
     with timed(result.timings, "count"), limited_to(result.settings.threads):
         frames, labels = frames_for(raster, result.settings), labels_in(result, raster)
-        census, counted = count_objects(frames, result.dictionary, labels, result.settings, image.placement, object_map)
+        census, counted = count_objects(frames, result.dictionary, labels, result.settings, image.gauge, object_map)
     objects = raster.arranged(object_map.astype(np.min_scalar_type(len(census.table["region"]))))
     return Counted(**vars(result), objects=objects, object_table=census.table, counted=counted)
 
@@ -111,12 +112,11 @@ def _labelled(
     settings = request.settings
     if isinstance(array, str | PathLike):
         raise InputError("give an array, not a file name; read the file first, or use the uaf command")
-    raster = within_limits(raster_of(array, settings)).without(settings.nodata)
-    image = adjusted(Image(with_strokes(Image(with_mask(raster, settings.mask)), settings.strokes)), settings)
+    image = as_asked(Image(raster_of(array, settings).without(settings.nodata)), settings)
+    image = with_strokes(image, settings.strokes)
+    drop_kept_file()
     image = above_data_bar(image) if counts and settings.crop is None else image
-    result = run(image.raster, request)
+    result = run(image.raster, request, image.placement)
     result.warnings[:0] = image.warnings
-    if result.measured is not None and settings.pixel_size is not None:
-        result.region_table = result.measured.table(image.raster, image.placement.pixel_size)
     loaded: dict[str, Any] = {"init" if settings.dictionary is None else "dictionary": request.prototypes}
     return image, replace(result, settings=replace(result.settings, mask=None, strokes=None, stack=None, **loaded))

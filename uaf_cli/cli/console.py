@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from uaf_cli.files.members import drop_kept_file
+
 if TYPE_CHECKING:
     from uaf_cli.files.source import Source
     from uaf_cli.outputs.results import Report
@@ -84,6 +86,7 @@ class Console:
         while _bars:
             _bars.popitem()[1].close()
         self.log.handlers = []
+        drop_kept_file()
         if kind is None and self.failures:
             click.get_current_context().exit(1)
 

@@ -18,8 +18,9 @@ def command(labels: Path, truths: tuple[Path, ...], regions: bool, ignore: int |
     """Compare LABELS with one or more TRUTH maps, and average over those.
 
     Prints the accuracy after matching ids one to one, the adjusted and the probabilistic Rand index, the variation of
-    information in bits, and the covering. Pixels that LABELS marks as no data (0) are left out. A truth is an integer
-    map in any format that uaf reads, a picture with one colour for each label, or a BSDS .mat file.
+    information in bits, and the covering. Pixels that LABELS marks as no data (0) are left out, as are those
+    beyond a placed truth. A truth is an integer map in any format that uaf reads, a picture with one colour for each
+    label, or a BSDS .mat file.
 
     \b
       uaf score uaf-out/mosaic.labels.png sample_data/mosaic_truth.png
@@ -29,11 +30,14 @@ def command(labels: Path, truths: tuple[Path, ...], regions: bool, ignore: int |
         from uaf_cli.inputs.label_maps import read_for_scoring
         from uaf_cli.scoring import score
 
-        ours, theirs, doubts = read_for_scoring(labels, truths)
-        for doubt in doubts:
-            console.log.warning("%s", doubt)
+        ours, theirs = read_for_scoring(labels, truths)
+        covered = ours
+        for truth in theirs:
+            covered = covered * truth.covered
+            for doubt in truth.doubts:
+                console.log.warning("%s", doubt)
         with naming(labels):
-            scores = score(ours, theirs, regions, ignore)
+            scores = score(covered, [values for truth in theirs for values in truth.maps], regions, ignore)
         if missing := int((ours == 0).sum()):
             console.log.warning("%s: %d pixels are 0, which means no data, and are left out", labels, missing)
         console.result("\n".join(f"{name:10}{value:.4f}" for name, value in scores.items()), scores)

@@ -111,7 +111,8 @@ def run_experiment(figure: Figure) -> Experiment:
             settings = replace(settings, init=results[run.init_from].dictionary.values)
         if run.dictionary_from:
             settings = replace(settings, dictionary=results[run.dictionary_from].dictionary.values)
-        results[name] = running.run(image.raster, request_for(settings.checked()).for_file(image.implied))
+        request = request_for(settings.checked()).for_file(image.implied)
+        results[name] = running.run(image.raster, request, image.placement)
     return Experiment(scene, image.raster, results)
 
 

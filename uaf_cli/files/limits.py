@@ -2,6 +2,7 @@
 
 import importlib
 import math
+from collections.abc import Callable
 from types import ModuleType
 
 from uaf_cli.errors import InputError
@@ -15,6 +16,8 @@ MOST_CHANNELS = 4096
 MOST_PIXELS_IN_MEMORY = 2**26
 #: Besides the samples: labels, their picture and the encoded files.
 BYTES_PER_PIXEL = 16
+#: No codec packs even one value so tightly.
+_MOST_PIXELS_PER_BYTE = 100_000
 
 _WAY_OUT = "save it as tiled TIFF, Zarr or .npy, which are read piece by piece"
 
@@ -42,6 +45,15 @@ def grid_and_channels(shape: tuple[int, ...], axes: str) -> tuple[tuple[int, ...
     if math.prod(grid) > MOST_PIXELS:
         raise InputError(f"its shape {grid} is past the limit of {MOST_PIXELS:.0e} pixels; label a part")
     return grid, channels
+
+
+def require_stored(pixels: int, stored_bytes: Callable[[], int]) -> None:
+    """Formats with chunks leave out those that were never written, so a tiny file can state any shape."""
+    if pixels > MOST_PIXELS_IN_MEMORY and pixels > _MOST_PIXELS_PER_BYTE * (size := stored_bytes()):
+        raise InputError(
+            f"it holds no data, or next to none: {size:,} bytes for {pixels:,} pixels; "
+            "finish writing it, or save the part that has data"
+        )
 
 
 def require_room_for(shape: tuple[int, ...], axes: str, itemsize: int) -> None:

@@ -1,14 +1,19 @@
 """Images inside a file. A path names one as if the file were a folder: scan.h5/raw/frames."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import threading
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeVar
 
 from uaf_cli.errors import InputError
 
 #: With fewer rows or columns, an array is a table of parameters.
 _LEAST_SIDE = 8
 _MOST_LISTED = 8
+
+Opened = TypeVar("Opened")
+_kept = threading.local()
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,31 @@ def split_member(path: Path) -> tuple[Path, str]:
     return path, ""
 
 
-def plausible(shapes: Mapping[str, Sequence[int]], masks: Sequence[str] = ()) -> list[str]:
+def kept_open(path: Path, opener: Callable[..., Opened], *arguments: Any) -> Opened:
+    """The file of this member, which must close when nothing refers to it.
+
+    Each thread keeps its last one, or each of a thousand members would read the descriptions of all.
+    """
+    file, member = split_member(path)
+    if not member:
+        return opener(file, *arguments)
+    key = file.absolute(), stamp_of(file), opener, arguments
+    if getattr(_kept, "key", None) != key:
+        _kept.file, _kept.key = opener(file, *arguments), key
+    return _kept.file
+
+
+def drop_kept_file() -> None:
+    vars(_kept).clear()
+
+
+def stamp_of(path: Path) -> tuple[int, ...]:
+    """Changes with any change of the file, even one that restores its date."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def plausible(shapes: Mapping[str, Sequence[int]], masks: Collection[str] = ()) -> list[str]:
     """The names of the arrays that may be images. `masks`, and complex arrays, count only if no other does."""
     grids = [name for name, shape in shapes.items() if sum(length >= _LEAST_SIDE for length in shape) >= 2]
     return [name for name in grids if name not in masks] or grids

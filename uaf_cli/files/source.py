@@ -3,16 +3,17 @@
 import os
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from uaf_cli.files.members import split_member
-from uaf_cli.files.sidecars import ZARR_METADATA, first_matrix_file, gdal_sidecars, is_plain_folder
+from uaf_cli.files.members import split_member, stamp_of
+from uaf_cli.files.sidecars import ZARR_METADATA, first_matrix_file, gdal_sidecars, is_plain_folder, is_zarr
 from uaf_cli.kernels.threads import each
 
 _BLOCK = 2**18
+_TABLES = ("summary.csv", "counts.csv", "objects.csv", "shared.prototypes.json")
 
 
 @dataclass(frozen=True)
@@ -36,41 +37,49 @@ class Source:
         is_picked = self.files and is_plain_folder(self.path) and self.path.resolve().name != self.stem
         return str(self.path / f"{self.stem}*" if is_picked else self.path)
 
-    def files_read(self, *others: object) -> list[Path]:
-        """With their sidecars and chunks, and with those of the `others` that are names of files."""
-        names = [*(self.files or [self.path]), *(Path(name) for name in others if isinstance(name, str))]
-        names += filter(None, [self.strokes])
-        return [file for name in dict.fromkeys(split_member(name)[0] for name in names) for file in _behind(name)]
+    def files_of(self, names: Iterable[Path]) -> list[Path]:
+        """The files behind these names, with their sidecars and chunks."""
+        return [file for name in dict.fromkeys(split_member(name)[0] for name in names) for file in self._behind(name)]
+
+    @property
+    def files_read(self) -> list[Path]:
+        return self.files_of(self.files or [self.path])
+
+    def _behind(self, path: Path) -> list[Path]:
+        if not path.is_dir():
+            return [path, *gdal_sidecars(path)]
+        if not is_zarr(path):
+            # The outputs may go into the same folder.
+            ours = (".", f"{self.stem}.", *_TABLES) if is_same_file(self.folder, path) else "."
+            return sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith(ours))
+        files = []
+        for folder, inner, names in os.walk(path):
+            inner[:] = [
+                name for name in inner if name != self.folder.name or not is_same_file(self.folder, Path(folder, name))
+            ]
+            files += [Path(folder, name) for name in names]
+        return sorted(files)
 
 
-def _behind(path: Path) -> Iterator[Path]:
-    if path.is_dir():
-        yield from sorted(Path(folder, name) for folder, _, names in os.walk(path) for name in names)
-    else:
-        yield from (path, *gdal_sidecars(path))
+def checksums_of(files: Sequence[Path]) -> list[str]:
+    """Of every byte, but of no name, so that a copy has them too. For a file of up to 16 MiB it is its digest."""
+    return list(each(lambda path: _checksum(path.absolute(), stamp_of(path)), files))
 
 
-def checksum_of(files: Sequence[Path]) -> str:
-    """Of every byte, but of no name, so that a copy has it too. For one file of up to 16 MiB it is its digest."""
-    sums = list(each(_checksum, files))
+def combined(sums: Sequence[str]) -> str:
     return sums[0] if len(sums) == 1 else f"{len(sums)} files-{zlib.crc32(' '.join(sums).encode()):08x}"
 
 
-def _checksum(path: Path) -> str:
-    status = path.stat()
-    return _checksum_when(path.absolute(), (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
-
-
-@lru_cache(maxsize=64)
-def _checksum_when(path: Path, state: tuple[int, ...]) -> str:
-    """A file of many images is read once, as long as its `state` stays."""
+@lru_cache(maxsize=4096)
+def _checksum(path: Path, stamp: tuple[int, ...]) -> str:
+    """A file of many images is read once, as long as its `stamp` stays."""
     checksum = 0
     with path.open("rb") as file:
         while block := file.read(_BLOCK):
             checksum = zlib.crc32(block, checksum)
     # The place of a Zarr chunk is its name.
     place = "" if any(letter.isalpha() for letter in path.name) else f"{path.name}:"
-    return f"{place}{path.stat().st_size}-{checksum:08x}"
+    return f"{place}{stamp[0]}-{checksum:08x}"
 
 
 def digest_of(path: Path, files: Sequence[Path] = ()) -> str:
@@ -78,7 +87,12 @@ def digest_of(path: Path, files: Sequence[Path] = ()) -> str:
     path = split_member(files[0] if files else path)[0]
     if path.is_dir():
         path = first_matrix_file(path) or min(entry for entry in path.iterdir() if entry.name in ZARR_METADATA)
-    size, checksum = path.stat().st_size, 0
+    return _digest(path.absolute(), stamp_of(path))
+
+
+@lru_cache(maxsize=64)
+def _digest(path: Path, stamp: tuple[int, ...]) -> str:
+    size, checksum = stamp[0], 0
     with path.open("rb") as file:
         for start in range(0, size, max(size // 64, _BLOCK)):
             file.seek(start)

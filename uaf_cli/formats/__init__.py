@@ -12,11 +12,11 @@ from typing import Any
 
 from uaf_cli.errors import InputError
 from uaf_cli.files import limits
+from uaf_cli.files.faults import naming
 from uaf_cli.files.image import Image
 from uaf_cli.files.members import Entry, split_member
-from uaf_cli.files.sidecars import envi_header_of, first_matrix_file, is_zarr
+from uaf_cli.files.sidecars import envi_header_of, first_matrix_file, gdal_sidecars, is_zarr
 from uaf_cli.formats.unread import advice_on
-from uaf_cli.grid.arrays import Array
 from uaf_cli.settings.parts import ReadOptions
 
 
@@ -43,6 +43,8 @@ class Format:
     #: Whether release 1.0 read it. A folder that worked then must still work, so files of the other formats neither
     #: take another input's output name nor fail for a missing extra.
     is_original: bool = False
+    #: Whether its reader rescales the stored values, and so must apply --nodata itself.
+    rescales: bool = False
 
     def function(self, name: str) -> Callable[..., Any]:
         return _function(f"{self.reader.rpartition('.')[0]}.{name}")
@@ -65,22 +67,32 @@ _POLSARPRO = Format("PolSARpro", "geo.polsarpro.read_polsarpro", "", lister="lis
 _GDAL = Format(
     "GDAL raster",
     "geo.gdal.read_gdal",
-    "hdr img bil bip bsq vrt nc nc4 asc grd grb grb2 grib grib2 gpkg hgt dem dt0 dt1 dt2 ntf ers rst sdat pix cub",
+    "hdr img bil bip bsq vrt asc grd grb grb2 grib grib2 gpkg hgt dem dt0 dt1 dt2 ntf ers rst sdat pix cub",
     needs=("rasterio", "geo"),
     lister="list_gdal",
+)
+_NETCDF = Format(
+    "netCDF",
+    "arrays.netcdf.read_netcdf",
+    "nc nc4",
+    (b"CDF\1", b"CDF\2", b"CDF\5"),
+    needs=("netCDF4", "geo"),
+    lister="list_netcdf",
+    rescales=True,
 )
 _TIFF = Format("TIFF", "tiff.reading.read_tiff", "", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), lister="list_tiff")
 FORMATS = (
     # First, since the bytes before its signature may be a TIFF header.
     Format(
         "DICOM",
-        "volumes.dicom.read_dicom",
+        "dicom.reading.read_dicom",
         "dcm dicom ima",
         (b"DICM",),
         offset=128,
         needs=("pydicom", "dicom"),
         lister="list_dicom",
         gatherer="read_series",
+        rescales=True,
     ),
     Format("PNG", "pictures.common.read_png", "png apng", (b"\x89PNG\r\n\x1a\n",), is_original=True),
     Format(
@@ -97,7 +109,7 @@ FORMATS = (
     Format("EBSD", "ebsd.ang.read_ang", "ang", is_original=True),
     Format("EBSD", "ebsd.ctf.read_ctf", "ctf", is_original=True),
     Format("EBSD", "ebsd.crc.read_crc", "cpr crc", lister="list_crc"),
-    Format("NIfTI", "volumes.nifti.read_nifti", "nii nii.gz", is_original=True),
+    Format("NIfTI", "volumes.nifti.read_nifti", "nii nii.gz", is_original=True, rescales=True),
     Format(
         "JPEG 2000",
         "pictures.jpeg2000.read_jpeg2000",
@@ -119,6 +131,7 @@ FORMATS = (
         "MRC", "volumes.mrc.read_mrc", "mrc mrcs mrc.gz map.gz ccp4", (b"MAP ",), offset=208, needs=("mrcfile", "mrc")
     ),
     Format("NRRD", "volumes.nrrd.read_nrrd", "nrrd nhdr", (b"NRRD000",), needs=("nrrd", "nrrd"), lister="list_nrrd"),
+    _NETCDF,
     _GDAL,
     _ZARR,
 )
@@ -127,7 +140,7 @@ INPUT_ENDINGS = [ending for entry in FORMATS for ending in entry.endings.split()
 #: By the `family` that a reader gives its Image.
 MAP_FORMATS = {
     "png": MapFormat("png", "pictures.common.write_png"),
-    "tiff": MapFormat("tif", "tiff.writing.write_whole_tiff"),
+    "tiff": MapFormat("tif", "tiff.writing.write_tiff"),
     "nifti": MapFormat("nii.gz", "volumes.nifti.write_nifti"),
     "nrrd": MapFormat("nrrd", "volumes.nrrd.write_nrrd"),
     "mrc": MapFormat("mrc", "volumes.mrc.write_mrc"),
@@ -139,10 +152,14 @@ _SNIFFED_BYTES = 256
 
 def read(path: Path, options: ReadOptions, files: Sequence[Path] = ()) -> Image:
     """`files` are all that hold a part of the image."""
-    found = _usable_format(path)
-    if found.gatherer and len(files) > 1:
-        return found.function(found.gatherer)(files, options)
-    return _function(found.reader)(path, options)
+    with naming(path):
+        found = _usable_format(path)
+        if found.gatherer and len(files) > 1:
+            return found.function(found.gatherer)(files, options)
+        image = _function(found.reader)(path, options)
+        if image.needs_gdal or (found.has_sidecars and gdal_sidecars(path)):
+            image = _function("geo.gdal_view.as_gdal_sees_it")(image, path, options)
+        return image if found.rescales else replace(image, raster=image.raster.without(options.nodata))
 
 
 def bare_array(path: Path) -> Any:
@@ -155,8 +172,8 @@ def entries_of(path: Path, found: Format, options: ReadOptions) -> list[Entry]:
     return found.function(found.lister)(path, options) if found.lister else [Entry()]
 
 
-def write_map(path: Path, values: Array, image: Image) -> None:
-    """In the format that the path's ending names, placed as the image is."""
+def write_map(path: Path, values: Any, image: Image) -> None:
+    """In the format that the path's ending names, placed as the image is. A TIFF takes a lazy array too."""
     writer = next(entry.writer for entry in MAP_FORMATS.values() if path.name.endswith(f".{entry.ending}"))
     _function(writer)(path, values, image)
 
@@ -189,11 +206,12 @@ def format_of(path: Path) -> Format:
         raise InputError(advice)
     if named and not named.signatures and named not in (_ZARR, _GDAL):
         return named
-    # The raw samples beside an ENVI header may start with anything, and a netCDF file is HDF5 inside.
+    # The raw samples beside an ENVI header may start with anything.
     if named in (None, _GDAL) and envi_header_of(path):
         return _GDAL
     found = _by_signature(start)
-    if found and (named is not _GDAL or found.is_original):
+    # A netCDF file may be HDF5 inside, and so may one of GDAL's.
+    if found and (named not in (_GDAL, _NETCDF) or found.is_original or found is _NETCDF):
         return found
     if named and not named.is_original:
         return named

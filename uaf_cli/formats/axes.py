@@ -30,9 +30,14 @@ def axes_for(shape: tuple[int, ...], options: ReadOptions, named: str | None = N
     return named or _guessed(shape, options)
 
 
+def letter_of(name: object) -> str:
+    """The axis of this name, or a question mark."""
+    return _NAMES.get(str(name).lower(), "?")
+
+
 def letters_of(names: Iterable[object]) -> str | None:
     """The axes of these names, if all are known and make an image."""
-    letters = "".join(_NAMES.get(str(name).lower(), "?") for name in names)
+    letters = "".join(map(letter_of, names))
     return letters if "?" not in letters and len(set(letters)) == len(letters) and {"y", "x"} <= set(letters) else None
 
 

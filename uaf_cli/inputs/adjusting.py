@@ -5,8 +5,10 @@ from dataclasses import replace
 from uaf_cli.errors import InputError
 from uaf_cli.files.image import Image
 from uaf_cli.grid.data_bar import cropped, data_bar_rows
-from uaf_cli.grid.placement import Placement, in_micrometres
 from uaf_cli.grid.raster import Raster
+from uaf_cli.placement import Placement
+from uaf_cli.placement.affine import Affine
+from uaf_cli.placement.units import factor_between
 from uaf_cli.settings.parts import ReadOptions
 from uaf_cli.settings.value_types import sizes_in, spans_in
 
@@ -69,8 +71,8 @@ def _sized(placement: Placement, raster: Raster, text: str) -> Placement:
     axes = "zyx"[-raster.dimensions :] if len(given) == 1 else "zyx"[-len(given) :]
     sizes = dict(zip(axes, given * len(axes), strict=False))
     if raster.is_volume and "z" not in sizes:
-        sizes["z"] = in_micrometres(placement.pixel_size.get("z", 0), placement.unit) / in_micrometres(1, unit)
+        sizes["z"] = placement.affine.sizes.get("z", 0) * factor_between(placement.affine.unit, unit)
         if not sizes["z"] > 0:
             raise InputError(f"it is a volume, but --pixel-size {text} gives no size along z; give z,y,x")
     stated = {key: value for key, value in placement.stated.items() if key not in _STATED_SIZES}
-    return replace(placement, pixel_size=sizes, unit=unit, stated=stated)
+    return replace(placement, resized=Affine.of_sizes(sizes, unit), stated=stated)

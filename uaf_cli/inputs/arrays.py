@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli.formats.arrays.cf import as_declared
+from uaf_cli.formats.arrays.attributes import as_declared, unpacked, valid_range_in
 from uaf_cli.formats.axes import axes_for, letters_of
 from uaf_cli.grid.raster import Raster
 from uaf_cli.settings.parts import ReadOptions
@@ -14,21 +14,29 @@ from uaf_cli.settings.parts import ReadOptions
 
 def raster_of(array: Any, options: ReadOptions) -> Raster:
     values, attributes = in_memory(array), getattr(array, "attrs", None)
-    names = getattr(array, "dims", ())
-    axes = axes_for(values.shape, options, letters_of(names) if isinstance(names, tuple) else None)
+    names = array.dims if hasattr(array, "coords") and isinstance(getattr(array, "dims", None), tuple) else ()
+    axes = axes_for(values.shape, options, letters_of(names))
     raster = Raster(np.asarray(values), axes)
-    if (
-        "c" in axes
-        and isinstance(names, tuple)
-        and (band := names[axes.index("c")] if names else None) in getattr(array, "coords", ())
-    ):
-        raster = replace(raster, channel_names=tuple(map(str, array.coords[band].values)))
+    if bands := [name for name, axis in zip(names, axes, strict=False) if axis == "c" and name in array.coords]:
+        raster = replace(raster, channel_names=tuple(map(str, array.coords[bands[0]].values)))
     if isinstance(attributes, Mapping):
-        raster = as_declared(raster, attributes)
+        raster = as_declared(raster, _after_unpacking(attributes, getattr(array, "encoding", {})))
     if isinstance(values, np.ma.MaskedArray):
         channels = tuple(index for index, axis in enumerate(axes) if axis == "c")
         raster = raster.masked_by(~np.ma.getmaskarray(values).any(axis=channels))
     return raster
+
+
+def _after_unpacking(attributes: Mapping[str, Any], encoding: Mapping[str, Any]) -> Mapping[str, Any]:
+    """xarray unpacks the values, but leaves a range that is stated in packed ones as it is."""
+    if "dtype" not in encoding or attributes.keys() & {"scale_factor", "add_offset"}:
+        return attributes
+    stored = np.dtype(encoding["dtype"])
+    limits = np.array(valid_range_in({**attributes, **encoding}, stored) or (-np.inf, np.inf))
+    if stored.kind in "ui" and encoding.keys() & {"scale_factor", "add_offset"}:
+        # Half a step allows for the rounding of the unpacked values.
+        limits += (-0.5, 0.5)
+    return {**attributes, "valid_range": np.sort(unpacked(limits, encoding))}
 
 
 def in_memory(array: Any) -> np.ndarray:

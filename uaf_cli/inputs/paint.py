@@ -29,11 +29,11 @@ def painted(picture: Raster, image: Raster) -> Marks:
         raise InputError("the strokes have several channels but are no colour picture; give an image of ids")
     limits.require_room(picture.shape, 80, "give them as an image of ids")
     colors, opacity = _colors_of(picture), np.ones(1)
+    covered = np.stack([frame.unmasked(frame.whole) for frame in picture.frames()])
     if picture.encoding.alpha is not None:
         opacity = np.stack([frame.stored(frame.whole)[picture.encoding.alpha] for frame in picture.frames()])
-    is_marked = (
-        opacity > opacity.max() / 2 if 2 * np.count_nonzero(opacity) < opacity.size else _off_the_ground(colors, image)
-    )
+    is_layer = opacity.size > 1 and 2 * np.count_nonzero(opacity) < np.count_nonzero(covered)
+    is_marked = opacity > opacity.max() / 2 if is_layer else _off_the_ground(colors, covered, image)
     places = np.array(np.nonzero(is_marked))
     keys = _classes(colors[is_marked], places, is_marked.shape)
     is_kept, warnings = keys >= 0, []
@@ -50,13 +50,13 @@ def _colors_of(raster: Raster) -> Array:
     return np.broadcast_to(np.rint(samples * (255 / white)).clip(0, 255).astype(np.int16), (*samples.shape[:-1], 3))
 
 
-def _off_the_ground(colors: Array, image: Raster) -> Array:
+def _off_the_ground(colors: Array, covered: Array, image: Raster) -> Array:
     """The ground is one colour, any grey, or the image: whichever leaves the fewest pixels."""
-    keys, counts = np.unique(packed(colors.reshape(-1, 3)[:: colors.size // 30_000 | 1]), return_counts=True)
+    keys, counts = np.unique(packed(colors[covered][:: np.count_nonzero(covered) // 10_000 | 1]), return_counts=True)
     departures = [np.abs(colors - unpacked(keys[counts.argmax()]).astype(np.int16)).max(axis=-1)]
     if image.value_shape in ((1,), (3,)) and not image.is_complex:
         departures.append(np.abs(colors - _colors_of(replace(image, masks=(), nodata=()))).max(axis=-1))
-    fewest = min((departure > SAME_COLOR for departure in departures), key=np.count_nonzero)
+    fewest = min((covered & (departure > SAME_COLOR) for departure in departures), key=np.count_nonzero)
     # White and grey may be strokes too, unless they are much of the picture.
     colorful = np.ptp(colors, axis=-1) > SAME_COLOR
     return colorful if np.count_nonzero(fewest & ~colorful) > _GREY_STROKES * fewest.size else fewest

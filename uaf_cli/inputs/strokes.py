@@ -1,6 +1,5 @@
 """Strokes: an image of class ids, or colours on a transparent layer, on a plain ground or on a copy of the input."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -12,15 +11,16 @@ import numpy as np
 from uaf_cli import formats
 from uaf_cli.errors import InputError
 from uaf_cli.files import limits
-from uaf_cli.files.faults import decoding, naming
+from uaf_cli.files.faults import naming
 from uaf_cli.files.image import Image
 from uaf_cli.files.sidecars import is_plain_folder
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.boxes import per_axis, tiling
-from uaf_cli.grid.marks import Marks
+from uaf_cli.grid.marks import SAME_COLOR, Marks
 from uaf_cli.grid.raster import Encoding, Raster
 from uaf_cli.inputs.arrays import in_memory
-from uaf_cli.inputs.images import open_map
+from uaf_cli.inputs.drawings import as_drawn, with_indices
+from uaf_cli.inputs.overlays import laid_over, open_map
 from uaf_cli.inputs.paint import RIM_SHARE, painted
 from uaf_cli.settings.parts import ReadOptions
 from uaf_cli.stored.prototypes import LARGEST_ID
@@ -31,54 +31,64 @@ _BYTES_PER_MARK = 80
 _WHITE = 255
 
 
-def with_strokes(image: Image, source: Any) -> Raster:
+def with_strokes(image: Image, source: Any) -> Image:
     """`source` is a file name, an array or None."""
-    raster = image.raster
     if source is None:
-        return raster
+        return image
+    # A copy of the input shows all its channels.
+    raster, doubts = replace(image.raster, channels=None), []
     if not isinstance(source, str | Path):
-        return replace(raster, marks=_marks(_like(raster, np.ma.filled(in_memory(source), 0)), raster))
-    with naming(source):
-        stored = _opened(Path(source), raster)
-        if isinstance(stored, Image) and stored.placement.lies_unlike(image.placement):
-            raise InputError("the strokes are placed unlike the image; resample them onto it")
-        marks = _marks(stored.raster if isinstance(stored, Image) else _like(raster, stored), raster)
-        if not marks.are_colors and Path(source).suffix.lower() in (".jpg", ".jpeg"):
-            raise InputError("JPEG changes ids; save the strokes as PNG or TIFF")
-        return replace(raster, marks=marks)
+        marks = _marks(_like(raster, np.ma.filled(in_memory(source), 0)), raster)
+    else:
+        with naming(source):
+            stored = _opened(Path(source), image)
+            if isinstance(stored, Image):
+                stored = laid_over(_without_rims(stored), image, "the strokes")
+                doubts = stored.warnings * (stored.placement is image.placement)
+            marks = _marks(stored.raster if isinstance(stored, Image) else _like(raster, stored), raster)
+    return replace(image, raster=replace(image.raster, marks=marks), warnings=[*image.warnings, *doubts])
 
 
-def _opened(path: Path, raster: Raster) -> Any:
-    """An Image or an array. One of the label map's shape has its axes, whatever its file says."""
-    if (indices := _palette_indices(path)) is not None:
-        return indices
+def _opened(path: Path, image: Image) -> Any:
+    """An Image or an array. One of the label map's shape has its axes, whatever its file says, unless it is placed."""
+    raster = image.raster
     if len(raster.shape) > 2 and not is_plain_folder(path):
         with suppress(InputError):
-            image = formats.read(path, ReadOptions(axes=raster.map_axes))
-            if tuple(image.raster.data.shape) == raster.shape:
-                return image
-    return open_map(path)
+            alike = formats.read(path, ReadOptions(axes=raster.map_axes))
+            if tuple(alike.raster.data.shape) == raster.shape and not (
+                alike.placement.affine.world and image.placement.affine.world
+            ):
+                return alike
+    return open_map(path, image)
 
 
-def _palette_indices(path: Path) -> Array | None:
-    """Fiji saves ids with a lookup table as such a picture. So does a paint program, but with shades on the rims."""
-    from PIL import Image as Pillow
+def _without_rims(strokes: Image) -> Image:
+    """Fiji saves ids with a palette. So does a paint program, but with shades on the rims."""
+    if (indexed := with_indices(strokes)) is not None and _are_ids(indexed.raster.data):
+        return indexed
+    # The colours of a JPEG may lie on a copy of the input, and `painted` minds their ringing.
+    if strokes.is_lossy and _has_colors(strokes.raster):
+        return strokes
+    strokes = as_drawn(strokes)
+    if strokes.is_lossy:
+        raise InputError("JPEG changes ids; save the strokes as PNG or TIFF")
+    return strokes
+
+
+def _has_colors(picture: Raster) -> bool:
+    return any(np.ptp(block, axis=0).max() > SAME_COLOR for _, block, _ in _blocks(picture))
+
+
+def _are_ids(indices: Array) -> bool:
     from scipy.ndimage import binary_dilation
 
-    if path.suffix.lower() not in (".png", ".gif", ".bmp") or not path.is_file():
-        return None
-    with decoding("image"), Pillow.open(path) as picture:
-        if picture.mode != "P" or getattr(picture, "n_frames", 1) > 1:
-            return None
-        limits.require_room(picture.size, 4)
-        indices = np.asarray(picture)
     if 2 * np.count_nonzero(indices) >= indices.size or indices.max() > _MOST_IDS:
-        return None
+        return False
     beside_others = (
         binary_dilation((indices > 0) & (indices != index), np.ones((3, 3)))[indices == index].mean()
         for index in np.unique(indices)[1:]
     )
-    return None if any(share > RIM_SHARE for share in beside_others) else indices
+    return all(share <= RIM_SHARE for share in beside_others)
 
 
 def _like(raster: Raster, array: Any) -> Raster:
@@ -117,12 +127,14 @@ def _blocks(strokes: Raster) -> Iterator[tuple[Array, Array, Array]]:
 
 def _is_painted(strokes: Raster) -> bool:
     """Whether it has colours, or a ground that is clear or white."""
-    ground = 0
-    for _, block, valid in _blocks(strokes):
+    ground = pixels = 0
+    for corner, block, valid in _blocks(strokes):
         if (block != block[0]).any():
             return True
-        ground += int(((block[0] == _WHITE) | (~valid & (strokes.encoding.alpha is not None))).sum())
-    return 2 * ground > math.prod(strokes.shape)
+        covered = strokes.unmasked(tuple(slice(at, at + n) for at, n in zip(corner[1:], valid.shape, strict=True)))
+        ground += int((covered & ((block[0] == _WHITE) | (~valid & (strokes.encoding.alpha is not None)))).sum())
+        pixels += int(covered.sum())
+    return 2 * ground > pixels
 
 
 def _ids(strokes: Raster) -> Marks:

@@ -8,9 +8,9 @@ from uaf_cli import __version__
 from uaf_cli.dictionary import Dictionary, as_points
 from uaf_cli.features import DataKind
 from uaf_cli.grid.arrays import Array, Points
-from uaf_cli.grid.placement import Placement
 from uaf_cli.grid.raster import Raster
 from uaf_cli.labeling.tile import Labeled
+from uaf_cli.placement import Placement
 
 if TYPE_CHECKING:
     from uaf_cli.objects.table import Regions

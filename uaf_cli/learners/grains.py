@@ -22,7 +22,8 @@ from uaf_cli.objects.table import Regions
 from uaf_cli.progress import Progress
 from uaf_cli.settings import Settings
 
-_BYTES_PER_POINT = 260
+#: What finding the grains takes at most, and what measuring and writing each of them then does.
+_BYTES_PER_POINT, _BYTES_PER_GRAIN = 260, 400
 _PAIRS_AT_ONCE = 2**22
 
 
@@ -37,6 +38,10 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
     means = np.hstack([grains.means for grains in found])
     if means.shape[1] == 0:
         raise InputError(NO_DATA)
+    if not has_room_for(means.shape[1] * _BYTES_PER_GRAIN):
+        raise InputError(
+            f"its {means.shape[1]:,} grains do not fit in the free memory; if they are noise, add --min-region 5"
+        )
     firsts = np.cumsum([1] + [grains.means.shape[1] for grains in found[:-1]]).tolist()
     numbers = np.stack([(each.pieces + first) * (each.pieces >= 0) for each, first in zip(found, firsts, strict=True)])
     sizes = np.bincount(numbers.ravel())[1:]
@@ -57,7 +62,8 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
         region_map = np.append(0, np.argsort(order) + 1).astype(np.min_scalar_type(len(order)))[numbers]
         # Unindexed points lie along most borders, so only a mask cuts a grain.
         parts = [(time, frame.whole) for time, frame in enumerate(frames)]
-        shapes = shapes_of(region_map, parts, len(order), lambda time, box: frames[time].unmasked(box))
+        gauge = data.placement.gauge(frames[0].grid)
+        shapes = shapes_of(region_map, parts, len(order), lambda time, box: frames[time].unmasked(box), gauge)
         scatters = np.concatenate([grains.scatters for grains in found])
         values = kind.described(columns(means, order), scatters[order])
         learned.regions = region_map, Regions(rows[order], shapes, values)

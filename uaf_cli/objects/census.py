@@ -1,6 +1,6 @@
 """Find the objects of every time point, drop those that the user does not want, and measure the rest."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ from uaf_cli.objects.forms import forms_of
 from uaf_cli.objects.shapes import Part, Shapes, shapes_of
 from uaf_cli.objects.survey import Scene
 from uaf_cli.objects.table import Regions, column_names
+from uaf_cli.placement.gauge import Gauge
 from uaf_cli.settings.parts import CountOptions
 
 
@@ -33,13 +34,13 @@ def census_of(
     sign: int,
     labels: Callable[[int, Box], Array],
     asked: CountOptions,
-    pixel_size: Mapping[str, float] | None,
+    gauge: Gauge,
     object_map: Any,
 ) -> Census:
     """Fills `object_map`, which is (t, z, y, x). `labels` reads a box of the label map."""
     frames, first = [scene.frame for scene in scenes], scenes[0].frame
-    sizes = np.array([pixel_size[axis] if pixel_size else 1.0 for axis in "zyx"[-first.dimensions :]])
-    diameter, largest = asked.diameter and asked.diameter / sizes.min(), (asked.max_size or np.inf) / sizes.min()
+    side = gauge.sides.min()
+    diameter, largest = asked.diameter and asked.diameter / side, (asked.max_size or np.inf) / side
     rules = Rules(diameter, largest, asked.min_size is None, asked.split, asked.fill_holes)
     owners, count = [np.zeros(1, np.int64)], 0
     for scene in scenes:
@@ -51,16 +52,15 @@ def census_of(
     size = per_axis(scenes[0].block_side, first.is_volume, flat=1)
     parts = [(time, box) for time in range(len(frames)) for box in tiling(first.grid, size)]
     _renumber(object_map, parts, np.concatenate(owners))
-    shapes = shapes_of(object_map, parts, count, lambda time, box: frames[time].has_data(box))
-    diameters = Regions(np.zeros(count), shapes, {}).table(first, pixel_size)["equivalent_diameter"]
-    kept = (diameters >= (asked.min_size or 0)) & (diameters <= (asked.max_size or np.inf))
+    shapes = shapes_of(object_map, parts, count, lambda time, box: frames[time].has_data(box), gauge)
+    kept = (shapes.diameters >= (asked.min_size or 0)) & (shapes.diameters <= (asked.max_size or np.inf))
     kept &= ~(shapes.is_cut & asked.exclude_edge)
     _renumber(object_map, parts, np.append(0, np.cumsum(kept) * kept))
     shapes = Shapes(*(values[kept] for values in vars(shapes).values()))
     areas = np.zeros(len(frames))
     for time, box in parts:
-        areas[time] += np.count_nonzero(frames[time].has_data(box)) * sizes.prod()
-    return Census(_table(frames, labels, object_map, shapes, size, sizes, pixel_size), areas)
+        areas[time] += gauge.areas_by_id(frames[time].has_data(box), box, 2)[1]
+    return Census(_table(frames, labels, object_map, shapes, size), areas)
 
 
 def _renumber(object_map: Any, parts: Sequence[Part], ids: Array) -> None:
@@ -75,8 +75,6 @@ def _table(
     object_map: Any,
     shapes: Shapes,
     block: tuple[int, ...],
-    sizes: Array,
-    pixel_size: Mapping[str, float] | None,
 ) -> dict[str, Array]:
     """Objects are measured in batches: those that begin in one block."""
     names, count = column_names(frames[0]), len(shapes.pixels)
@@ -88,7 +86,9 @@ def _table(
         time, start = int(shapes.times[rows[0]]), shapes.starts[rows].min(axis=0)
         box = tuple(map(slice, start.tolist(), shapes.stops[rows].max(axis=0).tolist()))
         ids = np.asarray(object_map[(time, *box)])
-        forms[:, rows] = forms_of(ids, rows + 1, shapes.starts[rows] - start, shapes.stops[rows] - start, sizes)
+        forms[:, rows] = forms_of(
+            ids, rows + 1, shapes.starts[rows] - start, shapes.stops[rows] - start, shapes.metrics[rows]
+        )
         inside = np.flatnonzero(np.isin(ids, rows + 1))
         inside = inside[np.argsort(ids.ravel()[inside], kind="stable")]
         samples = frames[time].as_values(frames[time].as_recorded().read(box)[0])
@@ -100,7 +100,7 @@ def _table(
     totals, scatters, least, most = levels
     values = {f"mean_{number}": total / shapes.pixels for number, total in enumerate(totals, start=1)}
     values["spread"] = np.sqrt(scatters.sum(axis=0) / shapes.pixels)
-    table, perimeter = Regions(owners, shapes, values).table(frames[0], pixel_size), forms[0]
+    table, perimeter = Regions(owners, shapes, values).table(frames[0]), forms[0]
     # The perimeter runs through the rim pixels' centres, so a few pixels can seem rounder than a circle.
     squares, area = np.where(perimeter > 0, perimeter, np.nan) ** 2, table["area"]
     circularity = np.cbrt(36 * np.pi * area**2 / squares**1.5) if frames[0].is_volume else 4 * np.pi * area / squares

@@ -14,34 +14,45 @@ from uaf_cli.kernels.jit import helper, kernel
 _FAR = 2**40
 
 
-def forms_of(ids: Array, numbers: Array, starts: Array, stops: Array, sizes: Array) -> Array:
+def forms_of(ids: Array, numbers: Array, starts: Array, stops: Array, metrics: Array) -> Array:
     """(4, objects): the perimeter or surface, the pixels in the hull, and the greatest and least Feret diameters.
 
-    The objects have these `numbers` in `ids`, within the boxes from `starts` to `stops`. A pixel has these `sizes`.
+    The objects have these `numbers` in `ids`, within the boxes from `starts` to `stops`. `metrics` are their gauges' R.
     """
-    if len(ids) > 1 or len(sizes) == 3:
+    if len(ids) > 1 or metrics.shape[1] == 3:
         boxes = (tuple(map(slice, start, stop)) for start, stop in zip(starts.tolist(), stops.tolist(), strict=True))
-        return np.array([_of_solid(ids[box] == number, sizes) for box, number in zip(boxes, numbers, strict=True)]).T
+        solids = (ids[box] == number for box, number in zip(boxes, numbers, strict=True))
+        return np.array(list(map(_of_solid, solids, metrics))).T
     rows, forms = int((stops - starts)[:, 1].max()), np.zeros((len(numbers), 4))
     spans, chains = np.empty((4, 2 * rows + 1), np.int64), np.empty((2, 2 * rows + 1), np.int64)
     framed, corners = np.pad(ids[0], 2).astype(np.int64), np.empty((4 * rows + 2, 2))
-    _of_flat(framed, numbers, starts[:, 1:] + 2, stops[:, 1:] + 2, sizes, spans, chains, corners, forms)
+    _of_flat(
+        framed,
+        numbers,
+        starts[:, 1:] + 2,
+        stops[:, 1:] + 2,
+        np.array(metrics, order="C"),
+        spans,
+        chains,
+        corners,
+        forms,
+    )
     return forms.T
 
 
-def _of_solid(inside: Array, sizes: Array) -> tuple[float, ...]:
+def _of_solid(inside: Array, metric: Array) -> tuple[float, ...]:
     from scipy.spatial import ConvexHull
     from scipy.spatial.distance import pdist
     from skimage.measure import marching_cubes, mesh_surface_area
 
     def surface_of(solid: Array) -> tuple[Array, Array]:
         points, faces, *_ = marching_cubes(np.pad(solid, 1).astype(np.float32), 0.5)
-        return (points - 1.0) * sizes, faces
+        return (points - 1.0) @ metric.T, faces
 
     points, faces = surface_of(inside)
     convex, within = inside.copy(), np.argwhere(~inside)
     for plane in np.unique(ConvexHull(points).equations.round(9), axis=0):
-        within = within[within @ (plane[:3] * sizes) + plane[3] < 1e-6 * sizes.min()]
+        within = within[within @ (plane[:3] @ metric) + plane[3] < 1e-6 * metric.diagonal().min()]
     convex[tuple(within.T)] = True
     hull = ConvexHull(surface_of(convex)[0])
     corners = hull.points[hull.vertices]
@@ -55,7 +66,7 @@ def _of_flat(
     numbers: Array,
     starts: Array,
     stops: Array,
-    sizes: Array,
+    metrics: Array,
     spans: Array,
     chains: Array,
     corners: Array,
@@ -84,7 +95,7 @@ def _of_flat(
                     count += 1
         for row in range(rows):
             forms[n, 1] += max(1 - spans[1, row] - spans[0, row], 0)
-        _calipers(corners, count, sizes, forms[n])
+        _calipers(corners, count, metrics[n], forms[n])
         forms[n, 0] *= perimeter
 
 
@@ -147,18 +158,23 @@ def _fill(halves: Array, chain: Array, rows: int, ends: Array) -> None:
 
 
 @helper
-def _calipers(corners: Array, count: int, sizes: Array, form: Array) -> None:
-    """form[0] becomes the hull's length in the pixels' sizes over that in pixels, and form[2:] the diameters."""
+def _squared_length(metric: Array, down: float, across: float) -> float:
+    return (metric[0, 0] * down + metric[0, 1] * across) ** 2 + (metric[1, 1] * across) ** 2
+
+
+@helper
+def _calipers(corners: Array, count: int, metric: Array, form: Array) -> None:
+    """form[0] becomes the hull's true length over that in pixels, and form[2:] the diameters."""
     around = plain = widest = 0.0
     narrowest = np.inf
     for i in range(count):
         down, across = corners[(i + 1) % count, 0] - corners[i, 0], corners[(i + 1) % count, 1] - corners[i, 1]
-        side, width = math.sqrt((down * sizes[0]) ** 2 + (across * sizes[1]) ** 2), 0.0
+        side, width = math.sqrt(_squared_length(metric, down, across)), 0.0
         around, plain = around + side, plain + math.sqrt(down**2 + across**2)
         for j in range(count):
             y, x = corners[j, 0] - corners[i, 0], corners[j, 1] - corners[i, 1]
-            widest = max(widest, (y * sizes[0]) ** 2 + (x * sizes[1]) ** 2)
-            width = max(width, abs(y * across - x * down) * sizes[0] * sizes[1])
+            widest = max(widest, _squared_length(metric, y, x))
+            width = max(width, abs(y * across - x * down) * metric[0, 0] * metric[1, 1])
         if side > 0:
             narrowest = min(narrowest, width / side)
     form[0], form[2], form[3] = around / plain, math.sqrt(widest), narrowest

@@ -12,6 +12,7 @@ from uaf_cli.objects.connecting import connect
 from uaf_cli.objects.means import means_of
 from uaf_cli.objects.shapes import Part, shapes_of
 from uaf_cli.objects.table import Regions
+from uaf_cli.placement.gauge import Gauge
 
 
 def measure(
@@ -20,6 +21,7 @@ def measure(
     labels_of_parts: Iterable[Array],
     parts: Sequence[Part],
     region_map: Any,
+    gauge: Gauge,
 ) -> Regions:
     """Fills `region_map`, which is (t, z, y, x), part by part."""
     labels = connect(labels_of_parts, parts, region_map)
@@ -38,6 +40,6 @@ def measure(
     means, scatters = means_of(kind, frames, region_map, parts, start)
     return Regions(
         labels,
-        shapes_of(region_map, parts, len(labels), lambda time, box: region_map[(time, *box)] > 0),
+        shapes_of(region_map, parts, len(labels), lambda time, box: region_map[(time, *box)] > 0, gauge),
         kind.described(means, scatters),
     )

@@ -9,6 +9,7 @@ import numpy as np
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.boxes import beside_gaps, grown, within
 from uaf_cli.kernels.jit import kernel
+from uaf_cli.placement.gauge import Gauge
 
 #: A time point and a box. A map of regions is a (t, z, y, x) array, or anything that slices like one; 0 is no data.
 Part = tuple[int, Box]
@@ -28,21 +29,35 @@ class Shapes:
     covariances: Array
     #: Whether it shares a side with the image's edge or with a pixel that is not shown.
     is_cut: Array
+    #: The true areas or volumes, and the gauge's R at each centroid.
+    areas: Array
+    metrics: Array
+
+    @property
+    def diameters(self) -> Array:
+        """Of the disc or ball of each one's size."""
+        return np.cbrt(6 * self.areas / np.pi) if self.metrics.shape[1] == 3 else np.sqrt(4 * self.areas / np.pi)
 
 
-def shapes_of(region_map: Any, parts: Sequence[Part], count: int, shown: Callable[[int, Box], Array]) -> Shapes:
+def shapes_of(
+    region_map: Any, parts: Sequence[Part], count: int, shown: Callable[[int, Box], Array], gauge: Gauge
+) -> Shapes:
     times, pixels = np.zeros(count, np.int64), np.zeros(count, np.int64)
     anchors, starts, stops, sums = (np.zeros((count, 3), np.int64) for _ in range(4))
     products, is_cut = np.zeros((count, 3, 3)), np.zeros(count + 1, bool)
+    areas = np.zeros(count + 1)
     for time, box in parts:
         ids = np.ascontiguousarray(region_map[(time, *box)], np.int64)
         corner = np.array([span.start for span in box])
         _add_up(ids, time, corner, times, pixels, anchors, starts, stops, sums, products)
+        if not gauge.is_even:
+            areas += gauge.areas_by_id(ids, box, count + 1)
         around = grown(box, (1, 1, 1), region_map.shape[1:])
         is_cut[ids[beside_gaps(shown(time, around))[within(box, around)]]] = True
     means = sums / pixels[:, None]
     covariances = products / pixels[:, None, None] - means[:, :, None] * means[:, None]
-    return Shapes(times, pixels, starts, stops, anchors + means, covariances, is_cut[1:])
+    centroids, sizes = anchors + means, pixels * gauge.area if gauge.is_even else areas[1:]
+    return Shapes(times, pixels, starts, stops, centroids, covariances, is_cut[1:], sizes, gauge.at(centroids))
 
 
 @kernel

@@ -1,7 +1,6 @@
 """The table of regions. Its geometry is that of scikit-image's regionprops."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,28 +29,26 @@ class Regions:
     #: The columns of its mean and spread, as the kind of data names them.
     values: dict[str, Array]
 
-    def table(self, raster: Raster, pixel_size: Mapping[str, float] | None = None) -> dict[str, Array]:
-        """Places are in pixels. Lengths and areas are in the unit of `pixel_size`, if that is given."""
+    def table(self, raster: Raster) -> dict[str, Array]:
+        """Places are in pixels. Lengths and areas are in the unit of the gauge that measured them."""
         shapes, first = self.shapes, 3 - raster.dimensions
         axes = list(enumerate("zyx"))[first:]
-        spacing = np.array([pixel_size[name] if pixel_size else 1.0 for _, name in axes])
-        area = shapes.pixels * spacing.prod()
-        variances = np.linalg.eigvalsh(shapes.covariances[:, first:, first:] * np.outer(spacing, spacing))
+        variances = np.linalg.eigvalsh(shapes.metrics @ shapes.covariances[:, first:, first:] @ shapes.metrics.mT)
         variances[variances < _FLAT * variances[:, -1:]] = 0
         # A solid ellipse of length l has the variance l² / 16 along it, and an ellipsoid l² / 20.
         minor, major = np.sqrt(4 * (len(axes) + 2) * variances[:, [0, -1]]).T
         with np.errstate(divide="ignore", invalid="ignore"):
             elongation = np.where(major > 0, major / minor, 1.0)
         return {
-            "region": np.arange(1, len(area) + 1),
+            "region": np.arange(1, len(self.labels) + 1),
             "label": self.labels,
             "pixels": shapes.pixels,
-            "area": area,
+            "area": shapes.areas,
             **({"time": shapes.times} if "t" in raster.axes else {}),
             **{f"centroid_{name}": shapes.centroids[:, axis] for axis, name in axes},
             **{f"min_{name}": shapes.starts[:, axis] for axis, name in axes},
             **{f"max_{name}": shapes.stops[:, axis] for axis, name in axes},
-            "equivalent_diameter": np.cbrt(6 * area / np.pi) if raster.is_volume else np.sqrt(4 * area / np.pi),
+            "equivalent_diameter": shapes.diameters,
             "major_axis": major,
             "minor_axis": minor,
             "elongation": elongation,

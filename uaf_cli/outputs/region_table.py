@@ -7,23 +7,23 @@ from pathlib import Path
 from uaf_cli.errors import InputError
 from uaf_cli.files.image import Image
 from uaf_cli.grid.arrays import Array
-from uaf_cli.grid.placement import unit_symbol
 from uaf_cli.objects.table import Regions
 from uaf_cli.outputs.summary_table import as_text
+from uaf_cli.placement.units import unit_symbol
 
 _ROWS_AT_ONCE = 2**14
 
 
 def unit_of(image: Image) -> str:
     """Of the lengths in its tables."""
-    if image.placement.sizes_along(image.raster.dimensions) is None:
+    if image.gauge.unit is None:
         return "pixel"
     # Excel reads µ only after a byte-order mark, which would spoil the first column's name for other programs.
-    return as_text(image.placement.length_unit or "unit").replace("µ", "u")
+    return as_text(image.gauge.unit or "unit").replace("µ", "u")
 
 
 def write_region_table(path: Path, regions: Regions, image: Image) -> None:
-    write_table(path, regions.table(image.raster, image.placement.sizes_along(image.raster.dimensions)), unit_of(image))
+    write_table(path, regions.table(image.raster), unit_of(image))
 
 
 def write_table(path: Path, table: dict[str, Array], unit: str) -> None:

@@ -3,7 +3,9 @@
 import math
 import os
 import platform
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +14,21 @@ import numpy as np
 from uaf_cli import __version__
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.files.image import Image
-from uaf_cli.files.source import Source, checksum_of, digest_of, is_same_file
+from uaf_cli.files.source import Source, is_same_file
 from uaf_cli.files.text import format_json
 from uaf_cli.files.writing import Drafts
-from uaf_cli.formats import MAP_ENDINGS, MAP_FORMATS
+from uaf_cli.formats import MAP_ENDINGS, MAP_FORMATS, read, write_map
 from uaf_cli.formats.pictures.common import png_bytes
-from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.kernels.code_cache import installed_version
 from uaf_cli.kernels.sets import connected_pieces
 from uaf_cli.palette import paint
 from uaf_cli.pipeline.result import Summary
-from uaf_cli.stored.prototypes import prototypes_text
+from uaf_cli.placement.affine import BODY
+from uaf_cli.placement.earth import is_in_metres
+from uaf_cli.placement.units import unit_symbol
+from uaf_cli.settings.parts import ReadOptions
+from uaf_cli.stored.prototypes import prototypes_pieces
 from uaf_cli.stored.runs import RUN_FORMAT_VERSION, finished_run
 
 MAP_KINDS = ("labels", "probabilities", "regions")
@@ -60,10 +66,14 @@ def finish_outputs(
     summary: Summary,
     preview: Array,
     regions: Array | None,
-    checksum: str | None = None,
+    areas: Array | None,
+    origin: dict[str, Any],
     objects: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """Draft what goes beside the maps that are already drafted, the run record last, and return that record."""
+    """Draft what goes beside the maps that are already drafted, the run record last, and return that record.
+
+    `areas` are (time points, ids), where pixels differ in theirs. `origin` is what the record says of the files read.
+    """
     dictionary, settings = summary.dictionary, replace(summary.settings, strokes=source.strokes and str(source.strokes))
     outputs = {_role_of(name, source.stem): name for name in drafts.names}
     outputs |= _draft_companions(drafts, outputs["labels"], image, dictionary)
@@ -71,21 +81,22 @@ def finish_outputs(
     drafts.write(outputs["color"], png_bytes(paint(preview, dictionary.ids, dictionary.colors), is_flat=True))
     # Applying a dictionary to the image that it came from must leave that file alone.
     if not is_same_file(settings.dictionary, source.output("prototypes.json")):
-        drafts.write(outputs["prototypes"], prototypes_text(dictionary))
+        drafts.write(outputs["prototypes"], prototypes_pieces(dictionary))
     stride = math.ceil(summary.steps / _HISTORY_VALUES) or 1
     grid_axes = image.raster.map_axes.replace("t", "")
-    sizes = [image.placement.pixel_size[axis] for axis in grid_axes if axis in image.placement.pixel_size]
+    measured, gauge = image.placement.measured, image.gauge
+    sizes = [measured.sizes[axis] for axis in grid_axes if axis in measured.sizes]
     record: dict[str, Any] = {
         "format_version": RUN_FORMAT_VERSION,
         "input": str(source.path.absolute()),
         "input_from_here": _relative(source.path, source.folder),
-        "input_digest": digest_of(source.path, source.files),
-        "input_checksum": checksum or checksum_of(source.files_read(settings.mask)),
+        **origin,
         "input_files": [_relative(file, source.path.absolute().parent) for file in source.files],
         "axes": image.raster.map_axes,
         "shape": image.raster.shape,
-        "pixel_size": {"sizes": sizes, "unit": image.placement.unit} if len(sizes) == len(grid_axes) else None,
-        "length_unit": image.placement.length_unit,
+        "pixel_size": {"sizes": sizes, "unit": measured.unit} if len(sizes) == len(grid_axes) else None,
+        "length_unit": "m" if is_in_metres(measured.crs) else unit_symbol(measured.unit),
+        "true_size": None if gauge.unit is None else {"unit": gauge.unit, "area": gauge.area, "sides": gauge.scale},
         "outputs": outputs,
         "settings": settings.as_record(),
         "choice": settings.choice,
@@ -96,6 +107,7 @@ def finish_outputs(
             "id": dictionary.ids.tolist(),
             "pixels": summary.pixels.tolist(),
             "regions": None if regions is None else regions.tolist(),
+            **({} if areas is None else {"areas": areas[:, dictionary.ids].tolist()}),
         },
         **({"objects": objects} if objects else {}),
         "warnings": image.warnings + summary.warnings,
@@ -135,7 +147,25 @@ def _draft_companions(drafts: Drafts, name: str, image: Image, dictionary: Dicti
         target = drafts.path(name.removesuffix("zarr") + "ome.zarr")
         write_label_image(target, target.with_name(name), image, dictionary)
         return {"ngff": target.name}
-    return {}
+    stem, _, ending = name.rpartition(".")
+    if ending == "zarr" and image.placement.stated.get("tags"):
+        placed = drafts.path(f"{stem}.tif")
+    elif ending == "tif" and image.placement.affine.world == BODY and image.family == "tiff" and find_spec("nibabel"):
+        placed = drafts.path(f"{stem}.nii.gz")
+    else:
+        return {}
+    write_map(placed, read(placed.with_name(name), ReadOptions(axes=image.raster.map_axes)).raster.data, image)
+    return {"placed_labels": placed.name}
+
+
+def areas_of(image: Image, parts: Iterable[tuple[int, Box, Array]], largest_id: int) -> Array | None:
+    """(time points, ids), from the ids in each time point's boxes. None where all pixels are equally large."""
+    if image.gauge.is_even:
+        return None
+    areas = np.zeros((image.raster.length("t"), largest_id + 1))
+    for time, box, ids in parts:
+        areas[time] += image.gauge.areas_by_id(ids, box, largest_id + 1)
+    return areas
 
 
 def _relative(path: Path, folder: Path) -> str | None:

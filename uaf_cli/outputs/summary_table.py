@@ -5,10 +5,13 @@ import io
 import math
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from uaf_cli.files.writing import write_file
-from uaf_cli.grid.placement import unit_symbol
 from uaf_cli.outputs.results import Report
+from uaf_cli.placement.units import unit_symbol
 
 COLUMNS = ("file", "label", "pixels", "share", "area", "area_unit", "regions", "time", "error")
 
@@ -22,16 +25,32 @@ def write_summary(path: Path, reports: Iterable[Report]) -> None:
         if report.status == "failed":
             table.writerow([name, *[""] * 7, as_text(report.error)])
             continue
-        labels, size = report.record["labels"], report.record["pixel_size"] or {"sizes": [], "unit": "pixel"}
-        unit = unit_symbol(size["unit"]) + {0: "", 2: "^2", 3: "^3"}[len(size["sizes"])]
-        for frame in report.record.get("frames") or [{"time": "", **labels}]:
+        labels, (pixel_area, unit) = report.record["labels"], _pixel_area_in(report.record)
+        frames = report.record.get("frames") or [{"time": "", **labels}]
+        # Time points that were too large to count apart are summed.
+        true_areas = (
+            labels.get("areas")
+            and np.reshape(labels["areas"], (len(frames), -1, len(labels["id"]))).sum(axis=1).tolist()
+        )
+        for at, frame in enumerate(frames):
             total, regions = max(sum(frame["pixels"]), 1), frame["regions"] or [""] * len(labels["id"])
-            for number, pixels, pieces in zip(labels["id"], frame["pixels"], regions, strict=True):
-                share, area = f"{pixels / total:.6f}", f"{pixels * math.prod(size['sizes']):.12g}"
-                table.writerow([name, number, pixels, share, area, as_text(unit), pieces, frame["time"], ""])
+            areas = true_areas[at] if true_areas else [pixels * pixel_area for pixels in frame["pixels"]]
+            for number, pixels, area, pieces in zip(labels["id"], frame["pixels"], areas, regions, strict=True):
+                share = f"{pixels / total:.6f}"
+                table.writerow([name, number, pixels, share, f"{area:.12g}", as_text(unit), pieces, frame["time"], ""])
     text = buffer.getvalue()
     # Excel needs the byte-order mark to read UTF-8.
     write_file(path, text if text.isascii() else "\ufeff" + text)
+
+
+def _pixel_area_in(record: dict[str, Any]) -> tuple[float, str]:
+    """Or its volume, and the unit. Records before 1.8.0 have only the sides that the file states."""
+    if size := record.get("true_size"):
+        is_volume = dict(zip(record["axes"], record["shape"], strict=True)).get("z", 1) > 1
+        return size["area"], f"{size['unit']}^{2 + is_volume}"
+    if size := record["pixel_size"]:
+        return math.prod(size["sizes"]), f"{unit_symbol(size['unit'])}^{len(size['sizes'])}"
+    return 1.0, "pixel"
 
 
 def failures_in(path: Path) -> list[tuple[str, str]]:

@@ -10,13 +10,13 @@ import numpy as np
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array, Box
-from uaf_cli.grid.placement import Placement
 from uaf_cli.grid.raster import Raster
 from uaf_cli.objects.census import Census, census_of
 from uaf_cli.objects.outlines import outlines_in
 from uaf_cli.objects.relief import relief_of
 from uaf_cli.objects.survey import Scene, is_blank, merit_of, sign_of
 from uaf_cli.pipeline.result import Result
+from uaf_cli.placement.gauge import Gauge
 from uaf_cli.settings.parts import CountOptions
 
 _SIGNS = {"bright": 1, "dark": -1}
@@ -53,14 +53,12 @@ def count_objects(
     dictionary: Dictionary,
     labels: Labels,
     asked: CountOptions,
-    placement: Placement,
+    gauge: Gauge,
     object_map: Any,
 ) -> tuple[Census, str]:
     """Fills `object_map`, which is (t, z, y, x). Also says what was counted."""
     first, words = frames[0], asked.objects or ()
-    pixel_size = placement.sizes_along(first.dimensions)
-    sides = [pixel_size[axis] if pixel_size else 1.0 for axis in "zyx"[-first.dimensions :]]
-    spacing = (1.0, *(side / min(sides) for side in sides))[-3:]
+    spacing = (1.0, *(gauge.sides / gauge.sides.min()).tolist())[-3:]
     stated = _SIGNS.get(words[0].lower()) if len(words) == 1 and words[0] not in (dictionary.names or ()) else None
     surveyed = sorted({*np.linspace(0, len(frames) - 1, _SURVEYED_FRAMES).astype(int).tolist()})
     scenes = [Scene(frame, partial(_brightness_in, frame), spacing) for frame in frames]
@@ -88,7 +86,7 @@ def count_objects(
             scene.forget()
         sign = -1 if (brightness[rows, None] < brightness).sum() > (brightness[rows, None] > brightness).sum() else 1
         counted = f"label {','.join(map(str, ids))}"
-    return census_of(scenes, sign, labels, asked, pixel_size, object_map), counted
+    return census_of(scenes, sign, labels, asked, gauge, object_map), counted
 
 
 def _among(labels: Labels, ids: Array, time: int, box: Box) -> Array:

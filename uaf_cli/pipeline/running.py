@@ -10,16 +10,16 @@ from uaf_cli import labeling, learners
 from uaf_cli.errors import InputError
 from uaf_cli.features import frames_for
 from uaf_cli.grid.memory import keep_freed_memory
-from uaf_cli.grid.placement import Placement
 from uaf_cli.grid.raster import CachingRaster, Raster
 from uaf_cli.kernels.threads import limited_to
 from uaf_cli.learners.base import Data, Learned
 from uaf_cli.pipeline.request import Request
 from uaf_cli.pipeline.result import Result, result_of
+from uaf_cli.placement import Placement
 from uaf_cli.progress import Progress, silent, timed
 
 
-def run(raster: Raster, request: Request, progress: Progress = silent, placement: Placement | None = None) -> Result:
+def run(raster: Raster, request: Request, placement: Placement, progress: Progress = silent) -> Result:
     """Label a raster in memory. Its time points share one dictionary."""
     timings: dict[str, float] = {}
     keep_freed_memory()
@@ -28,7 +28,7 @@ def run(raster: Raster, request: Request, progress: Progress = silent, placement
         asked = request.settings
         if len(frames) == 1 and asked.dictionary is None:
             frames = [CachingRaster.of(frames[0])]
-        data = Data(frames, request.prototypes, placement or Placement(), len(frames) == 1 and asked.tile is None)
+        data = Data(frames, request.prototypes, placement, len(frames) == 1 and asked.tile is None)
         with _guarded(asked.threads):
             learned = learners.learn(data, asked, progress)
     with timed(timings, "label"), _guarded(asked.threads):
@@ -36,7 +36,7 @@ def run(raster: Raster, request: Request, progress: Progress = silent, placement
     if not asked.regions or result.regions is not None:
         return result
     with timed(timings, "regions"), _guarded(asked.threads):
-        return _with_regions(result, raster, frames)
+        return _with_regions(result, raster, frames, placement)
 
 
 def looked_at(raster: Raster, request: Request) -> tuple[Request, list[Raster]]:
@@ -79,13 +79,13 @@ def _labelled(
     return _labelled(raster, frames, replace(learned, dictionary=kept), request, timings, progress)
 
 
-def _with_regions(result: Result, raster: Raster, frames: list[Raster]) -> Result:
+def _with_regions(result: Result, raster: Raster, frames: list[Raster], placement: Placement) -> Result:
     from uaf_cli.objects.measure import measure
 
     labels = [frame.stored(frame.whole)[0] for frame in Raster(result.labels, raster.map_axes).frames()]
     region_map = np.zeros((len(frames), *raster.grid), np.uint32)
     parts = [(time, raster.whole) for time in range(len(frames))]
-    regions = measure(frames, result.dictionary, labels, parts, region_map)
+    regions = measure(frames, result.dictionary, labels, parts, region_map, placement.gauge(raster.grid))
     return result.with_regions(raster, region_map.astype(np.min_scalar_type(len(regions.labels))), regions)
 
 

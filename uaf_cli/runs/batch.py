@@ -1,6 +1,5 @@
 """Many inputs: skip the finished ones, share a dictionary, spread the work, and sum it up."""
 
-import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,25 +9,24 @@ from typing import Any
 import numpy as np
 
 from uaf_cli import learners
-from uaf_cli.files.members import split_member
-from uaf_cli.files.source import Source, checksum_of
+from uaf_cli.files.source import Source
 from uaf_cli.files.writing import clear_drafts, require_writable
 from uaf_cli.inputs.prototypes import request_for
 from uaf_cli.outputs import results
 from uaf_cli.outputs.results import Report
 from uaf_cli.pipeline.request import Request
 from uaf_cli.progress import Progress
+from uaf_cli.runs import reuse
 from uaf_cli.runs.inputs import SHARED_STEM, find_sources
-from uaf_cli.runs.single import extract_features, label_in_memory, reporting
-from uaf_cli.settings import Settings, flag
+from uaf_cli.runs.reading import watching
+from uaf_cli.runs.single import label_in_memory, open_source, reporting
+from uaf_cli.settings import Settings
 from uaf_cli.stored.runs import finished_run
 
-#: From this many inputs on, worker processes repay their start.
-_INPUTS_FOR_PROCESSES = 100
 #: Larger label maps are not read back to count their regions.
 _MOST_PIXELS_TO_RECOUNT = 2**26
 #: What the tables of all inputs need of each one's record.
-_SUMMED_UP = ("labels", "pixel_size", "outputs", "axes", "shape", "objects", "warnings")
+_SUMMED_UP = ("labels", "pixel_size", "true_size", "outputs", "axes", "shape", "objects", "warnings")
 
 
 def label_all(
@@ -63,37 +61,44 @@ def label_all(
             report.record = {key: report.record.get(key) for key in _SUMMED_UP}
 
     shared = output / f"{SHARED_STEM}.prototypes.json"
-    is_kept = settings.skip_existing and shared.exists() and not _are_newer_strokes(sources, shared)
     shares = request.settings.shared_dictionary and settings.dictionary is None
-    learns = shares and not is_kept
-    if learns:
+    common = reuse.common_to(settings.flags(), request.prototypes)
+    if shares and not (settings.skip_existing and reuse.serves_still(shared, sources, settings, common)):
         from uaf_cli.runs.shared import learn_shared
 
-        shares = learn_shared(sources, request, shared, progress)
+        shares = learn_shared(sources, request, common, shared, progress)
     if shares:
         request = request_for(settings.applying(str(shared)))
+        common = reuse.common_to(settings.flags(), request.prototypes)
     if learners.needs_whole_map(request.settings):
         request = replace(request, settings=replace(request.settings, tile=None))
     settings = request.settings
-    # Earlier outputs cannot have used a dictionary that was only now learned.
-    for source in sources if settings.skip_existing and not learns else []:
-        if (earlier := _finished_run_of(source)) is not None and ("objects" in earlier or not settings.counts):
+    for source in sources if settings.skip_existing else []:
+        earlier = finished_run(source.output("run.json"))
+        if (
+            earlier
+            and ("objects" in earlier or not settings.counts)
+            and reuse.is_reusable(source, earlier, settings, common)
+        ):
             clear_drafts(source.folder, source.stem)
-            note(source, Report(source, "skipped", earlier, warnings=_differences(earlier, settings)))
+            note(source, Report(source, "skipped", earlier, warnings=reuse.skipping(earlier, common)))
 
     waiting = [source for source in sources if source not in reports]
     if settings.tile is None and len(waiting) == 1 and not settings.scheduler:
-        note(waiting[0], reporting(waiting[0], partial(label_in_memory, waiting[0], request, summarise, progress)))
+        note(
+            waiting[0],
+            reporting(waiting[0], partial(label_in_memory, waiting[0], request, common, summarise, progress)),
+        )
     elif settings.tile is None:
-        from uaf_cli.scale.executors import run_tasks
+        from uaf_cli.scale.executors import ITEMS_FOR_PROCESSES, run_tasks
 
-        task = partial(_label_task, request, summarise)
-        run_tasks(task, waiting, settings, note, len(waiting) >= _INPUTS_FOR_PROCESSES, _killed)
+        task = partial(_label_task, request, common, summarise)
+        run_tasks(task, waiting, settings, note, len(waiting) >= ITEMS_FOR_PROCESSES, _killed)
     for source in waiting:
         if source not in reports or reports[source].status == "large":
             from uaf_cli.runs.tiled import label_in_tiles
 
-            note(source, reporting(source, partial(label_in_tiles, source, request, progress)))
+            note(source, reporting(source, partial(label_in_tiles, source, request, common, progress)))
     if summarise:
         from uaf_cli.outputs.summary_table import write_summary
 
@@ -104,38 +109,14 @@ def label_all(
         write_object_tables(output, [reports[source] for source in sources])
 
 
-def _are_newer_strokes(sources: Sequence[Source], dictionary: Path) -> bool:
-    files = [split_member(source.strokes)[0] for source in sources if source.strokes]
-    return any(file.stat().st_ctime_ns > dictionary.stat().st_mtime_ns for file in files)
-
-
-def _label_task(request: Request, count_regions: bool, source: Source) -> Report:
-    return reporting(source, partial(label_in_memory, source, request, count_regions))
+def _label_task(request: Request, common: dict[str, Any], count_regions: bool, source: Source) -> Report:
+    return reporting(source, partial(label_in_memory, source, request, common, count_regions))
 
 
 def _killed(source: Source) -> Report:
     return Report(
         source, "failed", error=f"{source.path}: its workers kept dying; give them more memory, or use --tile"
     )
-
-
-def _finished_run_of(source: Source) -> dict[str, Any] | None:
-    """Outputs of another image of that name, or of this one before it changed, do not count."""
-    record = finished_run(source.output("run.json"))
-    try:
-        if record is None:
-            return None
-        earlier = record.get("input_checksum", record.get("input_digest"))
-        return record if earlier == checksum_of(source.files_read(record["settings"].get("mask"))) else None
-    except (OSError, ValueError):
-        return None
-
-
-def _differences(record: dict[str, Any], settings: Settings) -> list[str]:
-    earlier, now = record["settings"], json.loads(json.dumps(settings.as_record()))
-    names = sorted(settings.given & now.keys() - {"symmetry", "strokes"})
-    changed = [f"{flag(name)} {earlier.get(name) or 'unset'}" for name in names if earlier.get(name) != now[name]]
-    return [f"skipped, but its outputs were made with {', '.join(changed)}"] if changed else []
 
 
 def _with_counts(report: Report) -> Report:
@@ -164,21 +145,27 @@ def _with_counts(report: Report) -> Report:
 
 
 def extract_all(sources: Sequence[Source], settings: Settings, on_report: Callable[[Report], None]) -> None:
-    from uaf_cli.scale.executors import run_tasks
+    from uaf_cli.scale.executors import ITEMS_FOR_PROCESSES, run_tasks
+    from uaf_cli.stored.features import origin_in
 
-    task = partial(_features_task, settings)
-    run_tasks(task, sources, settings, lambda source, report: on_report(report), len(sources) >= _INPUTS_FOR_PROCESSES)
+    common, waiting = reuse.common_to(settings.flags(), None), []
+    for source in sources:
+        earlier = origin_in(path := source.output("features.npz")) if settings.skip_existing else None
+        if earlier and reuse.is_reusable(source, earlier, settings, common):
+            warnings = reuse.skipping(earlier, common) if "made_from" in earlier else []
+            on_report(Report(source, "skipped", {"outputs": {"features": path.name}}, warnings=warnings))
+        else:
+            waiting.append(source)
+    task = partial(_features_task, Request(settings), common)
+    run_tasks(task, waiting, settings, lambda source, report: on_report(report), len(waiting) >= ITEMS_FOR_PROCESSES)
 
 
-def _features_task(settings: Settings, source: Source) -> Report:
-    outputs = {"features": source.output("features.npz").name}
+def _features_task(request: Request, common: dict[str, Any], source: Source) -> Report:
+    from uaf_cli.runs.extracting import extract_features
 
     def work() -> Report:
-        from uaf_cli.stored.features import input_checksum_in
-
-        earlier = input_checksum_in(source.output("features.npz")) if settings.skip_existing else None
-        if earlier and earlier == checksum_of(source.files_read(settings.mask)):
-            return Report(source, "skipped", {"outputs": outputs})
-        return extract_features(source, Request(settings))
+        with watching(source, request.settings.mask) as reading:
+            image, own = open_source(source, request)
+            return extract_features(reading, image, own.settings, common)
 
     return reporting(source, work)

@@ -41,7 +41,7 @@ def draft_objects(
         from uaf_cli.scale.assembly import scratch_map, write_id_map
 
         object_map = scratch_map(path, shape)
-    census, counted = count_objects(frames, dictionary, labels, asked, image.placement, object_map)
+    census, counted = count_objects(frames, dictionary, labels, asked, image.gauge, object_map)
     dtype = np.min_scalar_type(len(census.table["region"]))
     if tiles is None:
         written: Any = raster.arranged(object_map.astype(dtype))
@@ -51,8 +51,7 @@ def draft_objects(
     for name in results.map_names(stem, "objects", image, dtype)[1:]:
         write_map(drafts.path(name), written[...], image)
     write_table(drafts.path(f"{stem}.objects.csv"), census.table, unit_of(image))
-    sizes, unit = image.placement.sizes_along(2), image.placement.length_unit
-    scale = Scale(sizes["y"], sizes["x"], unit) if sizes and unit else None
+    scale = Scale(*image.gauge.scale, image.gauge.unit) if image.gauge.scale and image.gauge.unit else None
     time, z = _worth_showing(census.table)
     picture = objects_picture(replace(raster, time=time), Raster(written, raster.map_axes, time=time), scale, z=z)
     drafts.write(f"{stem}.objects.png", png_bytes(picture, is_flat=True))

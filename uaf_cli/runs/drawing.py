@@ -17,11 +17,11 @@ from uaf_cli.files.source import digest_of, is_same_file
 from uaf_cli.files.writing import write_file
 from uaf_cli.formats.pictures.common import png_bytes
 from uaf_cli.grid.arrays import Array
-from uaf_cli.grid.placement import unit_symbol
 from uaf_cli.grid.raster import Raster
 from uaf_cli.inputs.images import open_image
 from uaf_cli.learners import watched_by
 from uaf_cli.outputs.region_table import read_region_sizes
+from uaf_cli.placement.units import unit_symbol
 from uaf_cli.render.colors import as_bytes
 from uaf_cli.render.scale_bar import Scale, enlarged, with_scale_bar
 from uaf_cli.render.view import View
@@ -29,7 +29,7 @@ from uaf_cli.settings import parsed
 from uaf_cli.settings.parts import ReadOptions
 from uaf_cli.settings.value_types import sizes_in
 from uaf_cli.stored.prototypes import read_dictionary
-from uaf_cli.stored.runs import read_run
+from uaf_cli.stored.runs import input_of, read_run
 
 
 def picture_in_own_colors(colors: Array, kind: DataKind, scale: Scale | None = None) -> bytes:
@@ -115,27 +115,17 @@ def _on_the_pixels(view: View, style: str, is_plain: bool) -> Array:
 
 
 def _scale_in(record: dict[str, Any]) -> Scale | None:
-    stated = record.get("pixel_size")
+    """Records before 1.8.0 have only the sides that the file states."""
+    stated = record.get("true_size", record.get("pixel_size"))
     if not isinstance(stated, dict) or not stated.get("unit"):
         return None
-    sizes = dict(zip(record["axes"].replace("t", ""), stated.get("sizes", ()), strict=False))
+    if "true_size" in record:
+        sizes, unit = dict(zip("yx", stated.get("sides") or (), strict=False)), stated["unit"]
+    else:
+        sizes = dict(zip(record["axes"].replace("t", ""), stated.get("sizes", ()), strict=False))
+        unit = record.get("length_unit") or stated["unit"]
     is_usable = all(isinstance(sizes.get(axis), int | float) and 1e-30 < sizes[axis] < 1e30 for axis in "yx")
-    return (
-        Scale(sizes["y"], sizes["x"], unit_symbol(str(record.get("length_unit") or stated["unit"])))
-        if is_usable
-        else None
-    )
-
-
-def _files_of(source: Path, record: dict[str, Any]) -> list[Path]:
-    """They are named from the folder above the input: where it is now, or where a link to it was.
-
-    Up to 1.4.0, those of a stack in the working directory were named from that.
-    """
-    names = [str(name) for name in record.get("input_files") or []]
-    folders = (source.resolve().parent, Path(record["input"]).parent.resolve(), source.resolve())
-    choices = [[Path(os.path.normpath(folder / name)) for name in names] for folder in folders]
-    return next((files for files in choices if all(split_member(file)[0].exists() for file in files)), choices[0])
+    return Scale(sizes["y"], sizes["x"], unit_symbol(str(unit))) if is_usable else None
 
 
 def view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
@@ -155,10 +145,7 @@ def view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
         raise InputError(
             f"--slice goes from 0 to {label_map.length('z') - 1} here, and --time to {label_map.length('t') - 1}"
         )
-    # The folders may have moved together since the run.
-    nearby = path.parent / (record.get("input_from_here") or record["input"])
-    source = nearby if split_member(nearby)[0].exists() else Path(record["input"])
-    files = _files_of(source, record)
+    source, files = input_of(path, record)
 
     def open_input() -> Raster:
         if not split_member(source)[0].exists():

@@ -12,12 +12,12 @@ import numpy as np
 from uaf_cli.errors import InputError
 from uaf_cli.files.faults import one_input
 from uaf_cli.files.writing import require_writable, write_file
-from uaf_cli.grid.placement import unit_symbol
 from uaf_cli.grid.raster import Raster
 from uaf_cli.inputs.images import open_image
 from uaf_cli.kernels.threads import each
 from uaf_cli.outputs.region_table import read_region_sizes
 from uaf_cli.outputs.summary_table import failures_in
+from uaf_cli.placement.units import unit_symbol
 from uaf_cli.progress import Progress
 from uaf_cli.render.report import Card, Tally, card_of, page_of
 from uaf_cli.runs.drawing import find_runs, run_stem, view_of

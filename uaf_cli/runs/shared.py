@@ -5,6 +5,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from uaf_cli.grid.scatter import scattered_boxes
 from uaf_cli.pipeline.request import Request
 from uaf_cli.pipeline.running import learn, with_look
 from uaf_cli.progress import Progress
+from uaf_cli.runs import reuse
+from uaf_cli.runs.reading import Reading
 from uaf_cli.runs.single import open_source
 from uaf_cli.stored.prototypes import prototypes_text
 
@@ -30,7 +33,9 @@ MOST_SAMPLES = 2**27
 _UNLIKE_PEAKS = 10
 
 
-def learn_shared(sources: Sequence[Source], request: Request, path: Path, progress: Progress) -> bool:
+def learn_shared(
+    sources: Sequence[Source], request: Request, common: dict[str, Any], path: Path, progress: Progress
+) -> bool:
     """Write the dictionary to `path`. Inputs that cannot be read are left out; False if none can."""
     chosen = [
         sources[number] for number in np.unique(np.linspace(0, len(sources) - 1, MOST_INPUTS).round().astype(int))
@@ -38,6 +43,7 @@ def learn_shared(sources: Sequence[Source], request: Request, path: Path, progre
     chosen += [source for source in sources if source.strokes and source not in chosen]
     kinds: dict[tuple[object, ...], tuple[Request, list[Raster]]] = {}
     peaks: dict[tuple[object, ...], list[float]] = {}
+    readings = [Reading.begun(source, request.settings.mask) for source in chosen]
     for done, source in enumerate(chosen, start=1):
         try:
             with naming(source.path):
@@ -75,7 +81,7 @@ def learn_shared(sources: Sequence[Source], request: Request, path: Path, progre
     if request.chose_flattening:
         # Each image's light is found on the whole of it.
         flattening = replace(unread.settings, by="values", flatten=True)
-        return learn_shared(sources, replace(unread, settings=flattening), path, progress)
+        return learn_shared(sources, replace(unread, settings=flattening), common, path, progress)
     brightest = [value for value in peaks[commonest] if value > 0]
     if brightest and max(brightest) > _UNLIKE_PEAKS * min(brightest) and not holds_points(request.settings):
         log.warning(
@@ -89,7 +95,8 @@ def learn_shared(sources: Sequence[Source], request: Request, path: Path, progre
         log.warning("%s: %s", name, warning)
     if not any(raster.marks for raster in rasters):
         dictionary = dictionary.by_falling_share(dictionary.shares + 1e-12)[0]
-    write_file(path, prototypes_text(replace(dictionary, shares=dictionary.shares / dictionary.shares.sum())))
+    origin = reuse.learned_from(readings, path.parent, common)
+    write_file(path, prototypes_text(replace(dictionary, shares=dictionary.shares / dictionary.shares.sum()), origin))
     return True
 
 

@@ -1,6 +1,5 @@
 """Learn on a sample, label tile by tile, and put the tiles together. A rerun goes on from the finished ones."""
 
-import hashlib
 import logging
 import threading
 from collections.abc import Callable
@@ -11,11 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from uaf_cli import __version__
 from uaf_cli.clustering.statistics import sizes
 from uaf_cli.dictionary import Dictionary
-from uaf_cli.files.members import split_member
-from uaf_cli.files.source import Source, checksum_of
+from uaf_cli.files.source import Source
 from uaf_cli.files.writing import drafting
 from uaf_cli.grid.arrays import Array, Triple
 from uaf_cli.grid.boxes import per_axis, tiling
@@ -29,7 +26,10 @@ from uaf_cli.outputs.results import Report
 from uaf_cli.pipeline.request import Request
 from uaf_cli.pipeline.result import summarise
 from uaf_cli.pipeline.running import learn, looked_at
+from uaf_cli.placement.gauge import Gauge
 from uaf_cli.progress import Progress, timed
+from uaf_cli.runs import reuse
+from uaf_cli.runs.reading import Reading, watching
 from uaf_cli.runs.single import is_large, open_source
 from uaf_cli.scale.assembly import TilePlace, assemble, assemble_regions, stored_labels
 from uaf_cli.scale.executors import run_tasks
@@ -79,18 +79,25 @@ class TileJob:
             return _opened[self.store.fingerprint]
 
 
-def label_in_tiles(source: Source, request: Request, progress: Progress) -> Report:
+def label_in_tiles(source: Source, request: Request, common: dict[str, Any], progress: Progress) -> Report:
+    with watching(source, request.settings.mask) as reading:
+        return _labelled(reading, request, common, progress)
+
+
+def _labelled(reading: Reading, request: Request, common: dict[str, Any], progress: Progress) -> Report:
+    source = reading.source
     timings: dict[str, float] = {}
     with timed(timings, "read"):
         image, own = open_source(source, request)
     raster = image.raster
-    store = TileStore(source.output("unfinished"), _fingerprint(source, request))
+    store = TileStore(source.output("unfinished"), reuse.job_of(reading, request.settings.as_record(), common))
+    reuse.say_why_dropped(source, store.earlier_job(), store.job)
     with timed(timings, "learn"):
         own, frames = looked_at(raster, own)
         settings = own.settings
         learned = _resumed(store) or _begun(store, learn(frames, own, progress))
     # Reading a huge input once more would keep a cluster waiting at the end.
-    checksum = _in_background(lambda: checksum_of(source.files_read(settings.mask)))
+    checksums = _in_background(lambda: reading.checksum)
     size: Triple = per_axis(settings.tile or TILE_SIDES[raster.is_volume], raster.is_volume, flat=1)
     boxes = tiling(raster.grid, size)
     tiles = [
@@ -125,7 +132,7 @@ def label_in_tiles(source: Source, request: Request, progress: Progress) -> Repo
             )
         if settings.regions:
             with timed(timings, "regions"), limited_to(settings.threads):
-                measuring = partial(_regions_of, frames, summary.dictionary, store, tiles, ids)
+                measuring = partial(_regions_of, frames, summary.dictionary, store, tiles, ids, image.gauge)
                 assemble_regions(drafts, source.stem, image, tiles, measuring)
         objects = None
         if settings.counts:
@@ -134,7 +141,12 @@ def label_in_tiles(source: Source, request: Request, progress: Progress) -> Repo
             with timed(timings, "count"), limited_to(settings.threads):
                 labels = partial(stored_labels, store, tiles, ids)
                 objects = draft_objects(drafts, source.stem, image, frames, summary.dictionary, labels, settings, tiles)
-        record = results.finish_outputs(drafts, source, image, summary, preview, None, checksum.result(), objects)
+        parts = ((time, box, ids[store.finished(number, "rows")]) for number, time, box in tiles)
+        areas = results.areas_of(image, parts, int(summary.dictionary.ids.max()))
+        checksums.result()
+        record = results.finish_outputs(
+            drafts, source, image, summary, preview, None, areas, reading.for_record(common), objects
+        )
     store.discard()
     return Report(source, "done", record, warnings=record["warnings"])
 
@@ -154,10 +166,16 @@ def _in_background(work: Callable[[], str]) -> Future[str]:
 
 
 def _regions_of(
-    frames: list[Raster], dictionary: Dictionary, store: TileStore, tiles: list[TilePlace], ids: Array, region_map: Any
+    frames: list[Raster],
+    dictionary: Dictionary,
+    store: TileStore,
+    tiles: list[TilePlace],
+    ids: Array,
+    gauge: Gauge,
+    region_map: Any,
 ) -> Regions:
     labels = (ids[store.finished(number, "rows")] for number, _, _ in tiles)
-    return measure(frames, dictionary, labels, [(time, box) for _, time, box in tiles], region_map)
+    return measure(frames, dictionary, labels, [(time, box) for _, time, box in tiles], region_map, gauge)
 
 
 def _begun(store: TileStore, learned: Learned) -> Learned:
@@ -172,14 +190,3 @@ def _resumed(store: TileStore) -> Learned | None:
         return None
     dictionary, notes = plan
     return Learned(dictionary, parsed(notes["chosen"]), **{name: notes[name] for name in _NOTED})
-
-
-def _fingerprint(source: Source, request: Request) -> str:
-    """Changes with the version, the settings, and the size or date of any file that is read."""
-    requested = request.settings
-    digest = hashlib.sha256(repr((__version__, requested.as_record())).encode())
-    digest.update(repr(split_member(source.path)[1]).encode())
-    for file in source.files_read(requested.mask, requested.init, requested.dictionary):
-        status = file.stat()
-        digest.update(repr((file.name, status.st_size, status.st_mtime_ns)).encode())
-    return digest.hexdigest()

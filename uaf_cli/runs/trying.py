@@ -11,11 +11,12 @@ import yaml
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features.looks.colors import intensity_colors
 from uaf_cli.files.faults import one_input
+from uaf_cli.files.image import Image
 from uaf_cli.files.source import Source
 from uaf_cli.files.writing import drafting, require_writable
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.raster import Raster
-from uaf_cli.inputs.label_maps import read_label_maps
+from uaf_cli.inputs.label_maps import read_truth
 from uaf_cli.kernels.threads import limited_to
 from uaf_cli.learners.strokes.examples import classes_in
 from uaf_cli.pipeline.request import Request
@@ -54,7 +55,13 @@ def _tried(source: Source, asked: Request, truth: Path | None, progress: Progres
         raster = replace(raster, time=int(np.bincount(raster.marks.places[0]).argmax()))
     else:
         raster = next((frame for frame in raster.frames() if frame.has_data(_part_of(frame, None)).any()), raster)
-    known = _marked(raster) if raster.marks else _truth(truth, raster) if truth else None
+    known = (
+        _marked(raster)
+        if raster.marks
+        else _truth(truth, replace(image, raster=raster), source.path)
+        if truth
+        else None
+    )
     if known is not None and not 2 <= (count := int(np.count_nonzero(np.unique(known)))) <= _MOST_CLASSES:
         raise InputError(
             f"{truth or source.strokes} has {count} class{'es' * (count != 1)}; give a map with 2 to {_MOST_CLASSES}"
@@ -88,16 +95,15 @@ def _marked(raster: Raster) -> Array:
     return known
 
 
-def _truth(path: Path, raster: Raster) -> Array:
+def _truth(path: Path, image: Image, owner: Path) -> Array:
     """(z, y, x), of its time point. A 0 is a class too where there is only one other value, as in a mask."""
-    if path.suffix.lower() in (".jpg", ".jpeg"):
-        raise InputError(f"JPEG changes the ids of its truth {path}; save that as PNG or TIFF")
-    values = read_label_maps(path)[0].squeeze()
-    if values.shape != tuple(length for length in raster.shape if length > 1):
-        raise InputError(f"its truth {path} has shape {values.shape}, not {raster.shape}; give a map of this image")
-    values = Raster(values.reshape(raster.shape), raster.map_axes, time=raster.time).stored(raster.whole)[0]
-    ids = np.unique(values)
-    return (np.searchsorted(ids, values) + (len(ids) == 2 or ids[0] != 0)).astype(np.uint32)
+    raster, truth = image.raster, read_truth(path, image.raster.shape, image, owner)
+    values, covered = (
+        Raster(whole.reshape(raster.shape), raster.map_axes, time=raster.time).stored(raster.whole)[0]
+        for whole in np.broadcast_arrays(truth.maps[0], truth.covered)
+    )
+    ids = np.unique(values[covered])
+    return (covered * (np.searchsorted(ids, values) + (len(ids) == 2 or 0 not in ids))).astype(np.uint32)
 
 
 def _part_of(raster: Raster, known: Array | None) -> Box:

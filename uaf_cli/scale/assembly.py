@@ -3,7 +3,7 @@
 import errno
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -28,7 +28,6 @@ from uaf_cli.scale.tile_store import TileStore
 from uaf_cli.settings.parts import Workers
 
 PREVIEW_SIDE = 2048
-TIFF_TILE = 512
 #: Writing one tile takes little longer than handing out a task, so many tiles share one.
 _MOST_TASKS = 256
 #: How file systems say that they cannot claim space, as NFS, Lustre and ZFS may.
@@ -103,10 +102,7 @@ def assemble(
             continue
         target = _scratch(path.with_name("scratch"), raster.shape, dtype)
         show(tiles, replace(copying, target=target)(tiles))
-        if path.suffix == ".tif":
-            _write_tiff(path, target, image)
-        else:
-            write_map(path, target[...], image)
+        write_map(path, target if path.suffix == ".tif" else target[...], image)
     return preview
 
 
@@ -135,7 +131,7 @@ def write_id_map(
     target = _scratch(path.with_name("scratch"), image.raster.shape, dtype)
     for tile in tiles:
         _put(target, image.raster.map_axes, tile, ids[(tile[1], *tile[2])])
-    _write_tiff(path, target, image)
+    write_map(path, target, image)
     return target
 
 
@@ -153,12 +149,6 @@ def _put(target: Any, axes: str, tile: TilePlace, values: Array) -> None:
     _, time, box = tile
     spans = dict(zip("tzyx", (slice(time, time + 1), *box), strict=True))
     target[tuple(spans[axis] for axis in axes)] = Raster(target, axes).arranged(values[None])
-
-
-def _write_tiff(path: Path, array: MappedArray, image: Image) -> None:
-    from uaf_cli.formats.tiff.writing import write_tiff
-
-    write_tiff(path, _tiff_tiles(array), array.dtype, image, tile=(TIFF_TILE, TIFF_TILE))
 
 
 def _scratch(path: Path, shape: tuple[int, ...], dtype: np.dtype) -> MappedArray:
@@ -179,10 +169,3 @@ def _claim(file: BinaryIO, size: int) -> None:
                 raise
     for start in range(0, size, _ZEROS_AT_ONCE):
         file.write(bytes(min(_ZEROS_AT_ONCE, size - start)))
-
-
-def _tiff_tiles(array: MappedArray) -> Iterator[Array]:
-    for page in np.ndindex(array.shape[:-2]):
-        for top in range(0, array.shape[-2], TIFF_TILE):
-            for left in range(0, array.shape[-1], TIFF_TILE):
-                yield array[(*page, slice(top, top + TIFF_TILE), slice(left, left + TIFF_TILE))]

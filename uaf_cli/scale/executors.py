@@ -34,6 +34,8 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 log = logging.getLogger(__name__)
 
+#: From this many inputs on, worker processes repay their start.
+ITEMS_FOR_PROCESSES = 100
 _CONNECT_SECONDS = 10
 #: Tasks handed to a scheduler at a time, which bounds the memory on both sides.
 _TASKS_IN_FLIGHT = 5000

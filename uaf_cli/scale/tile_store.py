@@ -1,6 +1,7 @@
 """The finished tiles of an unfinished run, in a folder STEM.unfinished."""
 
 import errno
+import hashlib
 import shutil
 import uuid
 import zipfile
@@ -25,21 +26,30 @@ _DAMAGE = (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile, zlib.err
 @dataclass(frozen=True)
 class TileStore:
     folder: Path
-    #: Stands for the input and the settings. Tiles of any other job are never used.
-    fingerprint: str
+    #: Stands for each thing that the tiles are made from. Those of any other job are never used.
+    job: dict[str, str]
+
+    @property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(repr(self.job).encode()).hexdigest()
+
+    def earlier_job(self) -> dict[str, str] | None:
+        with suppress(InputError, TypeError, *_DAMAGE):
+            return dict(parse_json((self.folder / "plan.json").read_text())["job"])
+        return None
 
     def plan(self) -> tuple[Dictionary, dict[str, Any]] | None:
         """What `begin` was given, if it was for this job."""
         with suppress(InputError, *_DAMAGE):
             notes = parse_json((self.folder / "plan.json").read_text())
-            if notes["fingerprint"] == self.fingerprint:
+            if notes["job"] == self.job:
                 return read_dictionary(self.folder / "prototypes.json"), notes
         return None
 
     def begin(self, dictionary: Dictionary, notes: dict[str, Any]) -> None:
         self.discard()
         write_file(self.folder / "prototypes.json", prototypes_text(dictionary))
-        write_file(self.folder / "plan.json", format_json({"fingerprint": self.fingerprint, **notes}))
+        write_file(self.folder / "plan.json", format_json({"job": self.job, **notes}))
 
     def save(self, number: int, arrays: dict[str, Array]) -> None:
         if not self.folder.is_dir():

@@ -126,6 +126,12 @@ class Settings(Workers, CountOptions, FileOptions, LearningOptions, FeatureOptio
                 record[name] = "inf"
         return record
 
+    def flags(self) -> dict[str, Any]:
+        """Those of `as_record` that differ from their defaults, and name no file."""
+        usual = Settings(counts=self.counts).as_record()
+        others = {name: value for name, value in self.as_record().items() if value != usual[name]}
+        return {name: value for name, value in others.items() if OPTIONS[name]["type"] is not FILE}
+
 
 OPTIONS: dict[str, Mapping[str, Any]] = {entry.name: entry.metadata for entry in fields(Settings) if entry.metadata}
 

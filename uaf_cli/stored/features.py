@@ -10,6 +10,7 @@ import math
 import zlib
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,14 +20,18 @@ from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
 from uaf_cli.files.text import check_version
 from uaf_cli.grid.arrays import Array
-from uaf_cli.grid.placement import Placement
 from uaf_cli.grid.raster import Encoding, Raster
+from uaf_cli.placement import Placement
+from uaf_cli.placement.affine import BODY, Affine
+from uaf_cli.placement.geotags import affine_in
 from uaf_cli.stored.prototypes import recipe_from
 
 FORMAT_VERSION = 4
 
 
-def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, image: Image, input_checksum: str) -> None:
+def write_features(
+    path: Path, values: Array, valid: Array, recipe: Recipe, image: Image, origin: dict[str, Any]
+) -> None:
     """`values` and `valid` have the grid axes of the image's label map."""
     raster = image.raster
     frames = [frame.read(frame.whole, scaled=False) for frame in raster.frames()]
@@ -36,13 +41,14 @@ def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, imag
     about = {
         "axes": raster.map_axes,
         "white": raster.full_scale,
-        "pixel_size": image.placement.pixel_size,
-        "unit": image.placement.unit,
+        "pixel_size": image.placement.measured.sizes,
+        "unit": image.placement.measured.unit,
+        "affine": asdict(image.placement.affine),
         # A features file is no lazy store, so Zarr's labels take the usual format.
         "family": "png" if image.family == "zarr" else image.family,
         "placement": image.placement.stated,
         "checksum": _checksum(values),
-        "input_checksum": input_checksum,
+        **origin,
     }
     with path.open("wb") as file:
         np.savez(
@@ -57,11 +63,11 @@ def write_features(path: Path, values: Array, valid: Array, recipe: Recipe, imag
         )
 
 
-def input_checksum_in(path: Path) -> str | None:
-    """Of the input that these features were made from. None if the file does not say."""
+def origin_in(path: Path) -> dict[str, Any] | None:
+    """What these features say of their making, as a run's record does. None if there is no such file."""
     try:
         with decoding(".npz"), np.load(path, allow_pickle=False) as stored:
-            return json.loads(str(stored["about"])).get("input_checksum")
+            return dict(json.loads(str(stored["about"])))
     except InputError:
         return None
 
@@ -85,5 +91,19 @@ def image_from(arrays: dict[str, Array]) -> Image:
     if math.prod(raster.shape) != np.count_nonzero(known & arrays["valid"]):
         # Pixels that the features themselves ruled out, such as zero tensors, are ruled out again either way.
         raster = raster.masked_by(known & arrays["valid"])
-    placement = Placement(about["pixel_size"], about["unit"], about["placement"])
-    return Image(raster, about["family"], placement, recipe.options())
+    return Image(raster, about["family"], _placement_in(about), recipe.options())
+
+
+def _placement_in(about: dict[str, Any]) -> Placement:
+    """Files before 1.8.0 keep the affine only in their input's own terms."""
+    sized, stated = Affine.of_sizes(about["pixel_size"], about["unit"]), about["placement"]
+    if "affine" in about:
+        affine = Affine.from_record(about["affine"])
+    elif "affine" in stated:
+        *steps, origin = np.array(stated["affine"])[:3].T
+        affine = Affine.of_vectors(about["axes"] if "header" in stated else "xyz", steps, origin, sized.unit, BODY)
+    else:
+        affine = affine_in(stated.get("tags", ())) or sized
+    sizes = [(affine.sizes.get(axis, math.nan), size) for axis, size in sized.sizes.items()]
+    is_same = affine.unit == sized.unit and all(math.isclose(*pair, rel_tol=1e-5) for pair in sizes)
+    return Placement(affine, stated, resized=None if is_same and sizes else sized)

@@ -1,10 +1,12 @@
 """Reading STEM.run.json, the record of a run."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 from uaf_cli.errors import InputError
 from uaf_cli.files.faults import naming
+from uaf_cli.files.members import split_member
 from uaf_cli.files.text import check_version, parse_json, read_text
 
 RUN_FORMAT_VERSION = 1
@@ -34,3 +36,19 @@ def finished_run(path: Path) -> dict[str, Any] | None:
     except InputError:
         return None
     return record if all((path.parent / str(name)).exists() for name in record["outputs"].values()) else None
+
+
+def input_of(path: Path, record: dict[str, Any]) -> tuple[Path, list[Path]]:
+    """The input of the record at this path, and its files. The folders may have moved together since the run.
+
+    The files are named from the folder above the input: where it is now, or where a link to it was. Up to 1.4.0, those
+    of a stack in the working directory were named from that.
+    """
+    nearby = path.parent / (record.get("input_from_here") or record["input"])
+    source = nearby if split_member(nearby)[0].exists() else Path(record["input"])
+    names = [str(name) for name in record.get("input_files") or []]
+    folders = (source.resolve().parent, Path(record["input"]).parent.resolve(), source.resolve())
+    choices = [[Path(os.path.normpath(folder / name)) for name in names] for folder in folders]
+    return source, next(
+        (files for files in choices if all(split_member(file)[0].exists() for file in files)), choices[0]
+    )

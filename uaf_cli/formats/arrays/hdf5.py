@@ -10,12 +10,15 @@ from uaf_cli.errors import InputError
 from uaf_cli.files import limits
 from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
-from uaf_cli.files.members import Entry, choices, chosen, split_member
+from uaf_cli.files.members import Entry, choices, chosen, kept_open, split_member
 from uaf_cli.formats import lazy
-from uaf_cli.formats.arrays.cf import as_declared, as_text, place_by_coordinates, plausible_variables
+from uaf_cli.formats.arrays.attributes import as_declared, as_text, plausible_variables
+from uaf_cli.formats.arrays.coordinates import affine_of, coordinates_in, crs_in
 from uaf_cli.formats.axes import axes_for, letters_of
 from uaf_cli.formats.ebsd.edax import read_edax, scans_in
+from uaf_cli.formats.geo.gdal_view import state_as_a_map
 from uaf_cli.grid.raster import Raster
+from uaf_cli.placement.affine import Affine
 from uaf_cli.settings.parts import ReadOptions
 
 
@@ -54,37 +57,44 @@ def _files_of(dataset: Any) -> list[Path]:
 
 def open_hdf5(path: Path) -> Any:
     with decoding("HDF5"):
-        return _dataset(open_file(split_member(path)[0]), path)
+        return _dataset(kept_open(path, open_file), path)
 
 
 def read_hdf5(path: Path, options: ReadOptions) -> Image:
     with decoding("HDF5"):
-        file = open_file(split_member(path)[0])
-        scans, member = scans_in(file), split_member(path)[1]
+        file, member = kept_open(path, open_file), split_member(path)[1]
+        scans = {} if _names_an_array(file, member) else scans_in(file)
         if scans and (not member or member in scans):
-            with file:
-                shapes = {name: scan["Data/Phi1"].shape for name, scan in scans.items()}
-                return read_edax(scans[chosen(path, shapes, list(scans))], options)
+            shapes = {name: scan["Data/Phi1"].shape for name, scan in scans.items()}
+            return read_edax(scans[chosen(path, shapes, list(scans))], options)
         dataset = _dataset(file, path)
         attributes = _fill_value_of(dataset) | dict(dataset.attrs)
         axes = axes_for(dataset.shape, options, _named_axes(dataset))
         image = Image(as_declared(Raster(lazy.held(dataset, axes, options), axes), attributes), "tiff")
         if len(sizes := np.ravel(attributes.get("element_size_um", ()))) in (2, 3):
-            image.placement.set_pixel_size(dict(zip("xyz", sizes[::-1].tolist(), strict=False)), "µm")
+            image.placement.affine = Affine.of_sizes(dict(zip("xyz", sizes[::-1].tolist(), strict=False)), "µm")
         else:
             scales = {letter: axis[0] for letter, axis in zip(axes, dataset.dims, strict=True) if len(axis)}
-            place_by_coordinates(image, {letter: (scale[...], scale.attrs) for letter, scale in scales.items()})
-    return image
+            mapping = dataset.parent.get(as_text(attributes.get("grid_mapping", "spatial_ref")))
+            along = {letter: coordinates_in(scale.name.rpartition("/")[2], scale) for letter, scale in scales.items()}
+            image.placement.affine = affine_of(along, crs_in(getattr(mapping, "attrs", {})))
+        return state_as_a_map(image) if image.placement.affine.crs else image
+
+
+def _names_an_array(file: Any, member: str) -> bool:
+    """It may be a link, which is listed under another name or not at all."""
+    return bool(member) and hasattr(file.get(member), "shape")
 
 
 def _dataset(file: Any, path: Path) -> Any:
-    datasets, member = datasets_in(file), split_member(path)[1]
-    if member and hasattr(file.get(member), "shape"):
-        # It may be a link, which is listed under another name or not at all.
-        datasets[member] = file[member]
-    dataset = datasets[chosen(path, {name: one.shape for name, one in datasets.items()}, plausible_variables(datasets))]
+    if not _names_an_array(file, name := split_member(path)[1]):
+        datasets = datasets_in(file)
+        name = chosen(path, {key: one.shape for key, one in datasets.items()}, plausible_variables(datasets))
+    dataset = file[name]
     if missing := [other for other in _files_of(dataset) if not other.is_file()]:
         raise InputError(f"its samples lie in {missing[0]}, which is missing; put it back")
+    if not dataset.is_virtual:
+        limits.require_stored(dataset.size, dataset.id.get_storage_size)
     filters = dataset.id.get_create_plist()
     for number in range(filters.get_nfilters()):
         code = filters.get_filter(number)[0]
@@ -98,15 +108,11 @@ def _fill_value_of(dataset: Any) -> dict[str, Any]:
     return {"_FillValue": dataset.fillvalue} if dataset.fillvalue and dataset.dtype.itemsize > 1 else {}
 
 
-def dimension_names(dataset: Any) -> list[str]:
-    return [axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "") for axis in dataset.dims]
-
-
 def _named_axes(dataset: Any) -> str | None:
     """By HDF5's own labels or scales, or by the attributes of ilastik and others."""
     attributes = dataset.attrs
     spellings: list[Any] = [
-        dimension_names(dataset),
+        [axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "") for axis in dataset.dims],
         as_text(attributes.get("axes", "")),
     ]
     if "axistags" in attributes:

@@ -13,7 +13,7 @@ from uaf_cli.features import holds_points
 from uaf_cli.files import limits
 from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
-from uaf_cli.files.members import Entry, choices, chosen, plausible, split_member
+from uaf_cli.files.members import Entry, choices, chosen, kept_open, plausible, split_member
 from uaf_cli.formats import lazy
 from uaf_cli.formats.axes import FEW_CHANNELS, axes_for
 from uaf_cli.grid.arrays import Array
@@ -21,6 +21,7 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.settings.parts import ReadOptions
 
 _NUMERIC = {"double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
+_MANY_VARIABLES = 32
 
 
 @dataclass(frozen=True)
@@ -37,18 +38,19 @@ def list_matlab(path: Path, options: ReadOptions) -> list[Entry]:
 
 
 def open_matlab(path: Path) -> Any:
-    return _samples(path, _variables(split_member(path)[0]))
+    return _samples(path, kept_open(path, _variables))
 
 
 def _samples(path: Path, variables: dict[str, _Variable]) -> Any:
-    name = chosen(path, {name: variable.shape for name, variable in variables.items()}, _candidates(variables))
+    if (name := split_member(path)[1]) not in variables:
+        name = chosen(path, {name: variable.shape for name, variable in variables.items()}, _candidates(variables))
     with decoding("MATLAB"):
         return variables[name].load()
 
 
 def read_matlab(path: Path, options: ReadOptions) -> Image:
     file, member = split_member(path)
-    variables = _variables(file)
+    variables = kept_open(path, _variables)
     samples = _samples(path, variables)
     shape = tuple(samples.shape)
     usual, warnings = (None, []) if options.axes or holds_points(options) else _usual_axes(shape)
@@ -139,28 +141,41 @@ def _joined_parts(dataset: Any) -> Array:
 
 
 def _of_version_5(path: Path) -> Iterator[tuple[str, _Variable]]:
-    from scipy.io import whosmat
+    from scipy.io.matlab import matfile_version, varmats_from_mat, whosmat
 
-    for name, shape, kind in whosmat(path):
+    listed, pieces = whosmat(path), {}
+    if (
+        len(listed) > _MANY_VARIABLES
+        and matfile_version(path)[0] == 1
+        and limits.fits_in_memory(path.stat().st_size, 0)
+    ):
+        # SciPy would pass over all the others to get to each.
+        with path.open("rb") as file:
+            pieces = dict(varmats_from_mat(file))
+    for name, shape, kind in listed:
+        source = pieces.get(name, path)
         if kind in _NUMERIC:
-            yield name, _Variable(shape, kind == "logical", partial(_loaded, path, name, shape))
+            yield name, _Variable(shape, kind == "logical", partial(_loaded, source, name, shape))
         elif kind in ("struct", "cell"):
-            stored, typed = _loaded_both_ways(path, name)
+            stored, typed = _loaded_both_ways(source, name)
             yield from _arrays_in(name, stored, typed, yields=False)
 
 
-def _loaded(path: Path, name: str, shape: tuple[int, ...]) -> Array:
+def _loaded(source: Any, name: str, shape: tuple[int, ...]) -> Array:
     limits.require_room(shape, 8, "save it with -v7.3, which is read piece by piece")
-    stored, typed = _loaded_both_ways(path, name)
+    stored, typed = _loaded_both_ways(source, name)
     return stored if stored.dtype.kind == "c" else typed
 
 
-def _loaded_both_ways(path: Path, name: str) -> list[Array]:
+def _loaded_both_ways(source: Any, name: str) -> list[Array]:
     """As stored, where doubles may be small integers, and in its own types, where SciPy drops imaginary parts."""
     from scipy.io import loadmat
 
-    stored = loadmat(path, variable_names=[name])[name]
-    return [stored, stored if stored.dtype.kind in "fc" else loadmat(path, variable_names=[name], mat_dtype=True)[name]]
+    stored = loadmat(source, variable_names=[name])[name]
+    return [
+        stored,
+        stored if stored.dtype.kind in "fc" else loadmat(source, variable_names=[name], mat_dtype=True)[name],
+    ]
 
 
 def _arrays_in(name: str, stored: Any, typed: Any, yields: bool) -> Iterator[tuple[str, _Variable]]:

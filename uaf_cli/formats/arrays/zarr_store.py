@@ -1,7 +1,7 @@
 """Zarr arrays and OME-Zarr images, read and written chunk by chunk."""
 
 import re
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +13,43 @@ from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
 from uaf_cli.files.members import Entry, choices
 from uaf_cli.files.sidecars import is_zarr
-from uaf_cli.formats.arrays.cf import as_declared, place_by_coordinates, plausible_variables
+from uaf_cli.formats.arrays.attributes import as_declared, plausible_variables
+from uaf_cli.formats.arrays.coordinates import affine_of, coordinates_in, crs_in
 from uaf_cli.formats.arrays.ngff import composed, pyramid_of
 from uaf_cli.formats.axes import axes_for, letters_of
+from uaf_cli.formats.geo.gdal_view import state_as_a_map
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
+from uaf_cli.placement.affine import SAMPLE, Affine
 from uaf_cli.settings.parts import ReadOptions
 
 #: The last is the coordinate system, by GDAL's name.
 _OF_THE_PLACE = ("scale", "translation", "units", "_CRS")
+#: Where a map that uaf wrote says where it lies.
+_OWN_AFFINE = "uaf_affine"
 _SIDE_PICTURES = re.compile(r"(thumbnail|label|macro|overview) image", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _InPlace:
+    """Zarr gives the fill value for a chunk that it does not find, even if the whole store has gone."""
+
+    array: Any
+    path: Path
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.array.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.array.dtype
+
+    def __getitem__(self, index: tuple[slice, ...]) -> Array:
+        was_there, block = self.path.is_dir(), self.array[index]
+        if not (was_there and self.path.is_dir()):
+            raise FileNotFoundError(f"{self.path} is gone")
+        return block
 
 
 def list_zarr(path: Path, options: ReadOptions) -> list[Entry]:
@@ -30,11 +57,25 @@ def list_zarr(path: Path, options: ReadOptions) -> list[Entry]:
     with decoding("Zarr"):
         node = zarr.open(path, mode="r")
         if isinstance(node, zarr.Array):
-            return [Entry()]
+            return [Entry(files=_with_coordinates(node, path))]
         members = _images_in(node)
-        return (
-            [Entry(member) for member in members] if len(members) > 1 else choices(members or _variables(node) or [""])
-        )
+        if len(members) > 1:
+            return [Entry(member) for member in members]
+        entries = choices(members or _variables(node) or [""])
+        return [
+            replace(e, files=_with_coordinates(node[e.member], path / e.member)) if e.member else e for e in entries
+        ]
+
+
+def _with_coordinates(array: Any, path: Path) -> tuple[Path, ...]:
+    """The folders of an array and of those beside it that place it. Empty if there are none."""
+    names = [*_dimension_names(array), array.attrs.get("grid_mapping", "spatial_ref")]
+    others = [
+        other
+        for name in names
+        if isinstance(name, str) and name.isidentifier() and is_zarr(other := path.parent / name)
+    ]
+    return (path, *others) if others and is_zarr(path.parent) else ()
 
 
 def read_zarr(path: Path, options: ReadOptions) -> Image:
@@ -47,7 +88,7 @@ def read_zarr(path: Path, options: ReadOptions) -> Image:
         array = node[described["datasets"][0]["path"]] if described else node
         _refuse_pickles(array)
         entries = [axis if isinstance(axis, dict) else {"name": axis} for axis in described.get("axes", [])]
-        raster = Raster(array, axes_for(array.shape, options, _named_axes(array, described, entries)))
+        raster = Raster(_InPlace(array, path), axes_for(array.shape, options, _named_axes(array, described, entries)))
         raster = as_declared(raster, array.attrs)
         if "_ARRAY_DIMENSIONS" in array.attrs and not described and not _is_level(path):
             # In Zarr 2, xarray keeps its fill value here.
@@ -57,6 +98,8 @@ def read_zarr(path: Path, options: ReadOptions) -> Image:
         _read_placement(image, described, units)
         if described:
             image.placement.stated["ngff"] = pyramid_of(node, described, raster.axes, units)
+        elif _OWN_AFFINE in array.attrs:
+            image.placement.affine = Affine.from_record(array.attrs[_OWN_AFFINE])
         elif not _is_level(path):
             _place_as_xarray_does(image, array, path.absolute().parent if array.path == "" else path)
     return image
@@ -82,20 +125,25 @@ def _named_axes(array: Any, described: dict[str, Any], entries: list[dict[str, A
 def _place_as_xarray_does(image: Image, array: Any, folder: Path) -> None:
     """By the arrays beside it that are named as its axes are."""
     zarr, names = limits.extra("zarr", "scale", "reading Zarr"), _dimension_names(array)
+    stated = array.attrs.get("_CRS")
+    crs = str(stated.get("wkt", "")) if isinstance(stated, dict) else ""
     if names and is_zarr(folder):
         group = zarr.open_group(folder, mode="r")
-        along = {
-            axis: group[name] for axis, name in zip(image.raster.axes, names, strict=True) if name and name in group
-        }
-        for coordinates in along.values():
-            _refuse_pickles(coordinates)
-        along = {axis: one for axis, one in along.items() if one.ndim == 1}
-        place_by_coordinates(image, {axis: (one[...], one.attrs) for axis, one in along.items()})
+        named = {axis: name for axis, name in zip(image.raster.axes, names, strict=True) if name and name in group}
+        for name in named.values():
+            _refuse_pickles(group[name])
         mapping = array.attrs.get("grid_mapping", "spatial_ref")
-        if mapping in group and (wkt := group[mapping].attrs.get("crs_wkt")):
-            image.placement.stated["_CRS"] = {"wkt": wkt}
-    if "_CRS" in array.attrs:
-        image.placement.stated["_CRS"] = array.attrs["_CRS"]
+        crs = crs or crs_in(group[mapping].attrs if mapping in group else {})
+        along = {axis: coordinates_in(name, group[name]) for axis, name in named.items() if group[name].ndim == 1}
+        affine = image.placement.affine = affine_of(along, crs)
+        if affine.sizes.keys() >= {"y", "x"}:
+            own = [along[axis].values if axis in affine.sizes else (0, 1) for axis in image.raster.map_axes]
+            image.placement.stated["scale"] = [float(f"{np.diff(np.array(one, float)).mean():.7g}") for one in own]
+            image.placement.stated["translation"] = [float(one[0]) for one in own]
+        if affine.crs:
+            state_as_a_map(image)
+    if stated or crs:
+        image.placement.stated["_CRS"] = stated or {"wkt": crs}
 
 
 def _dimension_names(array: Any) -> list[str]:
@@ -113,8 +161,15 @@ def _read_placement(image: Image, described: dict[str, Any], units: list[str]) -
         scale, translation = composed(first, described, len(axes))
         kept = [axis != "c" for axis in axes]
         image.placement.stated = {"scale": scale[kept].tolist(), "translation": translation[kept].tolist()}
-        sizes = {axis: size for axis, size in zip(axes, scale.tolist(), strict=True) if axis in "zyx"}
-        image.placement.set_pixel_size(sizes, dict(zip(axes, units, strict=True)) if units else "")
+        affine = Affine.of_sizes(
+            {axis: size for axis, size in zip(axes, scale.tolist(), strict=True) if axis in "zyx"},
+            dict(zip(axes, units, strict=True)) if units else "",
+        )
+        # Without a unit, its numbers are some program's defaults.
+        if affine.unit and affine.steps.keys() >= {"y", "x"}:
+            origin = sum(np.multiply(step, (translation / scale)[axes.index(a)]) for a, step in affine.steps.items())
+            affine = replace(affine, origin=tuple(np.ravel(origin).tolist()), world=SAMPLE)
+        image.placement.affine = affine
         image.placement.stated["units"] = [unit for unit, keep in zip(units, kept, strict=False) if keep]
 
 
@@ -164,6 +219,9 @@ def _refuse_pickles(array: Any) -> None:
 def create_zarr(path: Path, dtype: np.dtype, image: Image, chunks: tuple[int, ...] | str) -> Any:
     """An empty array of the shape of the image's label map, with its pixel size."""
     zarr = limits.extra("zarr", "scale", "writing Zarr")
+    attributes = {name: image.placement.stated[name] for name in _OF_THE_PLACE if name in image.placement.stated}
+    if (affine := image.placement.measured).world:
+        attributes[_OWN_AFFINE] = asdict(affine)
     return zarr.create_array(
         str(path),
         shape=image.raster.shape,
@@ -171,7 +229,7 @@ def create_zarr(path: Path, dtype: np.dtype, image: Image, chunks: tuple[int, ..
         dtype=dtype,
         fill_value=0,
         dimension_names=list(image.raster.map_axes),
-        attributes={name: image.placement.stated[name] for name in _OF_THE_PLACE if name in image.placement.stated},
+        attributes=attributes,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from uaf_cli.errors import InputError
 from uaf_cli.files import limits
 from uaf_cli.files.image import Image
-from uaf_cli.formats.arrays.cf import as_text
+from uaf_cli.formats.arrays.attributes import as_text
 from uaf_cli.formats.ebsd import symmetries
 from uaf_cli.formats.ebsd.ang import unindexed_by_edax
 from uaf_cli.formats.ebsd.scan import Scan, image_of, numbered_from_one

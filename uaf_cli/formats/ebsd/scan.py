@@ -7,8 +7,9 @@ import numpy as np
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.files.image import Image
 from uaf_cli.grid.arrays import Array
-from uaf_cli.grid.placement import Placement
 from uaf_cli.grid.raster import Raster
+from uaf_cli.placement import Placement
+from uaf_cli.placement.affine import Affine
 from uaf_cli.settings import parsed
 from uaf_cli.settings.parts import ReadOptions
 
@@ -61,7 +62,7 @@ def image_of(scan: Scan, options: ReadOptions) -> Image:
     raster, is_scanned = Raster(samples, "yxc"), np.zeros(shape, bool)
     is_scanned[row, column] = True
     raster = raster if is_scanned.all() else raster.masked_by(is_scanned)
-    placement = Placement(size, scan.unit, shifted_rows=shifted_rows)
+    placement = Placement(Affine.of_sizes(size, scan.unit), shifted_rows=shifted_rows)
     return Image(raster, "png", placement, implied, scan.warnings + warnings)
 
 

@@ -1,22 +1,21 @@
-"""ENVI, netCDF, VRT and whatever else rasterio opens."""
+"""ENVI, VRT and whatever else rasterio opens."""
 
 import re
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from uaf_cli.errors import InputError
+from uaf_cli.files.checksums import require_checksum
 from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
 from uaf_cli.files.members import Entry, choices, chosen, plausible, split_member
 from uaf_cli.files.sidecars import envi_data_of, envi_header_of
 from uaf_cli.formats import lazy
-from uaf_cli.formats.arrays import netcdf
-from uaf_cli.formats.arrays.cf import calibrated
-from uaf_cli.formats.axes import axes_for, letters_of
+from uaf_cli.formats.arrays.attributes import calibrated
+from uaf_cli.formats.axes import axes_for
 from uaf_cli.formats.geo.gdal_view import Bands, open_dataset, place_as, with_no_data
 from uaf_cli.grid.raster import Raster
 from uaf_cli.settings.parts import ReadOptions
@@ -48,22 +47,15 @@ def read_gdal(path: Path, options: ReadOptions) -> Image:
     file, member = split_member(path)
     with decoding("GDAL raster"):
         dataset = _dataset(file)
-        if dataset.count == 0 or (member and member != dataset.tags(1).get("NETCDF_VARNAME")):
+        if dataset.count == 0 or member:
             shapes = _shapes(dataset)
             dataset = open_dataset(_parts(dataset)[chosen(path, shapes, plausible(shapes))])
         _require_whole(dataset)
-        further = _further_axes(dataset)
-        variable = member or dataset.tags(1).get("NETCDF_VARNAME") if dataset.driver == "netCDF" else None
-        if variable and not _is_a_map(dataset, further, options):
-            return netcdf.read_variable(file, variable, options)
-        axes = letters_of([*further, "y", "x"]) if further else "cyx"
-        raster = with_no_data(_raster_of(dataset, axes or "cyx", options), dataset, options)
+        raster = with_no_data(_raster_of(dataset, options), dataset, options)
         for band in (band for band, role in enumerate(dataset.colorinterp, start=1) if role.name == "alpha"):
             raster = raster.masked_by(Raster(lazy.held(Bands(dataset, (band,)), "cyx", options), "cyx"))
-        image = Image(replace(raster, channel_names=tuple(name or "" for name in dataset.descriptions)), "tiff")
-        if axes is None and options.axes is None:
-            image.warnings.append(f"its axis {further[0]} is read as channels; if it is not, add --axes tyx or zyx")
-        place_as(image, dataset, is_swapped=bool(variable) and _is_swapped(file, str(variable)))
+        image = Image(raster, "tiff")
+        place_as(image, dataset)
     return image
 
 
@@ -89,16 +81,15 @@ def _parts(dataset: Any) -> dict[str, str]:
 
 
 def _shapes(dataset: Any) -> dict[str, tuple[int, ...]]:
-    shapes, coordinates = {}, set()
+    shapes = {}
     for short, name in _parts(dataset).items():
         with open_dataset(name) as part:
             shapes[short] = (part.count, *part.shape)[part.count == 1 :]
-            coordinates |= set(part.tags(1).get("coordinates", "").split())
-    return {name: shape for name, shape in shapes.items() if name not in coordinates} or shapes
+    return shapes
 
 
 def _require_whole(dataset: Any) -> None:
-    """GDAL takes the missing end of an ENVI or a classic netCDF file for zeros, and guesses what a header lacks."""
+    """GDAL takes the missing end of an ENVI file for zeros, and guesses what a header lacks."""
     path, described = Path(dataset.files[0]), dataset.tags(ns="ENVI")
     if dataset.driver == "ENVI":
         needed = ["data_type", "interleave"] if dataset.count > 1 else ["data_type"]
@@ -106,45 +97,27 @@ def _require_whole(dataset: Any) -> None:
             raise InputError(f"its header has no line '{missing[0].replace('_', ' ')}'; add it, or export it again")
         promised = dataset.count * dataset.height * dataset.width * np.dtype(dataset.dtypes[0]).itemsize
         is_short = path.stat().st_size < int(described.get("header_offset", 0)) + promised
-        if is_short and described.get("file_compression", "0") == "0":
+        if described.get("file_compression", "0") != "0":
+            require_checksum(path)
+        elif is_short:
             raise InputError("its data file is shorter than its header says; copy or export it again")
-    if dataset.driver == "netCDF" and netcdf.is_classic(path):
-        netcdf.open_classic(path).close()
 
 
-def _raster_of(dataset: Any, axes: str, options: ReadOptions) -> Raster:
+def _raster_of(dataset: Any, options: ReadOptions) -> Raster:
     roles = [role.name for role in dataset.colorinterp]
     # ENVI lists its bad bands with a 0.
-    usable = re.findall(r"[\d.]+", dataset.tags(ns="ENVI").get("bbl", ""))
+    usable = re.findall(r"[^\s,{}]+", dataset.tags(ns="ENVI").get("bbl", ""))
     usable = usable if len(usable) == dataset.count and any(map(float, usable)) else ["1"] * dataset.count
     indexes = tuple(band for band in dataset.indexes if roles[band - 1] != "alpha" and float(usable[band - 1]))
     bands = Bands(dataset, indexes or dataset.indexes)
     is_flat = len(bands.indexes) == 1 and len(options.axes or "") < 3
     samples = lazy.Picked(bands, {0: 0}) if is_flat else bands
-    axes = axes_for(samples.shape, options, "yx" if is_flat else axes)
-    raster = Raster(lazy.held(samples, axes, options), axes)
+    axes = axes_for(samples.shape, options, "yx" if is_flat else "cyx")
+    names = tuple(dataset.descriptions[band - 1] or "" for band in bands.indexes)
+    raster = Raster(lazy.held(samples, axes, options), axes, channel_names=names)
     scales, offsets = (np.array(values)[np.array(bands.indexes) - 1] for values in (dataset.scales, dataset.offsets))
     if (scales != 1).any() or offsets.any():
         kept = slice(None) if "c" in axes else slice(1)
         return calibrated(raster, scales[kept], offsets[kept])
     depth = dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS")
     return raster.encoded(white=2.0 ** int(depth) - 1) if depth and bands.dtype.kind == "u" else raster
-
-
-def _further_axes(dataset: Any) -> list[str]:
-    """Those of a netCDF variable that GDAL makes bands of."""
-    tags = dataset.tags()
-    names = re.findall(r"\w+", tags.get("NETCDF_DIM_EXTRA", ""))
-    return [name for name in names if not tags.get(f"NETCDF_DIM_{name}_DEF", "").startswith("{1,")]
-
-
-def _is_swapped(file: Path, variable: str) -> bool:
-    """GDAL takes a netCDF variable's last axis for x, even if it is the latitude."""
-    return (netcdf.is_classic(file) or find_spec("h5py") is not None) and netcdf.has_x_before_y(file, variable)
-
-
-def _is_a_map(dataset: Any, further: list[str], options: ReadOptions) -> bool:
-    """Whether GDAL has found the variable's rows, columns and place."""
-    has_missed_one = any(letters_of([name, other]) for name in further for other in "yx")
-    is_usual = len(further) <= 1 and (options.axes or "yx").endswith("yx")
-    return is_usual and not has_missed_one and not dataset.transform.is_identity

@@ -1,7 +1,6 @@
 """What GDAL knows of a dataset beside its samples: which hold no data, and where they lie."""
 
 import io
-import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,14 +12,16 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from uaf_cli.errors import InputError
 from uaf_cli.files import limits
 from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
+from uaf_cli.files.members import split_member
 from uaf_cli.files.sidecars import gdal_sidecars
 from uaf_cli.formats import lazy
+from uaf_cli.formats.pictures.common import as_stored
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
+from uaf_cli.placement.affine import MAP, Affine
 from uaf_cli.settings.parts import ReadOptions
 
 #: A small file can describe a dataset on a server. uaf reads only what lies on disk.
@@ -39,13 +40,15 @@ _ONLINE_DRIVERS = {
     "GTI",
 }
 _OFFLINE = {"CPL_VSIL_CURL_ALLOWED_FILENAME": "none", "GDAL_VRT_ENABLE_PYTHON": "NO"}
+#: Listing the folder for each of its files would take the square of their number.
+_UNLISTED = {"GDAL_READDIR_LIMIT_ON_OPEN": "100"}
 #: A dataset serves one thread at a time.
 _reading = threading.Lock()
 
 
 @contextmanager
 def _offline() -> Iterator[Any]:
-    with limits.extra("rasterio", "geo", "reading this format").Env(**_OFFLINE) as environment:
+    with limits.extra("rasterio", "geo", "reading this format").Env(**_OFFLINE, **_UNLISTED) as environment:
         yield environment
 
 
@@ -119,29 +122,44 @@ def with_no_data(raster: Raster, dataset: Any, options: ReadOptions) -> Raster:
     return raster
 
 
-def place_as(image: Image, dataset: Any, is_swapped: bool = False) -> None:
+def place_as(image: Image, dataset: Any) -> None:
     """With the GeoTIFF tags that GDAL would write for the dataset, and the same as a sidecar for a PNG."""
+    if not _is_placed(dataset):
+        return
+    (points, points_crs), is_gridded = dataset.gcps, not dataset.transform.is_identity
+    where = {"transform": dataset.transform} if is_gridded else {"gcps": points or None}
+    image.placement.stated["tags"] = _geo_tags(**where, crs=dataset.crs or points_crs, rpcs=dataset.rpcs)
+    image.placement.stated["aux_xml"] = _aux_xml(dataset)
+    if is_gridded:
+        image.placement.affine = Affine.of_transform(dataset.transform, dataset.crs.to_wkt() if dataset.crs else "")
+
+
+def state_as_a_map(image: Image) -> Image:
+    """With GeoTIFF tags for its affine, if that places the pages of its label map."""
+    affine, page = image.placement.affine, image.raster.map_axes[-2:]
+    if affine.world == MAP and set(page) == {"y", "x"} <= affine.sizes.keys() and find_spec("rasterio"):
+        import rasterio
+
+        image.placement.stated["tags"] = _geo_tags(
+            transform=rasterio.Affine(*affine.transform(*page)), crs=affine.crs or None
+        )
+    return image
+
+
+def _is_placed(dataset: Any) -> bool:
+    return bool(not dataset.transform.is_identity or dataset.gcps[0] or dataset.rpcs or dataset.crs)
+
+
+def _geo_tags(**where: Any) -> list[tuple[int, int, int, Any]]:
     import tifffile
     from rasterio.io import MemoryFile
 
     from uaf_cli.formats.tiff.placement import geo_tags_of
 
-    (points, points_crs), transform = dataset.gcps, dataset.transform
-    is_gridded = not transform.is_identity
-    if is_swapped:
-        transform = type(transform)(*transform[3:6], *transform[:3])
-    if not (is_gridded or points or dataset.rpcs or dataset.crs):
-        return
-    where = {"transform": transform} if is_gridded else {"gcps": points or None}
     with MemoryFile() as memory:
-        options = {"driver": "GTiff", "width": 1, "height": 1, "count": 1, "dtype": "uint8", "rpcs": dataset.rpcs}
-        memory.open(**options, **where, crs=dataset.crs or points_crs).close()
+        memory.open(driver="GTiff", width=1, height=1, count=1, dtype="uint8", **where).close()
         with tifffile.TiffFile(io.BytesIO(memory.read())) as written:
-            image.placement.stated["tags"] = geo_tags_of(written.pages.first)
-    image.placement.stated["aux_xml"] = _aux_xml(dataset)
-    if is_gridded:
-        sizes = {"y": math.hypot(transform.b, transform.e), "x": math.hypot(transform.a, transform.d)}
-        image.placement.set_pixel_size(sizes, "map unit")
+            return geo_tags_of(written.pages.first)
 
 
 def _aux_xml(dataset: Any) -> str:
@@ -170,9 +188,11 @@ def as_gdal_sees_it(image: Image, path: Path, options: ReadOptions) -> Image:
         image.warnings.append(f"{ignored} is ignored without the geo extra; {limits.how_to_install('geo')}")
         return image
     with decoding("GDAL raster"):
-        dataset = open_dataset(path)
-        if dataset.shape != image.raster.grid[1:]:
-            raise InputError(f"it is turned by a tag, which {ignored} does not follow; remove one of the two")
+        dataset = open_dataset(split_member(path)[0])
+        has_mask = any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[0])
+        if image.orientation != 1 and (_is_placed(dataset) or has_mask):
+            # Sidecars speak of the pixels as they are stored.
+            image.raster = as_stored(image.raster, image.orientation)
         # Opacity is the reader's business, since the user may call it data.
         is_opacity = any(flag.name == "alpha" for flag in dataset.mask_flag_enums[0])
         if not is_opacity:

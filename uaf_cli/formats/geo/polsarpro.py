@@ -23,6 +23,7 @@ from uaf_cli.formats.arrays.npy import MappedArray
 from uaf_cli.formats.stacks import stacked
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
+from uaf_cli.placement.affine import Affine
 from uaf_cli.settings.parts import ReadOptions
 
 _MASK = "mask_valid_pixels"
@@ -164,4 +165,4 @@ def _place(image: Image, path: Path, map_info: str) -> None:
     elif is_placed:
         image.warnings.append(f"its placement is ignored without the geo extra; {limits.how_to_install('geo')}")
     if not is_placed:
-        image.placement.pixel_size = {}
+        image.placement.affine = Affine()

@@ -2,6 +2,8 @@
 
 import struct
 import zlib
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +15,14 @@ from uaf_cli.files.image import Image
 from uaf_cli.files.limits import require_room
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.arrays import Array
-from uaf_cli.grid.placement import in_micrometres
 from uaf_cli.grid.raster import Encoding, Raster
+from uaf_cli.placement.affine import Affine
+from uaf_cli.placement.units import factor_between
 from uaf_cli.settings.parts import ReadOptions
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _END_OF_HEADER = 33
+_PALETTE = 3
 ORIENTATION_TAG = 274
 _MICROMETRES_PER_INCH = 25400
 #: Up to this, a resolution may be a setting for printing, and says nothing of what the picture shows.
@@ -42,7 +46,10 @@ def read_png(path: Path, options: ReadOptions) -> Image:
     dpi = None
     if len(chunks.get(b"pHYs", b"")) == 9 and chunks[b"pHYs"][8] == 1:
         dpi = tuple(count * 0.0254 for count in struct.unpack(">II", chunks[b"pHYs"][:8]))
-    return image_of_frames(frames, bytes(chunks.get(b"eXIf", b"")), dpi, options)
+    image = image_of_frames(frames, bytes(chunks.get(b"eXIf", b"")), dpi, options)
+    if color_type == _PALETTE and count == 1:
+        image.indices = partial(_indices_in, path, image.orientation)
+    return image
 
 
 def _checked_chunks(data: bytes) -> dict[bytes, memoryview]:
@@ -74,7 +81,7 @@ def read_picture(path: Path, options: ReadOptions) -> Image:
         require_room((count, picture.height, picture.width)[count == 1 :], 4)
         transparent, indexed = picture.has_transparency_data, picture.mode == "P"
         mode = "RGBA" if transparent else "L" if picture.mode in ("1", "L") and count == 1 else "RGB"
-        frames = []
+        is_lossy, frames = picture.format in ("JPEG", "MPO"), []
         for number in range(count):
             picture.seek(number)
             frames.append(np.atleast_3d(np.asarray(picture if picture.mode == mode else picture.convert(mode))))
@@ -82,7 +89,17 @@ def read_picture(path: Path, options: ReadOptions) -> Image:
     samples = np.stack(frames) if count > 1 else frames[0][None]
     if indexed and not transparent and (samples == samples[..., :1]).all():
         samples = samples[..., :1]
-    return image_of_frames(samples, exif, dpi, options)
+    image = image_of_frames(samples, exif, dpi, options)
+    indices = partial(_indices_in, path, image.orientation) if indexed and count == 1 else None
+    return replace(image, indices=indices, is_lossy=is_lossy)
+
+
+def _indices_in(path: Path, orientation: int) -> Array:
+    from PIL import Image as Pillow
+
+    Pillow.MAX_IMAGE_PIXELS = None
+    with decoding("image"), Pillow.open(path) as picture:
+        return upright(np.asarray(picture), orientation, y=0, x=1)
 
 
 def image_of_frames(frames: Array, exif: bytes, dpi: Any, options: ReadOptions) -> Image:
@@ -95,11 +112,11 @@ def image_of_frames(frames: Array, exif: bytes, dpi: Any, options: ReadOptions) 
     if samples.shape[-1] == 1:
         samples, axes = samples[..., 0], axes[:-1]
     encoding = Encoding(alpha=-1 if frames.shape[-1] in (2, 4) else None)
-    image = Image(Raster(samples, axes_for(samples.shape, options, axes), encoding))
+    image = Image(Raster(samples, axes_for(samples.shape, options, axes), encoding), orientation=orientation)
     if dpi is not None and all(0 < float(count) < 1e8 for count in dpi):
         across, down = map(float, dpi[::-1] if orientation > 4 else dpi)
         image.placement.stated["dpi"] = (across, down)
-        image.placement.set_pixel_size(size_from_dpi(across, down), "µm")
+        image.placement.affine = Affine.of_sizes(size_from_dpi(across, down), "µm")
     return image
 
 
@@ -133,6 +150,13 @@ def upright(samples: Array, orientation: int, y: int, x: int) -> Array:
     return np.flip(samples, flips[orientation]) if orientation in flips else samples
 
 
+def as_stored(raster: Raster, orientation: int) -> Raster:
+    """A picture that `upright` has turned, and its masks, as they lie in their file."""
+    back = {6: 8, 8: 6}.get(orientation, orientation)
+    data = upright(np.asarray(raster.data), back, raster.axes.index("y"), raster.axes.index("x"))
+    return replace(raster, data=data, masks=tuple(as_stored(mask, orientation) for mask in raster.masks))
+
+
 def png_bytes(samples: Array, image: Image | None = None, is_flat: bool = False) -> bytes:
     """An 8- or 16-bit grey picture or an 8-bit RGB one, with the pixel size of `image`.
 
@@ -141,11 +165,10 @@ def png_bytes(samples: Array, image: Image | None = None, is_flat: bool = False)
     import imagecodecs
 
     dpi = image.placement.stated.get("dpi") if image else None
-    if image and dpi is None and {"y", "x"} <= image.placement.pixel_size.keys():
-        dpi = tuple(
-            _MICROMETRES_PER_INCH / in_micrometres(image.placement.pixel_size[axis], image.placement.unit)
-            for axis in "xy"
-        )
+    measured = image.placement.measured if image else Affine()
+    if dpi is None and {"y", "x"} <= measured.sizes.keys():
+        per_inch = _MICROMETRES_PER_INCH * factor_between("µm", measured.unit)
+        dpi = tuple(per_inch / measured.sizes[axis] for axis in "xy")
     filters = imagecodecs.PNG.FILTER.NONE if is_flat else None
     data = bytes(imagecodecs.png_encode(np.ascontiguousarray(samples), level=3, filter=filters))
     # PNG counts pixels per metre in 31 bits. Without a unit of length, the count is NaN.

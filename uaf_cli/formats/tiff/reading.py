@@ -2,25 +2,28 @@
 
 import math
 import re
+import weakref
 from dataclasses import replace
 from html import unescape
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from uaf_cli.errors import InputError
 from uaf_cli.features import holds_points
 from uaf_cli.files import limits
 from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
-from uaf_cli.files.members import Entry, chosen, split_member
+from uaf_cli.files.members import Entry, chosen, kept_open, split_member
 from uaf_cli.formats import lazy
 from uaf_cli.formats.arrays.npy import MappedArray
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.formats.pictures.common import ORIENTATION_TAG, upright
 from uaf_cli.formats.tiff.instruments import rows_above_data_bar
-from uaf_cli.formats.tiff.placement import GEO_TAGS, pixels_of, read_placement
-from uaf_cli.formats.tiff.samples import interpreted
+from uaf_cli.formats.tiff.placement import read_placement
+from uaf_cli.formats.tiff.samples import JPEG_COMPRESSIONS, interpreted, nodata_of
 from uaf_cli.formats.tiff.series import (
     CUT,
     Contents,
@@ -34,6 +37,7 @@ from uaf_cli.formats.tiff.series import (
 )
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import thread_count
+from uaf_cli.placement.geotags import GEO_TAGS
 from uaf_cli.settings.parts import ReadOptions
 
 _LERC = 34887
@@ -42,8 +46,8 @@ _LETTERS = {"T": "t", "Z": "z", "Y": "y", "X": "x", "C": "c", "S": "c", "E": "c"
 
 
 def list_tiff(path: Path, options: ReadOptions) -> list[Entry]:
-    with decoding("TIFF"), contents_of(path, options.axes) as contents:
-        entries = []
+    with decoding("TIFF"):
+        contents, entries = contents_of(path, options.axes), []
         for name, picture in contents.pictures.items():
             files, series = files_of(picture.series), picture.series
             if len(files) == 1:
@@ -55,9 +59,12 @@ def list_tiff(path: Path, options: ReadOptions) -> list[Entry]:
 
 
 def read_tiff(path: Path, options: ReadOptions) -> Image:
-    with decoding("TIFF"), contents_of(split_member(path)[0], options.axes) as contents:
-        shapes = {name: _shape_of(picture) for name, picture in contents.pictures.items()}
-        picture = contents.pictures[chosen(path, shapes, [name for name in shapes if name])]
+    with decoding("TIFF"):
+        contents, name = kept_open(path, contents_of, options.axes), split_member(path)[1]
+        if name not in contents.pictures:
+            shapes = {key: _shape_of(picture) for key, picture in contents.pictures.items()}
+            name = chosen(path, shapes, [key for key in shapes if key])
+        picture = contents.pictures[name]
         series, page, file = picture.series, picture.series.keyframe, contents.file
         if not is_whole(series) or (series.kind in ("generic", "uniform") and not ends_properly(series.parent)):
             raise InputError(CUT)
@@ -76,12 +83,15 @@ def read_tiff(path: Path, options: ReadOptions) -> Image:
         if (rows := rows_above_data_bar(file, page)) is not None and orientation == 1:
             raster = raster.masked_by(rows)
         image = Image(
-            replace(raster, channel_names=_channel_names(contents, series, raster)), "tiff", warnings=contents.warnings
+            replace(raster, channel_names=_channel_names(contents, series, raster)),
+            "tiff",
+            warnings=[*contents.warnings],
         )
         image.needs_gdal = "the mask of its LERC compression" if page.compression == _LERC else ""
         if "NODATA_VALUES" in (file.gdal_metadata or ""):
             image.needs_gdal = "its no-data colour"
-        read_placement(contents, series, image, turned=orientation in (5, 6, 7, 8))
+        image.orientation, image.is_lossy = orientation, page.compression in JPEG_COMPRESSIONS
+        read_placement(contents, series, image)
     if raster.encoding.alpha is not None:
         opacity = raster.stored(raster.middle_patch(512))[raster.encoding.alpha]
         if ((opacity > 0) & (opacity < opacity.max())).mean() > 0.5:
@@ -92,7 +102,7 @@ def read_tiff(path: Path, options: ReadOptions) -> Image:
 
 def _channel_names(contents: Contents, series: Any, raster: Raster) -> tuple[str, ...]:
     """As OME, ImageJ or GDAL state them."""
-    if contents.ome is not None and (pixels := pixels_of(contents.ome, series)) is not None:
+    if (pixels := contents.pixels_of(series)) is not None:
         return tuple(node.get("Name") or node.get("Fluor") or "" for node in elements(pixels, "Channel"))
     if isinstance(labels := (contents.file.imagej_metadata or {}).get("Labels"), list):
         # ImageJ labels every plane, channels first. Further lines hold an instrument's notes.
@@ -133,16 +143,23 @@ def _named_axes(picture: Picture, options: ReadOptions) -> str | None:
 def _samples(picture: Picture, axes: str, options: ReadOptions) -> Any:
     """All samples, or a view that reads them when asked if they are many."""
     series, shape = picture.series, _shape_of(picture)
+    # Tiles that were never written get this value. tifffile drops the largest float32, which GDAL often uses.
+    if (nodata := nodata_of(series.keyframe)) is not None and series.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            series.keyframe.nodata = float(series.dtype.type(nodata))
     if not picture.places and lazy.is_small(shape, axes, series.dtype.itemsize, options):
         return series.asarray(maxworkers=thread_count())
     path, pixels = path_of(series.keyframe), math.prod(limits.grid_and_channels(shape, axes)[0])
     has_huge_chunks = math.prod(series.keyframe.chunks) > limits.MOST_PIXELS_IN_MEMORY
+    whole: Any
     if series.dataoffset is not None:
         whole = MappedArray(path, series.dataoffset, series.shape, series.dtype.newbyteorder(series.parent.byteorder))
     elif has_huge_chunks or (pixels <= limits.MOST_PIXELS_IN_MEMORY and not find_spec("zarr")):
         limits.require_room(limits.grid_and_channels(shape, axes)[0], series.nbytes / max(pixels, 1))
         whole = series.asarray(maxworkers=thread_count())
     else:
-        zarr = limits.extra("zarr", "scale", "reading a large compressed TIFF")
-        whole = zarr.open_array(series.aszarr(level=0), mode="r")
+        zarr, store = limits.extra("zarr", "scale", "reading a large compressed TIFF"), series.aszarr(level=0)
+        whole = lazy.Picked(zarr.open_array(store, mode="r"), {})
+        # The store's cycles would keep its file open until they are collected.
+        weakref.finalize(whole, store.close)
     return lazy.held(lazy.Picked(whole, picture.places), axes, options) if picture.places else whole

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from uaf_cli.errors import InputError
-from uaf_cli.formats.arrays.cf import calibrated
+from uaf_cli.formats.arrays.attributes import calibrated
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 
@@ -15,7 +15,7 @@ NODATA_TAG, _GDAL_METADATA_TAG = 42113, 42112
 _SIGNED_OFFSET = 32768
 _MIN_IS_WHITE, _PALETTE, _CMYK, _YCBCR = 0, 3, 5, 6
 _LAB_MODELS = (8, 9, 10)
-_JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
+JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
 _PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA = 1, 2
 
 
@@ -28,9 +28,7 @@ def interpreted(raster: Raster, file: Any, page: Any, with_opacity: bool) -> Ras
     if with_opacity and opacities:
         premultiplied = extras[opacities[0]] == _PREMULTIPLIED_ALPHA
         raster = raster.encoded(alpha=opacities[0] - len(extras), premultiplied=premultiplied)
-    if nodata := str(page.tags.valueof(NODATA_TAG, "")).strip():
-        raster = raster.without(float(nodata.replace(",", ".")))
-    raster = _calibrated(raster, file, page)
+    raster = _calibrated(raster.without(nodata_of(page)), file, page)
     white = raster.full_scale
     if model in (_MIN_IS_WHITE, _PALETTE) and _has_display_table(file, page):
         return raster
@@ -46,11 +44,16 @@ def interpreted(raster: Raster, file: Any, page: Any, with_opacity: bool) -> Ras
         return raster
     if model == _CMYK and page.samplesperpixel - len(extras) == 4:
         return raster.encoded(decode=partial(_from_colored_inks if _repeats_black(raster) else _from_inks, white))
-    if model == _YCBCR and page.compression not in _JPEG_COMPRESSIONS:
+    if model == _YCBCR and page.compression not in JPEG_COMPRESSIONS:
         return raster.encoded(decode=partial(_from_luma, white))
     if model in _LAB_MODELS:
         raise InputError("it stores CIELAB colours; export it as RGB")
     return raster
+
+
+def nodata_of(page: Any) -> float | None:
+    text = str(page.tags.valueof(NODATA_TAG, "")).strip()
+    return float(text.replace(",", ".")) if text else None
 
 
 def _has_display_table(file: Any, page: Any) -> bool:

@@ -3,8 +3,8 @@
 import itertools
 import math
 import re
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import weakref
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -43,13 +43,21 @@ class Contents:
     #: By name. The first has none, unless it is one of several along an axis.
     pictures: dict[str, Picture]
     masks: list[Any]
-    ome: ElementTree.Element | None
+    #: OME's descriptions of the images.
+    images: list[ElementTree.Element]
     warnings: list[str]
 
+    def pixels_of(self, series: Any) -> ElementTree.Element | None:
+        """tifffile leaves out the images whose files are missing, and then only their names tell which is which."""
+        images, siblings = self.images, series.parent.series
+        if len(images) == len(siblings):
+            images = [images[siblings.index(series)]]
+        images = [node for node in images if node.get("Name") == series.name] or images
+        return next((pixels for node in images for pixels in elements(node, "Pixels")), None)
 
-@contextmanager
-def contents_of(path: Path, axes: str | None) -> Iterator[Contents]:
-    """`axes` are the user's, which overrule the file's if they name all of them."""
+
+def contents_of(path: Path, axes: str | None) -> Contents:
+    """`axes` are the user's, which overrule the file's if they name all of them. Its files close with it."""
     with ExitStack() as stack:
         file, warnings = stack.enter_context(tifffile.TiffFile(path)), []
         ome = _parsed(file.ome_metadata) if file.is_ome else None
@@ -78,7 +86,9 @@ def contents_of(path: Path, axes: str | None) -> Iterator[Contents]:
         if any(_may_be_an_image(level) for series in found if series.kind == "generic" for level in series.levels[1:]):
             warnings.append("its smaller pages are taken for overviews; if they are images, save each on its own")
         masks = [series for series in file.series if series.keyframe.is_mask]
-        yield Contents(file, _named(found, axes), masks, ome, warnings)
+        contents = Contents(file, _named(found, axes), masks, [] if ome is None else elements(ome, "Image"), warnings)
+        weakref.finalize(contents, stack.pop_all().close)
+    return contents
 
 
 def elements(root: ElementTree.Element, name: str) -> list[ElementTree.Element]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from uaf_cli.errors import InputError
 from uaf_cli.files import limits
+from uaf_cli.files.checksums import require_checksum
 from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
 from uaf_cli.formats import lazy
@@ -14,6 +15,7 @@ from uaf_cli.formats.arrays.npy import MappedArray
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
+from uaf_cli.placement.affine import SAMPLE, Affine
 from uaf_cli.settings.parts import ReadOptions
 
 #: The fields of the header that place a map.
@@ -55,6 +57,7 @@ def read_mrc(path: Path, options: ReadOptions) -> Image:
             is_compressed = file.read(3).startswith((b"\x1f\x8b\x08", b"BZh"))
         if is_compressed:
             limits.require_room_for(shape, axes, dtype.itemsize)
+            require_checksum(path)
             with mrcfile.open(path, permissive=True) as file:
                 samples = None if file.data is None else file.data.view(dtype)
         else:
@@ -64,13 +67,27 @@ def read_mrc(path: Path, options: ReadOptions) -> Image:
         if samples is None:
             raise InputError("the MRC file is shorter than its header says; copy or export it again")
         image = Image(Raster(lazy.held(samples, axes, options), axes), "mrc")
-    image.placement.set_pixel_size({axis: float(f"{sizes[axis]:.7g}") for axis in "zyx"}, "Å")
+    image.placement.affine = _affine_of(header, sizes, letters, axes)
     image.placement.stated["mrc"] = {name: header[name].tolist() for name in _PLACING}
     if is_stack and options.axes is None:
         image.warnings.append("its header says a stack of 2-D images; if it is a volume, add --axes zyx")
     if image.raster.shape != shape:
         image.family = "tiff"
     return image
+
+
+def _affine_of(header: np.recarray, sizes: np.recarray, letters: str, axes: str) -> Affine:
+    """`letters` are the cell's edges along the sections, rows and columns. The first edge lies along the world's x."""
+    angles = np.radians(header.cellb.item())
+    cos_a, cos_b, cos_c = np.cos(angles).round(12) if (angles > 0).all() else (0, 0, 0)
+    sin_c = math.sqrt(1 - cos_c**2) or 1.0
+    lean = (cos_a - cos_b * cos_c) / sin_c
+    edges = {"x": (1, 0, 0), "y": (cos_c, sin_c, 0), "z": (cos_b, lean, math.sqrt(max(1 - cos_b**2 - lean**2, 0)))}
+    steps = np.array([np.multiply(edges[letter], float(f"{sizes[letter]:.7g}")) for letter in letters])
+    # Programs state either the origin, or the first voxel's index.
+    origin = np.array(header.origin.item())
+    origin = origin if origin.any() else np.array([header.nzstart, header.nystart, header.nxstart]) @ steps
+    return Affine.of_vectors(axes[-3:], steps[-len(axes) :], origin, "Å", SAMPLE)
 
 
 def write_mrc(path: Path, values: Array, image: Image) -> None:

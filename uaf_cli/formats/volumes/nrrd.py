@@ -13,6 +13,7 @@ from uaf_cli.files.members import Entry
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Encoding, Raster
+from uaf_cli.placement.affine import BODY, SAMPLE, Affine
 from uaf_cli.settings.parts import ReadOptions
 
 _OF_THE_SPACE = ("space", "space dimension", "space origin", "space units")
@@ -28,8 +29,8 @@ _OF_EACH_AXIS = (
 )
 _SPATIAL_KINDS = ("domain", "space", "none", "???", "")
 _TO_RAS = {"RAS": (1, 1, 1), "LAS": (-1, 1, 1), "LPS": (-1, -1, 1)}
-#: Teem's tensors hold their upper triangle, and the masked kind a confidence before it.
-_TENSOR, _MASKED_TENSOR = "3d-symmetric-matrix", "3d-masked-symmetric-matrix"
+#: Teem's tensors. A symmetric one holds its upper triangle, and a masked one a confidence before it.
+_TENSOR = re.compile(r"([23])d-(masked-)?(symmetric-)?matrix")
 
 
 def _header_of(path: Path) -> dict[str, Any]:
@@ -55,14 +56,21 @@ def read_nrrd(path: Path, options: ReadOptions) -> Image:
         # As in NIfTI, values are physical; only colours have a full intensity.
         is_color = any(re.fullmatch(r"(rgba?|3|4)-color", kind) for kind in kinds)
         raster = Raster(samples, axes, Encoding(None if is_color else 1.0, -1 if "rgba-color" in kinds else None))
-        if _MASKED_TENSOR in kinds:
-            confidence, tensors = np.split(samples, [1], axis=axes.index("c"))
-            raster = Raster(tensors, axes, Encoding(white=1.0)).masked_by(confidence.squeeze(axes.index("c")) >= 0.5)
-        image = Image(raster, "nrrd")
-        _read_placement(image, header, steps)
-    if _TENSOR in kinds or _MASKED_TENSOR in kinds:
-        image.implied = {"manifold": "spd", "raw": True, "components": "upper"}
+        tensor = next(filter(None, map(_TENSOR.fullmatch, kinds)), None) if "c" in axes else None
+        image = Image(_tensors(samples, axes, tensor) if tensor else raster, "nrrd")
+        _read_placement(image, header, axes, steps)
+    if tensor:
+        image.implied = {"manifold": "spd", "raw": True} | ({"components": "upper"} if tensor[3] else {})
     return image
+
+
+def _tensors(samples: Array, axes: str, kind: re.Match[str]) -> Raster:
+    at, (size, is_masked, is_triangle) = axes.index("c"), kind.groups()
+    confidence, entries = np.split(samples, [1 if is_masked else 0], axis=at)
+    if not is_triangle:
+        entries = entries.reshape(*samples.shape[:at], int(size), int(size), *samples.shape[at + 1 :])
+    raster = Raster(entries, axes if is_triangle else axes.replace("c", "cc"), Encoding(white=1.0))
+    return raster.masked_by(confidence.squeeze(at) >= 0.5) if is_masked else raster
 
 
 def _steps(header: dict[str, Any], count: int) -> Array:
@@ -81,17 +89,17 @@ def _named_axes(kinds: list[str], steps: Array) -> str | None:
     is_spatial = np.array([kind in _SPATIAL_KINDS for kind in kinds])
     if np.isfinite(steps).sum() >= 2:
         is_spatial &= np.isfinite(steps)
-    if is_spatial.sum() not in (2, 3):
+    if is_spatial.sum() not in (2, 3, 4) or (is_spatial.sum() == 4 and not np.isfinite(steps[is_spatial]).all()):
         return None
-    space = iter("xyz")
+    # ITK writes time as a fourth axis of the space.
+    space = iter("xyzt")
     return "".join(
         next(space) if spatial else "t" if kind == "time" else "c"
         for kind, spatial in zip(kinds, is_spatial, strict=True)
     )
 
 
-def _read_placement(image: Image, header: dict[str, Any], steps: Array) -> None:
-    axes = image.raster.axes
+def _read_placement(image: Image, header: dict[str, Any], axes: str, steps: Array) -> None:
     kept = {name: header[name] for name in _OF_THE_SPACE if name in header}
     for name in (name for name in _OF_EACH_AXIS if name in header):
         kept[name] = [value for value, axis in zip(header[name], axes, strict=True) if axis != "c"]
@@ -100,14 +108,17 @@ def _read_placement(image: Image, header: dict[str, Any], steps: Array) -> None:
     stated = [unit for unit in header.get("space units", ()) if unit]
     usual = stated[0] if stated else "mm" if "space" in header else "unit"
     units = {axis: unit or usual for axis, unit in zip(axes, header.get("units", [""] * len(axes)), strict=True)}
-    image.placement.set_pixel_size(
-        {axis: float(step) for axis, step in zip(axes, steps, strict=True) if axis in "zyx"}, units
-    )
-    space = header.get("space", "")
-    signs = _TO_RAS.get("".join(word[0] for word in space.split("-")).upper() if "-" in space else space.upper())
-    if signs and "space directions" in header and "z" in axes:
-        columns = [header["space directions"][axes.index(axis)] for axis in "xyz"]
-        image.placement.set_affine(np.array([*columns, header.get("space origin", (0, 0, 0))]) * signs)
+    sizes = {axis: float(step) for axis, step in zip(axes, steps, strict=True) if axis in "zyx"}
+    image.placement.affine = Affine.of_sizes(sizes, units)
+    if "space directions" in header:
+        words = header.get("space", "").upper().removesuffix("-TIME").split("-")
+        signs = _TO_RAS.get("".join(word[0] for word in words) if len(words) > 1 else words[0][:3])
+        # ITK names no space for a plane or a series, but means its own.
+        signs = signs or (None if words[0] else _TO_RAS["LPS"])
+        ways = [(0,) if way is None else way for way in header["space directions"]]
+        *ways, origin = (np.append(way, (0, 0))[:3] * (signs or 1) for way in (*ways, header.get("space origin", (0,))))
+        is_placed = "space origin" in header or "space" in header
+        image.placement.affine = Affine.of_vectors(axes, ways, origin, usual, (BODY if signs else SAMPLE) * is_placed)
 
 
 def write_nrrd(path: Path, values: Array, image: Image) -> None:
