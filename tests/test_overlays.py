@@ -235,3 +235,33 @@ def test_soft_brushes_of_any_width(uaf, width, sigma, saved):
     iio.imwrite(saved, soft(np.array(paints)[marked], sigma).squeeze())
     labels = uaf.labels("a.png", "--strokes", saved)
     assert (np.unique(labels, return_inverse=True)[1] + 1 == truth).mean() > 0.99
+
+
+def test_thin_classes_and_a_void_leave_a_clean_truth_as_it_is(tmp_path):
+    cells = voronoi_classes(np.random.default_rng(0), 160, 12, 4)
+    is_border = (cells != np.roll(cells, 1, 0)) | (cells != np.roll(cells, 1, 1))
+    with_specks = np.where(is_border, 255, cells - 1)
+    with_specks[tuple(np.argwhere(is_border)[[200, 400, 600]].T)] = 4, 5, 6
+    rings = np.full((100, 100), 250)
+    for shade in (200, 150, 100, 50):
+        rings = np.pad(rings, 1, constant_values=shade)
+    for ids in (with_specks, np.where(is_border, 30 * cells + 15, 60 * cells), np.pad(rings, 26)):
+        iio.imwrite(tmp_path / "a.png", ids.astype(np.uint8))
+        np.testing.assert_array_equal(truth_in(tmp_path / "a.png"), ids)
+
+
+@pytest.mark.parametrize("sizes", [(1, 1, 1), (2, 2, 3)])
+@pytest.mark.parametrize("origin", [(4, 2, 0), (-90.3, 17, 5)])
+def test_a_mask_whose_header_was_never_filled_in_is_matched_pixel_by_pixel(uaf, sizes, origin):
+    known = np.random.default_rng(0).random(VOLUME.shape) < 0.8
+    nibabel.Nifti1Image(VOLUME, nibabel.affines.from_matvec(np.diag([2, 2, 3]), origin)).to_filename("a.nii")
+    nibabel.Nifti1Image(known.astype("u1"), np.diag([*sizes, 1])).to_filename("mask.nii")
+    np.testing.assert_array_equal(uaf.labels("a.nii", "--mask mask.nii") > 0, known)
+    assert "has no position" in record("uaf-out/a.run.json")["warnings"][0]
+
+
+def test_a_bare_mask_on_a_map_that_was_turned_gets_a_warning(uaf):
+    np.save("mask.npy", ~HOLE)
+    for step, is_warned in ((1, True), (-1, False)):
+        xarray.DataArray(GREY, {"lat": np.arange(40.0)[::step], "lon": np.arange(48.0)}, name="v").to_netcdf("a.nc")
+        assert ("start in the north" in uaf("label a.nc --mask mask.npy").err) == is_warned

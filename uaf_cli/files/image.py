@@ -25,6 +25,8 @@ class Image:
     needs_gdal: str = ""
     #: The EXIF or TIFF orientation that has been undone.
     orientation: int = 1
+    #: Whether the rows of a map run against their stored order.
+    is_turned_north_up: bool = False
     #: Whether its compression has changed its samples, as JPEG does.
     is_lossy: bool = False
     #: Reads the indices (y, x) of a picture whose reader has looked them up in a palette.

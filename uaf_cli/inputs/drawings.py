@@ -15,6 +15,8 @@ from uaf_cli.grid.raster import Encoding, Raster
 _LEAST_CONTRAST = 48
 #: A shade belongs to rims if this share of its pixels has three shades around it. A plain area has at most two.
 _RIM_SHARE = 0.9
+#: And it is scattered: a pixel has fewer neighbours of its own shade than on a line. Within an area it has nearly all.
+_IN_A_LINE, _IN_AN_AREA = 1.8, 7
 #: A soft drawing has at least so many such shades. One or two may be the thin classes of a clean one.
 _FEWEST_RIM_SHADES = 3
 #: In a plain area, so many pixels across, the samples vary by no more than that, of 255, even after JPEG.
@@ -89,13 +91,16 @@ def _is_soft(pages: Array) -> bool:
         return False
     least, most = _extremes(keys, 3)
     around, (_, height, width) = np.pad(keys, ((0, 0), (1, 1), (1, 1)), "edge"), keys.shape
-    has_three = np.zeros(keys.shape, bool)
+    has_three, alike = np.zeros(keys.shape, bool), np.full(keys.shape, -1, np.int8)
     for y, x in np.ndindex(3, 3):
-        has_three |= (least < around[:, y : y + height, x : x + width]) & (
-            around[:, y : y + height, x : x + width] < most
-        )
-    sizes, mixed = (np.bincount(keys.ravel(), weights)[shades] for weights in (None, has_three.ravel()))
-    is_rim = mixed >= _RIM_SHARE * sizes
+        neighbor = around[:, y : y + height, x : x + width]
+        has_three |= (least < neighbor) & (neighbor < most)
+        alike += neighbor == keys
+    sizes, mixed, company = (np.bincount(keys.ravel(), w)[shades] for w in (None, has_three.ravel(), alike.ravel()))
+    if len(pages) == 1 and (np.diff(shades[company >= _IN_AN_AREA * sizes]) <= _PLAIN_RANGE).any():
+        # Areas of nearly one shade are ids that count up.
+        return False
+    is_rim = (mixed >= _RIM_SHARE * sizes) & (company < _IN_A_LINE * sizes)
     return is_rim.sum() >= max(_FEWEST_RIM_SHADES, len(shades) / 3) and sizes[is_rim].sum() < 0.8 * keys.size
 
 

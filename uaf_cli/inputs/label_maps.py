@@ -47,9 +47,12 @@ def read_truth(path: Path, shape: tuple[int, ...], image: Image | None, owner: P
         maps, doubts = _bsds_maps(path), []
         stored, covered = None if maps else open_map(path, image), np.array(True)
         if isinstance(stored, Image):
+            doubts = ["JPEG has changed its values, so its classes are a guess; save it as PNG"] * stored.is_lossy
             stored = own = _as_meant(stored)
-            if image is not None and (stored := laid_over(own, image, "it")) is not own:
-                covered, doubts = _whole(stored.raster, lambda frame: frame.unmasked(frame.whole)), stored.warnings
+            if image is not None:
+                doubts += (stored := laid_over(own, image, "it")).warnings
+            if stored.raster is not own.raster:
+                covered = _whole(stored.raster, lambda frame: frame.unmasked(frame.whole))
             values = _values_in(stored)
             values, covered = (_in_the_order_of(image, stored, each) for each in (values, covered & ~np.isnan(values)))
             maps = [_as_ids(np.where(covered, values, 0))]

@@ -12,7 +12,7 @@ from uaf_cli.files.image import Image
 from uaf_cli.grid.raster import Raster
 from uaf_cli.inputs.arrays import in_memory
 from uaf_cli.inputs.drawings import as_drawn, with_indices
-from uaf_cli.inputs.overlays import laid_over, open_map
+from uaf_cli.inputs.overlays import doubts_on_rows, laid_over, open_map
 
 
 def masked(image: Image, source: Any) -> Image:
@@ -22,12 +22,13 @@ def masked(image: Image, source: Any) -> Image:
     with naming(source):
         mask = open_map(Path(source), image)
         if not isinstance(mask, Image):
-            return replace(image, raster=image.raster.masked_by(mask))
+            doubts = [*image.warnings, *doubts_on_rows(image, "the mask")]
+            return replace(image, raster=image.raster.masked_by(mask), warnings=doubts)
         mask, doubts = _as_meant(mask)
         if image.raster.is_volume and not mask.raster.is_volume:
             # It serves every slice, wherever it lies.
             mask.placement.affine = mask.placement.affine.without("z")
-        laid = laid_over(replace(mask, warnings=[]), image, "the mask")
+        laid = laid_over(mask, image, "the mask")
         raster = image.raster.masked_by(laid.raster)
     if laid.raster is mask.raster and isinstance(mask.raster.data, np.ndarray):
         shown = [_inside(frame) for frame in mask.raster.frames()]

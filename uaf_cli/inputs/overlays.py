@@ -11,7 +11,7 @@ from uaf_cli.files.image import Image
 from uaf_cli.files.sidecars import is_plain_folder, is_sidecar
 from uaf_cli.files.source import natural_order
 from uaf_cli.formats.stacks import stacked
-from uaf_cli.placement.matching import match_of, regridded, shares_of
+from uaf_cli.placement.matching import has_no_position, match_of, regridded, shares_of
 from uaf_cli.settings.parts import ReadOptions
 
 _DICOM_ENDINGS = (".dcm", ".dicom", ".ima")
@@ -52,10 +52,27 @@ def _in_the_order_of(slices: Sequence[Path], files: list[Path]) -> list[Path]:
 
 
 def laid_over(overlay: Image, image: Image, what: str) -> Image:
-    """On the image's grid, if both are placed. `what` names it in a warning."""
-    match = match_of(overlay.raster, overlay.placement.affine, image.raster, image.placement.affine)
+    """On the image's grid, if both are placed. Its warnings are those of this step, and call it `what`."""
+    own, theirs = overlay.placement.affine, image.placement.affine
+    may_be_unplaced = overlay.raster.shape == image.raster.shape and has_no_position(own, theirs)
+    by_pixel = f"the header of {what} has no position, so it is matched to the input pixel by pixel"
+    try:
+        match = match_of(overlay.raster, own, image.raster, theirs)
+    except InputError:
+        if not may_be_unplaced:
+            raise
+        return replace(overlay, warnings=[by_pixel])
     if match is None:
-        return overlay
+        return replace(overlay, warnings=[] if own.world or overlay.family == "png" else doubts_on_rows(image, what))
     covered, used = shares_of(overlay.raster, match)
-    doubts = [f"{what} and the input lie apart, and share only {covered:.0%} of its pixels"] * (max(covered, used) < 1)
+    if may_be_unplaced and covered < 1:
+        return replace(overlay, warnings=[by_pixel])
+    apart = f"{what} and the input lie apart, and share only {covered:.0%} of its pixels; check where both are placed"
+    doubts = [apart] * (max(covered, used) < 1)
     return replace(overlay, raster=regridded(overlay.raster, match), placement=image.placement, warnings=doubts)
+
+
+def doubts_on_rows(image: Image, what: str) -> list[str]:
+    """For an array that is not placed, and may have been made from the input's rows as its file stores them."""
+    doubt = f"the input's file starts in the south, and is read north up; {what} is taken to start in the north"
+    return [doubt] * image.is_turned_north_up

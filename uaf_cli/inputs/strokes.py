@@ -20,7 +20,7 @@ from uaf_cli.grid.marks import SAME_COLOR, Marks
 from uaf_cli.grid.raster import Encoding, Raster
 from uaf_cli.inputs.arrays import in_memory
 from uaf_cli.inputs.drawings import as_drawn, with_indices
-from uaf_cli.inputs.overlays import laid_over, open_map
+from uaf_cli.inputs.overlays import doubts_on_rows, laid_over, open_map
 from uaf_cli.inputs.paint import RIM_SHARE, painted
 from uaf_cli.settings.parts import ReadOptions
 from uaf_cli.stored.prototypes import LARGEST_ID
@@ -43,8 +43,8 @@ def with_strokes(image: Image, source: Any) -> Image:
         with naming(source):
             stored = _opened(Path(source), image)
             if isinstance(stored, Image):
-                stored = laid_over(_without_rims(stored), image, "the strokes")
-                doubts = stored.warnings * (stored.placement is image.placement)
+                stored = laid_over(_without_rims(stored), image, "the strokes' file")
+            doubts = stored.warnings if isinstance(stored, Image) else doubts_on_rows(image, "the strokes' file")
             marks = _marks(stored.raster if isinstance(stored, Image) else _like(raster, stored), raster)
     return replace(image, raster=replace(image.raster, marks=marks), warnings=[*image.warnings, *doubts])
 

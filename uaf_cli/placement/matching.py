@@ -84,6 +84,13 @@ def match_of(raster: Raster, affine: Affine, target: Raster, target_affine: Affi
     return None if all(is_same) else match
 
 
+def has_no_position(affine: Affine, target: Affine) -> bool:
+    """Whether it is what programs write unless told more: at 0, unturned, with pixels of 1 or like the target's."""
+    sizes = list(affine.sizes.values())
+    is_plain = not any(affine.origin) and all(np.count_nonzero(step) == 1 for step in affine.steps.values())
+    return is_plain and any(np.allclose(sizes, like) for like in (1, [target.sizes.get(a, 1) for a in affine.sizes]))
+
+
 def regridded(raster: Raster, match: Match) -> Raster:
     """With the input's axes and lengths. What it does not cover holds no data."""
     covered = Raster(np.broadcast_to(True, raster.grid), "zyx")
@@ -127,7 +134,8 @@ def _why_unlike(affine: Affine, target: Affine, places: Array, lengths: list[int
         return f"it lies elsewhere{where and ','}{where}"
     if where:
         return f"it is placed{where}"
-    own, theirs = ("×".join(f"{each.sizes[a]:g}" for a in "zyx" if a in each.sizes) for each in (affine, target))
+    axes = [axis for axis in "zyx" if axis in affine.sizes and axis in target.sizes]
+    own, theirs = ("×".join(f"{each.sizes[axis]:g}" for axis in axes) for each in (affine, target))
     if sorted(own.split("×")) != sorted(theirs.split("×")):
         return f"its pixels are placed {own} {affine.unit} apart, and the input's {theirs} {target.unit}"
     return "it is placed with a turn against the input, or shifted by part of a pixel"

@@ -105,7 +105,8 @@ def read_netcdf(path: Path, options: ReadOptions) -> Image:
         affine = Affine.of_transform([float(numbers[at]) for at in (1, 2, 0, 4, 5, 3)], crs)
     with decoding("netCDF"):
         raster = Raster(lazy.held(array, axes, options), axes, Encoding(white))
-        return state_as_a_map(Image(raster, "tiff", Placement(affine), warnings=doubts))
+        is_turned = isinstance(array, lazy.Picked) and array.array.flipped is not None
+        return state_as_a_map(Image(raster, "tiff", Placement(affine), warnings=doubts, is_turned_north_up=is_turned))
 
 
 def _axes_of(along: list[Coordinates], options: ReadOptions) -> str:
