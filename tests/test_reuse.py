@@ -207,3 +207,15 @@ def test_kills_edits_and_resumes_in_any_order_end_as_a_fresh_run(uaf, monkeypatc
     uaf(command, "-o fresh")
     assert results_in("uaf-out") == results_in("fresh")
     assert sorted(os.listdir("uaf-out")) == sorted(os.listdir("fresh"))  # noqa: PTH208
+
+
+def test_a_shared_dictionary_that_was_edited_is_not_lost(folder):
+    folder()
+    save("in/a.npy", 9)
+    assert "edited" not in folder().err
+    stored = record(path := Path("uaf-out/shared.prototypes.json"))
+    stored["labels"][0]["name"] = "water"
+    path.write_text(json.dumps(stored))
+    save("in/a.npy", 8)
+    assert "kept as edited.shared.prototypes.json" in folder().err
+    assert record("uaf-out/edited.shared.prototypes.json") == stored

@@ -18,11 +18,12 @@ from uaf_cli.errors import InputError
 from uaf_cli.files.faults import naming
 from uaf_cli.files.members import split_member
 from uaf_cli.files.source import Source
+from uaf_cli.files.writing import write_file
 from uaf_cli.grid.arrays import Array
 from uaf_cli.runs.reading import Reading
 from uaf_cli.settings import flag, options_in
 from uaf_cli.settings.parts import FileOptions
-from uaf_cli.stored.prototypes import prototypes_text, read_learned_from
+from uaf_cli.stored.prototypes import prototypes_text, read_dictionary, read_learned_from
 from uaf_cli.stored.runs import finished_run, input_of
 
 log = logging.getLogger(__name__)
@@ -116,9 +117,17 @@ def serves_still(path: Path, sources: Sequence[Source], settings: FileOptions, c
         cause = next(filter(None, causes), "")
     if cause:
         log.info("%s: learned again, since %s", path, cause)
+        if earlier and earlier.get("labels") != checksum_of_labels(read_dictionary(path)):
+            write_file(kept := path.with_name(f"edited.{path.name}"), path.read_bytes())
+            log.warning("%s: it has been edited, so it is kept as %s", path, kept.name)
     elif earlier and (others := _other_flags({"made_from": earlier}, _of_learning(common["flags"]))):
         log.warning("%s: kept, but it was learned with %s; to learn it again, leave out --skip-existing", path, others)
     return not cause
+
+
+def checksum_of_labels(dictionary: Dictionary) -> str:
+    """Of what people edit by hand."""
+    return _short(repr([dictionary.ids.tolist(), dictionary.colors.tolist(), dictionary.names]))
 
 
 def _change_in(key: str, earlier: Mapping[str, str], source: Source | None, output: Path, mask: str | None) -> str:

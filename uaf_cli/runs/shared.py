@@ -95,7 +95,7 @@ def learn_shared(
         log.warning("%s: %s", name, warning)
     if not any(raster.marks for raster in rasters):
         dictionary = dictionary.by_falling_share(dictionary.shares + 1e-12)[0]
-    origin = reuse.learned_from(readings, path.parent, common)
+    origin = reuse.learned_from(readings, path.parent, common) | {"labels": reuse.checksum_of_labels(dictionary)}
     write_file(path, prototypes_text(replace(dictionary, shares=dictionary.shares / dictionary.shares.sum()), origin))
     return True
 
