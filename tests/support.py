@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import csv
 import json
 import subprocess
 import sys
@@ -77,6 +78,11 @@ def in_subprocess(*arguments, **options):
 
 def record(path):
     return json.loads(Path(path).read_text())
+
+
+def rows_in(path):
+    with Path(path).open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
 
 
 def agreement(labels, other):

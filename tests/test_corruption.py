@@ -15,7 +15,7 @@ import tifffile
 import xarray
 from scipy.io import savemat
 
-from tests.support import cells, save_cells
+from tests.support import cells, record, save_cells
 from tests.test_ebsd_formats import save_crc, save_edax
 from tests.test_fields import GRAINS, ang_text, ctf_text, grain_rotations
 from tests.test_science_formats import GREY, save_dicom, save_matlab_73, write_raster
@@ -86,8 +86,9 @@ def assert_survives_damage(uaf, name, command, trials):
         assert len(finished.messages) == (finished.code != 0), finished.err
         # Damage may make two images of one, of which one fails.
         outputs = [path for path in Path(f"out{trial}").glob("*") if path.name != "summary.csv"]
-        outputs = [path for path in outputs if not (name.endswith("dcm") and path.name.endswith(".nii.gz"))]
-        assert len(outputs) == 4 * sum(path.name.endswith(".run.json") for path in outputs)
+        runs = [path for path in outputs if path.name.endswith(".run.json")]
+        listed = [name for run in runs for name in (run.name, *record(run)["outputs"].values())]
+        assert sorted(path.name for path in outputs) == sorted(listed)
         assert finished.code or outputs
         refused += finished.code != 0
     assert refused >= trials // 12

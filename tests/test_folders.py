@@ -157,7 +157,7 @@ def test_a_full_disk_leaves_the_earlier_outputs_as_they_were(uaf, monkeypatch):
     write = Drafts.write
 
     def fill_up(drafts, name, content):
-        write(drafts, name, content[:10])
+        write(drafts, name, "cut off")
         if name.endswith("run.json"):
             raise OSError(errno.ENOSPC, "No space left on device")
 

@@ -11,7 +11,7 @@ from uaf_cli.features import DataKind, Recipe, kind_of
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.grid.marks import SAME_COLOR, Marks, unpacked
 from uaf_cli.manifolds.base import Manifold
-from uaf_cli.palette import false_colors
+from uaf_cli.palette import Caption, false_colors
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,24 @@ class Variants(NamedTuple):
     rows: Array
 
 
+class Merge(NamedTuple):
+    label: int
+    into: int
+
+
+class Split(NamedTuple):
+    label: int
+    #: Labels that label's pixels again, with all others masked.
+    by: "Dictionary"
+
+
+class Edits(NamedTuple):
+    """Pixels get the labels of the original, and then go through the steps. So no edit moves another label's border."""
+
+    original: "Dictionary"
+    steps: tuple[Merge | Split, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Dictionary:
     """Row n of `values`, `ids`, `shares` and `colors` describes one label."""
@@ -95,8 +113,10 @@ class Dictionary:
     variants: Variants | None = None
     #: In a view, whose points are no colours: each label's mean colour, (labels, channels).
     mean_colors: Array | None = None
-    #: Where a prototypes file gives any: each label's name, or "".
+    #: Where any has one: each label's name, or "".
     names: tuple[str, ...] | None = None
+    #: If labels have been merged or split. The prototypes above then only describe them.
+    edits: Edits | None = None
 
     @classmethod
     def of(cls, recipe: Recipe, assignment: Assignment, points: Points) -> "Dictionary":
@@ -129,6 +149,33 @@ class Dictionary:
         return np.min_scalar_type(int(self.ids.max()))
 
     @property
+    def unedited(self) -> "Dictionary":
+        return self if self.edits is None else self.edits.original
+
+    @property
+    def legend(self) -> list[Caption]:
+        names, colors = self.names or [""] * len(self), map(tuple, self.colors.tolist())
+        return list(map(Caption, self.ids.tolist(), names, colors))
+
+    @property
+    def is_styled(self) -> bool:
+        """Whether someone has given its labels names or colours."""
+        return self.names is not None or not np.array_equal(self.colors, false_colors(self.ids.max())[self.ids - 1])
+
+    def rows_by_id(self) -> Array:
+        """−1 for 0 and the other ids that it lacks."""
+        rows = np.full(self.ids.max() + 1, -1, np.int32)
+        rows[self.ids] = np.arange(len(self))
+        return rows
+
+    def captions_of(self, ids: Array) -> dict[str, Array]:
+        """The columns that a table with these labels gets."""
+        if not self.is_styled:
+            return {}
+        texts = np.array([*((each.name, each.code) for each in self.legend), ("", "")], object)
+        return dict(zip(("name", "color"), texts[self.rows_by_id()[ids]].T, strict=True))
+
+    @property
     def before_joining(self) -> "Dictionary":
         if self.unjoined is None:
             return self
@@ -142,14 +189,18 @@ class Dictionary:
         return np.array([every[slice(*np.searchsorted(rows, [row, row + 1]))].min(axis=0) for row in range(len(self))])
 
     def rows_of(self, marks: Marks) -> Array:
-        """The label that each mark stands for: by its id, or by the nearest colour."""
+        """The label that each mark stands for: by its id, its name, or the nearest colour."""
         keys, which = np.unique(marks.keys, return_inverse=True)
         if marks.are_colors:
             gaps = np.abs(unpacked(keys)[:, None] - self.colors).max(axis=2) - SAME_COLOR
+        elif marks.are_names:
+            gaps = np.array([[marks.names[key] != each.name for each in self.legend] for key in keys.tolist()], int)
+            gaps = gaps.reshape(len(keys), len(self))
         else:
             gaps = np.abs(keys[:, None] - self.ids)
         if (unknown := keys[gaps.min(axis=1) > 0]).size:
             name = f"colour #{unknown[0]:06x}" if marks.are_colors else f"id {unknown[0]}"
+            name = f"class {marks.names[unknown[0]]}" if marks.are_names else name
             raise InputError(f"the strokes have the {name}, but the dictionary has not; leave out one of the two")
         return gaps.argmin(axis=1)[which]
 

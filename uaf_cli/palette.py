@@ -1,14 +1,36 @@
-"""False colours."""
+"""False colours, and what a legend says of a label."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.marks import SAME_COLOR
 
 _FIRST = "3b75af ef8636 519e3e c53a32 8d69b8 f2d43d 58bbcc e58fc6 84584e b5d97a 22366b c7c7c7"
 #: Beyond this many, colours are merely different from each other.
 _SPREAD = 128
+
+
+class Caption(NamedTuple):
+    id: int
+    #: May be empty.
+    name: str
+    #: Red, green and blue in 0..255.
+    color: tuple[int, ...]
+
+    @property
+    def code(self) -> str:
+        return f"#{bytes(self.color).hex()}"
+
+    def __str__(self) -> str:
+        return f"{self.id} {as_printable(self.name)}".strip()
+
+
+def as_printable(name: str) -> str:
+    """A name from a file may hold what XML, a header's line or a font cannot."""
+    return "".join(letter if letter.isprintable() else " " for letter in name)
 
 
 def false_colors(count: int) -> Array:
@@ -21,6 +43,13 @@ def false_colors(count: int) -> Array:
     codes = np.arange(1, count - len(spread) + 1) * 6_142_283 % 215**3
     rest = 40 + np.column_stack(np.unravel_index(codes, (215,) * 3))
     return np.vstack([spread, rest.astype(np.uint8)])
+
+
+def unused_colors(used: Array, count: int, first: int = 0) -> Array:
+    """So many of the palette's that are unlike those, from that place on."""
+    palette = np.roll(false_colors(first + 4 * (len(used) + count)), -first, axis=0)[: count + 4 * _SPREAD]
+    is_taken = (np.abs(palette[:, None].astype(int) - used).max(axis=2) <= SAME_COLOR).any(axis=1)
+    return palette[np.argsort(is_taken, kind="stable")][:count]
 
 
 @cache

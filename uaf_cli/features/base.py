@@ -131,6 +131,8 @@ class DataKind(ABC):
     follows_intensity = False
     #: Whether the samples' scale changes its points at all.
     minds_scale = False
+    #: Whether its points are matrices whose trace is a strength.
+    has_power = False
     #: Whether strokes may choose among more features than its own.
     has_pool = False
     #: Whether some points are infinitely far apart, so that each such group needs labels of its own.
@@ -246,6 +248,8 @@ class DataKind(ABC):
 
     #: Whether `colors` says more about a label than the mean colour of its pixels does.
     has_own_colors = True
+    #: Whether its values have one entry for each channel.
+    has_spectra = False
     #: Yellow stands out on photographs.
     border_color = (1.0, 0.9, 0.0)
     #: What explains its colours, if they need explaining.

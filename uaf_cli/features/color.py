@@ -35,7 +35,7 @@ _STAIR = 1.5
 
 
 class Color(DataKind):
-    follows_intensity = minds_scale = has_pool = True
+    follows_intensity = minds_scale = has_pool = has_spectra = True
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)

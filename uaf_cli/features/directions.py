@@ -18,6 +18,7 @@ class Directions(DataKind):
     """Vectors scaled to length 1. A zero vector is no data."""
 
     value_axes = (1,)
+    has_spectra = True
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)

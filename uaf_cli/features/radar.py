@@ -60,6 +60,7 @@ class Radar(DataKind):
     value_axes = (1, 2)
     own_options = ("divergence", "basis")
     scaled = False
+    has_power = True
     is_patchwork = True
     initial_labels = 24
 

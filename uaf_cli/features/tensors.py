@@ -23,6 +23,7 @@ class Tensors(Matrices):
 
     value_axes = (1, 2)
     scaled = False
+    has_power = True
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)

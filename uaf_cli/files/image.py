@@ -1,6 +1,6 @@
 """An opened input: its pixels, and what should carry over to its label map."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -8,6 +8,7 @@ from typing import Any
 
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
+from uaf_cli.palette import Caption
 from uaf_cli.placement import Placement
 from uaf_cli.placement.gauge import Gauge
 
@@ -33,6 +34,8 @@ class Image:
     indices: Callable[[], Array] | None = None
     #: The file of each slice, where their positions and not their names have put them in order.
     slice_files: tuple[Path, ...] = ()
+    #: What a label map with its placement says of its ids.
+    legend: Sequence[Caption] = ()
 
     @cached_property
     def gauge(self) -> Gauge:

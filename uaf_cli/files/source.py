@@ -27,6 +27,8 @@ class Source:
     #: Where it is spread over several: the parts of a stack in their order, or the files of one image.
     files: tuple[Path, ...] = ()
     strokes: Path | None = None
+    #: Where a run is edited: its label map, and how many steps of editing that has behind it.
+    earlier: tuple[Path, int] | None = None
 
     def output(self, ending: str) -> Path:
         return self.folder / f"{self.stem}.{ending}"

@@ -21,14 +21,14 @@ class Drafts:
     """Files in a hidden folder, which become outputs in the order in which they were drafted."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self.folder = folder
         self.names: list[str] = []
         #: Earlier outputs that the new set has no successor for.
         self.outdated: list[str] = []
 
     def path(self, name: str) -> Path:
         self.names.append(name)
-        return self._folder / name
+        return self.folder / name
 
     def write(self, name: str, content: bytes | str | Iterator[str]) -> None:
         with self.path(name).open("wb") as file:

@@ -1,7 +1,6 @@
 """counts.csv and objects.csv: the objects of all inputs."""
 
 import csv
-import io
 import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 from uaf_cli.files.writing import drafting
 from uaf_cli.grid.arrays import Array
 from uaf_cli.outputs.results import Report
-from uaf_cli.outputs.summary_table import as_text
+from uaf_cli.outputs.tables import as_text, write_rows
 
 log = logging.getLogger(__name__)
 
@@ -48,9 +47,7 @@ def write_object_tables(folder: Path, reports: Sequence[Report]) -> None:
             for name, path in tables:
                 header = ["file", *next(rows := _rows_of(path), ())]
                 writer.writerows(dict(zip(header, (as_text(name), *row), strict=False)) for row in rows)
-        text = io.StringIO()
-        csv.writer(text).writerows([COUNT_COLUMNS, *(row for report in reports for row in _counts(report))])
-        drafts.write("counts.csv", text.getvalue())
+        write_rows(drafts.path("counts.csv"), [COUNT_COLUMNS, *(row for report in reports for row in _counts(report))])
 
 
 def _rows_of(path: Path) -> Iterator[list[str]]:
@@ -72,7 +69,7 @@ def _counts(report: Report) -> Iterator[list[Any]]:
             name,
             time if "t" in report.record["axes"] else "",
             *figures,
-            found["unit"],
+            as_text(found["unit"]),
             found["counted"],
             warning,
             "",

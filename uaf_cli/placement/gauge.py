@@ -9,7 +9,7 @@ from uaf_cli.grid.arrays import Array, Box, Triple
 from uaf_cli.grid.gain import brackets
 from uaf_cli.placement import earth
 from uaf_cli.placement.affine import Affine
-from uaf_cli.placement.units import unit_symbol
+from uaf_cli.placement.units import factor_between, unit_symbol
 
 #: A map whose scale is this near to true keeps its own measures, as is the custom with UTM and national grids.
 _TRUE_SCALE = 0.0025
@@ -19,6 +19,8 @@ _NODES = 129
 _FEW_NODES = 5
 #: No one scale bar suits a map whose scale varies by more than this factor.
 _ONE_SCALE = 1.25
+#: The side of a pixel from a low drone.
+_FINEST_GROUND_METRES = 0.001
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,13 @@ class Gauge:
         sides = np.linalg.norm(self.nodes, axis=2)[..., -2:]
         is_one = (sides.max(axis=(0, 1)) <= _ONE_SCALE * sides.min(axis=(0, 1))).all()
         return (float(self.sides[-2]), float(self.sides[-1])) if self.unit and is_one else None
+
+    @property
+    def hectares(self) -> float | None:
+        """How many make a square of its unit, if it measures the ground. Some microscopes state metres too."""
+        metres = factor_between(self.unit or "", "m")
+        is_ground = self.grid[0] == 1 and metres >= 0.01 and self.sides.max() * metres >= _FINEST_GROUND_METRES
+        return metres**2 / 1e4 if is_ground else None
 
     def at(self, places: Array) -> Array:
         """(count, d, d): R at the places (count, 3)."""

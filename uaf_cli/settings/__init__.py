@@ -7,19 +7,27 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from uaf_cli.errors import SettingsError
-from uaf_cli.settings.parts import CountOptions, FeatureOptions, FileOptions, LearningOptions, Workers, option
-from uaf_cli.settings.value_types import DEGREES, FILE, SWITCH, WORDS, choice, suggestion
+from uaf_cli.settings.parts import (
+    CountOptions,
+    FeatureOptions,
+    FileOptions,
+    LearningOptions,
+    OutputOptions,
+    Workers,
+    option,
+)
+from uaf_cli.settings.value_types import DEGREES, FILE, NAMES, SWITCH, WORDS, choice, suggestion
 
 FLOW_METHODS = ("uaf", "cfa", "cfb", "supervised")
 METHODS = (*FLOW_METHODS, "soft-kmeans", "em", "kmeans", "ward", "nearest")
 #: The groups of options that bear on the labels, and so on a run's record. The others are about files and machines.
-RECORDED_GROUPS = ("input", "features", "start", "strokes", "learning", "flow", "regions", "grains", "tiles")
+RECORDED_GROUPS = ("input", "features", "start", "strokes", "learning", "flow", "regions", "grains", "tiles", "outputs")
 #: Where each object gets its own threshold, the labels need only be roughly right, and this start saves time.
 _START_FOR_COUNTING = 6
 
 
 @dataclass(frozen=True)
-class Settings(Workers, CountOptions, FileOptions, LearningOptions, FeatureOptions):
+class Settings(Workers, OutputOptions, CountOptions, FileOptions, LearningOptions, FeatureOptions):
     """The whole request: the parts in `parts.py`, and the options that pick a learner."""
 
     method: str = option("uaf", choice(*METHODS), "learning", "What learns the labels. Default: uaf.")
@@ -36,8 +44,6 @@ class Settings(Workers, CountOptions, FileOptions, LearningOptions, FeatureOptio
         "Label the grains of an orientation map, which this angle parts. --config grains sets 10; 2 finds subgrains.",
     )
     fill: bool = option(False, SWITCH, "grains", "Give unindexed points to the grains around them. Default: off.")
-    #: Whether the labels' objects are counted too.
-    counts: bool = False
     #: Those of `by`, `flatten` and `neighborhood` that the data has decided.
     chosen: tuple[str, ...] = field(default=(), compare=False)
     #: The version of uaf that wrote the run.json which these came from.
@@ -69,11 +75,11 @@ class Settings(Workers, CountOptions, FileOptions, LearningOptions, FeatureOptio
         look = f"by {self.by}{', flattened' * bool(self.flatten)}{', smoothed' * ('neighborhood' in self.chosen)}"
         return f"{look} (override with {' or '.join(flags)})" if flags else ""
 
-    def applying(self, dictionary: str) -> "Settings":
-        """With the file of the dictionary that these settings have learned, which holds what some of them came to."""
+    def applying(self, dictionary: Any) -> "Settings":
+        """With the dictionary that these settings have learned, or its file, which holds what some of them came to."""
         method = "uaf" if self.method == "supervised" else self.method
         given = self.given - {"labels", "neighborhood", "refine", "window", "epsilon", "raw"}
-        return replace(self, dictionary=dictionary, init=None, method=method, given=given)
+        return replace(self, dictionary=dictionary, init=None, names=None, method=method, given=given)
 
     def counting(self) -> "Settings":
         """Unless something says what the labels are, they are two: the objects and the ground."""
@@ -106,12 +112,20 @@ class Settings(Workers, CountOptions, FileOptions, LearningOptions, FeatureOptio
             self._refuse_what_grains_lack()
         elif self.fill and self.dictionary is None:
             raise SettingsError("--fill is for grains; add --config grains")
-        return self
+        return self._with_a_label_for_each_name()
+
+    def _with_a_label_for_each_name(self) -> "Settings":
+        count = len(self.names or ())
+        if count > (self.labels or count) and self.dictionary is None:
+            raise SettingsError(f"--names has {count} names, but -k is {self.labels}; give no more than that")
+        is_open = self.labels is self.strokes is self.dictionary is self.init is self.misorientation is None
+        return replace(self, labels=count) if is_open and count > 1 and self.staged else self
 
     def _refuse_what_grains_lack(self) -> None:
         # A dictionary brings values for these.
         of_flow = () if self.dictionary is not None else (*options_in("flow"), "dissolve", "edge_aware")
-        for name in ("labels", "method", "initial_labels", "init", "shared_dictionary", "probabilities", *of_flow):
+        of_pixels = ("probabilities", "class_probabilities")
+        for name in ("labels", "method", "initial_labels", "init", "shared_dictionary", *of_pixels, *of_flow):
             value = getattr(self, name)
             if value is not getattr(Settings, name) and (name == "init" or value != getattr(Settings, name)):
                 raise SettingsError(f"{flag(name)} does not apply to grains, which --misorientation parts; drop it")
@@ -176,7 +190,7 @@ def _parse(name: str, value: Any, source: str) -> Any:
             isinstance(value, list | dict)
             and value_type is not FILE
             and name != "symmetry"
-            and value_type.parse is not WORDS.parse
+            and value_type.parse not in (WORDS.parse, NAMES.parse)
         ):
             raise ValueError("a single value")
         return value_type.parse(value)

@@ -5,12 +5,13 @@ None means: take it from the data.
 
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from uaf_cli.settings.value_types import (
     AXES,
     CROP,
     FILE,
+    NAMES,
     PIXEL_SIZE,
     SAMPLE,
     SWITCH,
@@ -115,7 +116,9 @@ class ReadOptions(ValueOptions):
     """How a file becomes a raster."""
 
     axes: str | None = option(None, AXES, "input", "The input's axes, such as zyx or tcyx.")
-    mask: Any = option(None, FILE, "input", "An image that is 0 where the input holds no data.")
+    mask: Any = option(
+        None, FILE, "input", "An image that is 0 where the input holds no data, or shapes around the data."
+    )
     nodata: float | None = option(None, SAMPLE, "input", "This stored value stands for no data.")
     channel: tuple[str, ...] | None = option(
         None, WORDS, "input", "Label on these channels, such as 2, green or DAPI,GFP. All are measured."
@@ -150,8 +153,7 @@ class FileOptions(ReadOptions):
         None,
         FILE,
         "strokes",
-        "Marks of the classes that you mean: an image of ids, 0 where unmarked, or of coloured strokes. "
-        "For several inputs, a folder of such images with their names.",
+        "Marks of the classes that you mean: an image of ids or colours, GeoJSON or ImageJ ROIs; or a folder of such.",
     )
     init: Any = option(None, FILE, "learning", "Start from these prototypes (.prototypes.json or .npy).")
     dictionary: Any = option(None, FILE, "learning", "Apply these prototypes unchanged.")
@@ -193,8 +195,41 @@ class LearningOptions:
     dissolve: float = option(
         0.0, number(zero=True), "regions", "Join regions whose border is weaker than this; 1 suits photos."
     )
-    probabilities: bool = option(False, SWITCH, "regions", "Also give each pixel's confidence, from 0 to 1.")
-    regions: bool = option(False, SWITCH, "regions", "Also give a map of the connected regions, and their table.")
+
+
+class Ratings(NamedTuple):
+    """What is wanted of each pixel besides its label."""
+
+    confidence: bool = False
+    classes: bool = False
+
+    @property
+    def for_editing(self) -> "Ratings":
+        """Merging adds up the classes' probabilities, and the confidence follows from those."""
+        return Ratings(classes=any(self))
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    """What a result has besides its labels. None of them changes a label."""
+
+    names: tuple[str, ...] | None = option(
+        None, NAMES, "outputs", "Name the labels from dark to bright, or the strokes' ids in order. Sets -k if open."
+    )
+    regions: bool = option(False, SWITCH, "outputs", "Also give a map of the connected regions, and their table.")
+    polygons: bool = option(False, SWITCH, "outputs", "Also write the regions, or the objects, as GeoJSON.")
+    probabilities: bool = option(False, SWITCH, "outputs", "Also give each pixel's confidence, from 0 to 1.")
+    class_probabilities: bool = option(False, SWITCH, "outputs", "Also give each label's probability, as a band.")
+    #: Whether the labels' objects are counted too.
+    counts: bool = False
+
+    @property
+    def measures_regions(self) -> bool:
+        return self.regions or (self.polygons and not self.counts)
+
+    @property
+    def ratings(self) -> Ratings:
+        return Ratings(self.probabilities, self.class_probabilities)
 
 
 @dataclass(frozen=True)

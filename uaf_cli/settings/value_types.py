@@ -5,6 +5,7 @@ import math
 import numbers
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -115,6 +116,17 @@ def _parse_words(value: Any) -> tuple[str, ...]:
     return words
 
 
+def _parse_names(value: Any) -> tuple[str, ...]:
+    names = tuple(str(part).strip() for part in (value if isinstance(value, list | tuple) else str(value).split(",")))
+    if not (names and all(map(is_name, names))) or len(set(names)) < len(names) or isinstance(value, Mapping):
+        raise ValueError("different names with commas between them, such as ground,leaf")
+    return names
+
+
+def is_name(text: str) -> bool:
+    return bool(text) and all(unicodedata.category(letter) not in ("Cc", "Cs") for letter in text)
+
+
 def sizes_in(text: str) -> tuple[list[float], str]:
     """The numbers and the unit of a pixel size."""
     found = re.fullmatch(r"(.*?)\s*([nuµμmck]?m)", text.strip())
@@ -148,6 +160,7 @@ def _parse_crop(value: Any) -> str:
 
 
 WORDS = ValueType("N|NAME", _parse_words)
+NAMES = ValueType("A,B,...", _parse_names)
 PIXEL_SIZE = ValueType("SIZE", _parse_pixel_size)
 CROP = ValueType("ROWS,COLUMNS", _parse_crop)
 SWITCH = ValueType("", _parse_switch)

@@ -3,7 +3,7 @@
 import base64
 import math
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from uaf_cli.files.members import plausible
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
+from uaf_cli.palette import Caption
 
 
 def as_declared(raster: Raster, attributes: Mapping[str, Any]) -> Raster:
@@ -100,3 +101,14 @@ def _numbers(value: Any) -> list[float]:
         return list(struct.unpack("<d", base64.b64decode(value)))
     except (TypeError, ValueError, struct.error):
         return []
+
+
+def flags_of(legend: Sequence[Caption]) -> dict[str, Any]:
+    """A label map's legend in the CF conventions, whose meanings are single words."""
+    if not legend:
+        return {}
+    return {
+        "flag_values": [caption.id for caption in legend],
+        "flag_meanings": " ".join("_".join(caption.name.split()) or f"label_{caption.id}" for caption in legend),
+        "flag_colors": " ".join(caption.code for caption in legend),
+    }

@@ -25,6 +25,7 @@ from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Encoding, Raster
 from uaf_cli.placement import Placement
 from uaf_cli.placement.affine import Affine
+from uaf_cli.placement.units import is_length
 from uaf_cli.settings.parts import ReadOptions
 
 #: The library serves one thread at a time, whatever the file.
@@ -104,7 +105,9 @@ def read_netcdf(path: Path, options: ReadOptions) -> Image:
         # GDAL keeps a turned grid so, which no coordinates can describe.
         affine = Affine.of_transform([float(numbers[at]) for at in (1, 2, 0, 4, 5, 3)], crs)
     with decoding("netCDF"):
-        raster = Raster(lazy.held(array, axes, options), axes, Encoding(white))
+        bands = [each for each, axis in zip(along, axes, strict=True) if axis == "c" and is_length(each.word("units"))]
+        names = tuple(f"{value:g} {each.word('units')}" for each in bands for value in each.values)
+        raster = Raster(lazy.held(array, axes, options), axes, Encoding(white), channel_names=names)
         is_turned = isinstance(array, lazy.Picked) and array.array.flipped is not None
         return state_as_a_map(Image(raster, "tiff", Placement(affine), warnings=doubts, is_turned_north_up=is_turned))
 

@@ -61,14 +61,13 @@ def write_label_image(path: Path, labels_path: Path, image: Image, dictionary: D
         finer, order = array, list(range(len(names)))
         transforms = [{"type": kind, kind: level[kind]} for kind in ("scale", "translation")]
         datasets.append({"path": str(number), "coordinateTransformations": transforms})
-    colors = [
-        {"label-value": int(number), "rgba": [*color.tolist(), 255]}
-        for number, color in zip(dictionary.ids, dictionary.colors, strict=True)
-    ]
+    legend = dictionary.legend
+    colors = [{"label-value": each.id, "rgba": [*each.color, 255]} for each in legend]
+    names = [{"label-value": each.id, "name": each.name} for each in legend if each.name]
     version = {"version": "0.4"} if is_old else {}
     described = {
         "multiscales": [{**version, "name": "labels", "axes": pyramid["axes"], "datasets": datasets}],
-        "image-label": {**version, "colors": colors},
+        "image-label": {**version, "colors": colors} | ({"properties": names} if names else {}),
     }
     group.attrs.update(described if is_old else {"ome": {"version": "0.5", **described}})
 

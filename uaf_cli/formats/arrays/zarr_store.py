@@ -13,7 +13,7 @@ from uaf_cli.files.faults import decoding
 from uaf_cli.files.image import Image
 from uaf_cli.files.members import Entry, choices
 from uaf_cli.files.sidecars import is_zarr
-from uaf_cli.formats.arrays.attributes import as_declared, plausible_variables
+from uaf_cli.formats.arrays.attributes import as_declared, flags_of, plausible_variables
 from uaf_cli.formats.arrays.coordinates import affine_of, coordinates_in, crs_in
 from uaf_cli.formats.arrays.ngff import composed, pyramid_of
 from uaf_cli.formats.axes import axes_for, letters_of
@@ -229,7 +229,7 @@ def create_zarr(path: Path, dtype: np.dtype, image: Image, chunks: tuple[int, ..
         dtype=dtype,
         fill_value=0,
         dimension_names=list(image.raster.map_axes),
-        attributes=attributes,
+        attributes=attributes | flags_of(image.legend),
     )
 
 

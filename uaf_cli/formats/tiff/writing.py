@@ -3,11 +3,13 @@
 import itertools
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+from xml.sax.saxutils import escape
 
 import numpy as np
 import tifffile
@@ -17,48 +19,64 @@ from uaf_cli.formats.tiff.samples import NODATA_TAG
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import thread_count
+from uaf_cli.palette import Caption, as_printable
 from uaf_cli.placement.affine import Affine
 from uaf_cli.placement.units import factor_between
 
 _NO_UNIT, _INCH, _CENTIMETRE = 1, 2, 3
 #: One of those that the standard leaves for private use.
 _AFFINE_TAG = 65211
+_GDAL_METADATA_TAG = 42112
 _TILE_SIDE = 512
 
 
-def _write(
-    path: Path, data: Array | Iterator[Array], dtype: np.dtype, image: Image, tile: tuple[int, ...] | None = None
-) -> None:
-    """Write a map of the image's shape: an array, or its tiles in reading order."""
-    shape = image.raster.shape
-    big = math.prod(shape) * dtype.itemsize > 2**31
+def _write(path: Path, values: Any, image: Image, tags: list[tuple[Any, ...]], **options: Any) -> None:
+    """An array that is read piece by piece is written so too."""
+    is_whole, stated = isinstance(values, np.ndarray), image.placement.stated.get("tags", [])
     # As bytes, text need not be ASCII.
-    tags = [
-        (*tag, value.encode() if isinstance(value, str) else value, True)
-        for *tag, value in image.placement.stated.get("tags", [])
-    ]
+    tags = [(*tag[:3], tag[3].encode() if isinstance(tag[3], str) else tag[3], True) for tag in (*stated, *tags)]
     tifffile.imwrite(
         path,
-        data,
-        shape=shape,
-        dtype=dtype,
-        tile=tile,
-        bigtiff=big,
+        values if is_whole else _tiles_of(values),
+        shape=values.shape,
+        dtype=values.dtype,
+        tile=None if is_whole else (_TILE_SIDE, _TILE_SIDE),
+        bigtiff=_is_big(values),
         photometric="minisblack",
         compression="zlib",
         compressionargs={"level": 1},
         maxworkers=thread_count(),
-        extratags=([*tags, (NODATA_TAG, "s", 0, "0", True)] if tags else []) + _affine_tags(image),
-        **{"ome": False, **_description(image, suits_imagej=not big and dtype.char in "BHf")},
+        extratags=tags,
+        **{"ome": False, **options},
     )
 
 
+def _is_big(values: Any) -> bool:
+    return math.prod(values.shape) * np.dtype(values.dtype).itemsize > 2**31
+
+
 def write_tiff(path: Path, values: Any, image: Image) -> None:
-    """An array that is read piece by piece is written so too."""
-    if isinstance(values, np.ndarray):
-        _write(path, values, values.dtype, image)
-    else:
-        _write(path, _tiles_of(values), np.dtype(values.dtype), image, (_TILE_SIDE, _TILE_SIDE))
+    """A map of the image's shape."""
+    no_data = [(NODATA_TAG, "s", 0, "0")] * bool(image.placement.stated.get("tags"))
+    suits_imagej = not _is_big(values) and np.dtype(values.dtype).char in "BHf"
+    options = _description(image, image.raster.map_axes.upper(), suits_imagej)
+    _write(path, values, image, no_data + _affine_tags(image), **options)
+
+
+def write_bands(path: Path, values: Any, image: Image, legend: Sequence[Caption]) -> None:
+    """One for each label, before the map's last two axes. GDAL wants them in one page, and ImageJ a page for each."""
+    axes, names = image.raster.map_axes.upper(), [as_printable(each.name) or f"label {each.id}" for each in legend]
+    if len(axes) > 2:
+        options = _description(image, f"{axes[:-2]}C{axes[-2:]}", not _is_big(values))
+        if options.get("imagej"):
+            options["metadata"]["Labels"] = names * math.prod(values.shape[:-3])
+        return _write(path, values, image, [], **options)
+    described = Element("GDALMetadata")
+    for band, name in enumerate(names):
+        # GDAL unescapes such text twice.
+        SubElement(described, "Item", name="DESCRIPTION", sample=str(band), role="description").text = escape(name)
+    options = _description(image, f"S{axes}", False) | {"planarconfig": "separate" if len(names) > 1 else None}
+    return _write(path, values, image, [(_GDAL_METADATA_TAG, "s", 0, tostring(described, "unicode"))], **options)
 
 
 def _tiles_of(array: Any) -> Iterator[Array]:
@@ -83,20 +101,14 @@ def _affine_tags(image: Image) -> list[tuple[Any, ...]]:
     if not affine.world or (image.placement.stated.get("tags") and affine.steps.keys() == {"y", "x"}):
         return []
     return [
-        (
-            _AFFINE_TAG,
-            "s",
-            0,
-            json.dumps({"axes": raster.map_axes, "shape": raster.shape, "affine": asdict(affine)}),
-            True,
-        )
+        (_AFFINE_TAG, "s", 0, json.dumps({"axes": raster.map_axes, "shape": raster.shape, "affine": asdict(affine)}))
     ]
 
 
-def _description(image: Image, suits_imagej: bool) -> dict[str, Any]:
+def _description(image: Image, axes: str, suits_imagej: bool) -> dict[str, Any]:
     """tifffile's options for the axes and the pixel size, in the input's own dialect if it has one."""
-    placement, axes = image.placement.stated, image.raster.map_axes.upper()
-    is_canonical = axes == "".join(axis for axis in "TZYX" if axis in axes)
+    placement = image.placement.stated
+    is_canonical = axes == "".join(axis for axis in "TZCYX" if axis in axes)
     if placement.keys().isdisjoint(("ome", "imagej", "resolution", "dpi")):
         placement = _from_pixel_size(image, suits_imagej and is_canonical)
     options: dict[str, Any] = {"metadata": {"axes": axes}, **placement.get("resolution", {})}

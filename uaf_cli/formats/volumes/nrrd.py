@@ -13,6 +13,7 @@ from uaf_cli.files.members import Entry
 from uaf_cli.formats.axes import axes_for
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.raster import Encoding, Raster
+from uaf_cli.palette import as_printable
 from uaf_cli.placement.affine import BODY, SAMPLE, Affine
 from uaf_cli.settings.parts import ReadOptions
 
@@ -127,4 +128,10 @@ def write_nrrd(path: Path, values: Array, image: Image) -> None:
         name: value if isinstance(np.ravel(value)[0], str) or np.ndim(value) == 0 else np.array(value, float)
         for name, value in image.placement.stated["nrrd"].items()
     }
+    for number, caption in enumerate(image.legend):
+        # As 3D Slicer describes a segmentation. A header is ASCII.
+        name = as_printable(caption.name or str(caption.id)).encode("ascii", "backslashreplace").decode()
+        color = " ".join(f"{part / 255:.4f}" for part in caption.color)
+        fields = {"ID": f"Segment_{caption.id}", "Name": name, "Color": color, "LabelValue": caption.id, "Layer": 0}
+        header |= {f"Segment{number}_{key}": str(value) for key, value in fields.items()}
     nrrd.write(str(path), values, header, compression_level=1)
