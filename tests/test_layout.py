@@ -77,7 +77,7 @@ def test_there_is_no_import_circle():
 
 def test_few_modules_take_the_whole_request():
     whole = {"uaf_cli.settings.Settings", "uaf_cli.pipeline.request.Request"}
-    assert 0 < sum(not whole.isdisjoint(imports(tree)) for tree in MODULES.values()) <= 20
+    assert 0 < sum(not whole.isdisjoint(imports(tree)) for tree in MODULES.values()) <= 21
 
 
 def test_only_the_learners_ask_which_one_it_is():

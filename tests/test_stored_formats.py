@@ -16,7 +16,7 @@ STORED = ROOT / "tests" / "stored" / "v1"
 INPUTS = ["cells.png", "grains.ang", "tiny.png"]
 WITH_PROTOTYPES = [*(f"v1/{name}" for name in INPUTS), "v1/photo.png", "v2/photo.png", "v2/cube.npy", "v2/page.png"]
 WITH_PROTOTYPES += ["v3/grains.npy", "v3/radar.npy", "v3/marked.png", "v4/textures.png"]
-WITH_PROTOTYPES += ["v5/hue.png", "v5/lines.png", "v5/texture.png"]
+WITH_PROTOTYPES += ["v5/hue.png", "v5/lines.png", "v5/texture.png", "v6/edited.png"]
 
 
 @pytest.mark.parametrize("name", WITH_PROTOTYPES)
@@ -34,8 +34,9 @@ def test_prototypes_open_whole_and_give_their_labels(uaf, name):
     for before, after in zip(old["labels"], new["labels"], strict=True):
         for old_variant, variant in zip(before.get("variants", []), after.get("variants", []), strict=True):
             np.testing.assert_allclose(variant["value"], old_variant["value"], atol=1e-12)
-        for key in before.keys() - {"share", "variants", "seen"}:
+        for key in before.keys() - {"share", "variants", "seen", "name"}:
             np.testing.assert_allclose(after[key], before[key], atol=1e-12)
+        assert after.get("name") == before.get("name")
         if "seen" in before:
             np.testing.assert_allclose(after["seen"]["value"], before["seen"]["value"], atol=1e-12)
 

@@ -10,7 +10,20 @@ from collections.abc import Sequence
 import click
 
 from uaf_cli import __version__
-from uaf_cli.cli import console, count, features, kcenter, label, presets, render, report, reproduce, score, trying
+from uaf_cli.cli import (
+    console,
+    count,
+    edit,
+    features,
+    kcenter,
+    label,
+    presets,
+    render,
+    report,
+    reproduce,
+    score,
+    trying,
+)
 from uaf_cli.errors import SettingsError, UafError
 
 
@@ -18,7 +31,7 @@ from uaf_cli.errors import SettingsError, UafError
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     commands=[
         module.command
-        for module in (label, count, trying, features, kcenter, render, report, score, reproduce, presets)
+        for module in (label, count, trying, edit, features, kcenter, render, report, score, reproduce, presets)
     ],
 )
 @click.version_option(__version__, prog_name="uaf")

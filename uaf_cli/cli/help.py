@@ -8,13 +8,14 @@ from uaf_cli.settings import OPTIONS
 _HEADINGS = {
     "everyday": "Everyday options",
     "objects": "Objects",
+    "outputs": "Further outputs",
     "input": "Reading the input",
     "features": "Features",
     "strokes": "Learning the labels",
     "start": "Learning the labels",
     "learning": "Learning the labels",
     "flow": "The flow",
-    "regions": "Borders and regions",
+    "regions": "Borders",
     "grains": "Grains",
     "folders": "Folders",
     "shared": "Folders",
@@ -26,7 +27,7 @@ _HEADINGS = {
 
 
 class TopicalCommand(click.Command):
-    everyday: tuple[str, ...] = ("labels", "by", "manifold", "config", "output", "strokes", "truth")
+    everyday: tuple[str, ...] = ("labels", "by", "manifold", "config", "output", "strokes", "truth", "names")
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         topics: dict[str, list[tuple[str, str]]] = {heading: [] for heading in _HEADINGS.values()}

@@ -31,6 +31,15 @@ def from_schema(name: str) -> Decorator:
     return click.option(*names, name, metavar=option["type"].metavar, help=option["help"])
 
 
+def of_schema(*names: str) -> Decorator:
+    return _combined(*map(from_schema, names))
+
+
+def output_to(default: str) -> Decorator:
+    text = f"Where the results go. Default: {default}."
+    return click.option("-o", "--output", default=default, metavar="DIR", type=click.Path(path_type=Path), help=text)
+
+
 def settings_options(*groups: str) -> Decorator:
     config = click.option(
         "--config",
@@ -42,14 +51,7 @@ def settings_options(*groups: str) -> Decorator:
 
 inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each result.")
-output = click.option(
-    "-o",
-    "--output",
-    default="uaf-out",
-    metavar="DIR",
-    type=click.Path(path_type=Path),
-    help="Where the results go. Default: uaf-out.",
-)
+output = output_to("uaf-out")
 reporting = _combined(
     as_json,
     click.option("-q", "--quiet", is_flag=True, help="Print errors only."),

@@ -30,14 +30,14 @@ def sharpen(labels: Array, divergences: Array, neighborhood: Neighborhood, tempe
     return assignment.winners(prior, neighborhood.valid, assignment.TIE)
 
 
-def confidence(labels: Array, divergences: Array, neighborhood: Neighborhood, temperature: float) -> Array:
-    """The posterior of each pixel's label, given its own data, its window's data and its neighbours' labels."""
+def posterior(labels: Array, divergences: Array, neighborhood: Neighborhood, temperature: float) -> Array:
+    """(labels, z, y, x): given each pixel's own data, its window's data and its neighbours' labels."""
     own = assignment.costs(divergences, neighborhood, temperature, COST_CAP, averaged=False)
     cost = _OWN_WEIGHT * own + assignment.costs(divergences, neighborhood, temperature, COST_CAP)
     prior = _votes(labels, cost, _CONFIDENCE_PRIOR)
-    posterior = np.empty_like(prior)
-    assignment.advance(prior, prior, cost, neighborhood, 1.0, posterior, keep=0.0)
-    return np.take_along_axis(posterior, labels[None].clip(0), axis=0)[0].clip(0, 1).astype(np.float32)
+    odds = np.empty_like(prior)
+    assignment.advance(prior, prior, cost, neighborhood, 1.0, odds, keep=0.0)
+    return odds.clip(0, 1, out=odds).astype(np.float32, copy=False)
 
 
 def _votes(labels: Array, like: Array, strength: float) -> Array:

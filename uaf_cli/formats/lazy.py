@@ -50,6 +50,22 @@ class Transposed:
         return self.array[index[::-1]].T
 
 
+@dataclass(frozen=True)
+class Among:
+    """Where an array has one of some values."""
+
+    array: Any
+    values: tuple[int, ...]
+    dtype = np.dtype(bool)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.array.shape)
+
+    def __getitem__(self, index: tuple[slice, ...]) -> Array:
+        return np.isin(self.array[index], self.values)
+
+
 def everything(array: Any) -> Array:
     return np.asarray(array[(slice(None),) * len(array.shape)])
 

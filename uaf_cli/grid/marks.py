@@ -1,6 +1,7 @@
 """The pixels that a user has marked."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +18,11 @@ class Marks:
     #: Each one's class id, or else its colour as 0xRRGGBB.
     keys: Array
     are_colors: bool = False
+    #: Where shapes give any: the name of each key's class, and its colour.
+    names: Mapping[int, str] = field(default_factory=dict)
+    colors: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    #: Whether the keys mean nothing beyond their file, so that the names tell the classes.
+    are_names: bool = False
     warnings: tuple[str, ...] = ()
 
     def within(self, time: int, box: Box) -> "Marks":

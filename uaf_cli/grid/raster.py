@@ -39,6 +39,13 @@ class Light(NamedTuple):
     level: tuple[float, float] | None = None
 
 
+class Earlier(NamedTuple):
+    """The label map of the run that is being edited, and how many steps of editing that has behind it."""
+
+    labels: "Raster"
+    steps: int
+
+
 @dataclass(frozen=True)
 class Raster:
     #: Anything with `shape`, `dtype` and NumPy's basic slicing.
@@ -54,6 +61,7 @@ class Raster:
     #: Where one of these is 0, there is no data. A 2-D mask serves every slice.
     masks: tuple["Raster", ...] = ()
     marks: Marks | None = None
+    earlier: Earlier | None = None
     #: What the file calls its channels, and those that are read, if not all.
     channel_names: tuple[str, ...] = ()
     channels: tuple[int, ...] | None = None
@@ -191,7 +199,11 @@ class Raster:
         masks = tuple(mask.excerpt(part) for mask, part in self._masks_at(box))
         light = self.light._replace(gain=self.light.gain and self.light.gain.excerpt(box))
         marks = self.marks and self.marks.within(self.time, box)
-        return replace(self, data=data, axes="c" * len(values) + "zyx", time=0, masks=masks, light=light, marks=marks)
+        earlier = self.earlier and self.earlier._replace(
+            labels=replace(self.earlier.labels, time=self.time).excerpt(box)
+        )
+        axes = "c" * len(values) + "zyx"
+        return replace(self, data=data, axes=axes, time=0, masks=masks, light=light, marks=marks, earlier=earlier)
 
     def _masks_at(self, box: Box) -> list[tuple["Raster", Box]]:
         frames = [replace(mask, time=min(self.time, mask.length("t") - 1)) for mask in self.masks]

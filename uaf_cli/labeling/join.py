@@ -32,4 +32,6 @@ def join(labeled: Labeled, dictionary: Dictionary, open_faces: Array | None = No
         # A label that overrules the flow's has at most the probability which that one left over.
         is_kept = (to_final == to_final.min(axis=0))[labeled.rows, rows]
         confidence = np.where(is_kept, confidence, np.minimum(confidence, 1 - confidence))
-    return Labeled(rows, labeled.mended, confidence)
+    if (classes := labeled.classes) is not None:
+        classes = np.array([classes[to_final.argmin(axis=1) == row].sum(axis=0) for row in range(len(dictionary))])
+    return Labeled(rows, labeled.mended, confidence, classes=classes)

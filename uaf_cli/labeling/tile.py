@@ -50,6 +50,8 @@ class Labeled:
     confidence: Array | None = None
     #: Edge strengths, for joining regions.
     strengths: Array | None = None
+    #: (labels, z, y, x): the probability of each row.
+    classes: Array | None = None
 
     def with_marks(self, marks: Marks, dictionary: Dictionary) -> "Labeled":
         """Joining may have overruled them. Those without data stay so."""
@@ -58,6 +60,8 @@ class Labeled:
         self.rows[at] = np.where(has_data, dictionary.rows_of(marks), -1)
         if self.confidence is not None:
             self.confidence[at] = has_data
+        if self.classes is not None:
+            self.classes[(slice(None), *at)] = np.arange(len(dictionary))[:, None] == self.rows[at]
         return self
 
     def cropped(self, box: tuple[slice, ...]) -> "Labeled":
@@ -65,7 +69,7 @@ class Labeled:
             self.rows[box],
             self.mended[box],
             None if self.confidence is None else self.confidence[box],
-            None if self.strengths is None else self.strengths[(slice(None), *box)],
+            *(None if each is None else each[(slice(None), *box)] for each in (self.strengths, self.classes)),
         )
 
 

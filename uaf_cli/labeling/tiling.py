@@ -19,6 +19,7 @@ from uaf_cli.labeling.assign import assign, schedule_of
 from uaf_cli.labeling.refine import refine
 from uaf_cli.labeling.tile import Labeled, Tile
 from uaf_cli.progress import Progress
+from uaf_cli.settings.parts import Ratings
 
 NO_LABEL_FOR_PHASE = "the map has a phase that the dictionary has no label for; use one learned on all its phases"
 #: Features are made and dropped in blocks of about this many numbers, which the allocator still reuses...
@@ -39,7 +40,7 @@ def halo(how: Assignment) -> int:
 
 
 def tile_by_tile(
-    raster: Raster, region: Box, dictionary: Dictionary, probabilities: bool, side: int | None, progress: Progress
+    raster: Raster, region: Box, dictionary: Dictionary, ratings: Ratings, side: int | None, progress: Progress
 ) -> Labeled:
     how, shape = dictionary.assignment, size_of(region)
     size = even_size(shape, _tile_size(raster, dictionary))
@@ -48,8 +49,9 @@ def tile_by_tile(
     whole = Labeled(
         np.empty(shape, np.int16),
         np.zeros(shape, bool),
-        np.empty(shape, np.float32) if probabilities else None,
+        np.empty(shape, np.float32) if ratings.confidence else None,
         np.empty((3, *shape), np.float32) if how.dissolve else None,
+        np.zeros((len(dictionary), *shape), np.float32) if ratings.classes else None,
     )
 
     def fill(place: Box) -> None:
@@ -59,7 +61,7 @@ def tile_by_tile(
         present = _contenders(tile)
         if len(present) < len(dictionary):
             tile = replace(tile, divergences=tile.divergences[present])
-        part = refine(tile, assign(tile), probabilities).cropped(within(box, outer))
+        part = refine(tile, assign(tile), ratings).cropped(within(box, outer))
         whole.rows[place] = np.append(present, -1).astype(np.int16).take(part.rows, mode="wrap")
         if part.mended.any():
             whole.mended[place] = part.mended
@@ -67,6 +69,8 @@ def tile_by_tile(
             whole.confidence[place] = part.confidence
         if whole.strengths is not None:
             whole.strengths[(slice(None), *place)] = part.strengths
+        if whole.classes is not None:
+            whole.classes[(slice(None), *place)][present] = part.classes
 
     # With few tiles or little memory, the threads do better sharing each of them.
     threads = thread_count()

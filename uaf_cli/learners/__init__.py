@@ -1,10 +1,12 @@
 """Data and request in, dictionary out. Each way of learning is a module with a function `learn`, and a line here."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-from uaf_cli.dictionary import Dictionary
+from uaf_cli import labeling
+from uaf_cli.dictionary import Dictionary, as_points
 from uaf_cli.learners.base import Data, Learned
 from uaf_cli.progress import Progress
 from uaf_cli.settings import FLOW_METHODS, Settings
@@ -24,10 +26,34 @@ _DECIDED_BY = {"flattened": "flatten", "smoothed": "neighborhood"}
 
 
 def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
+    if isinstance(stored := data.prototypes, Dictionary) and asked.dictionary is not None:
+        if data.frames[0].earlier and not needs_whole_map(asked):
+            return Learned(stored, fixed=True)
+        if stored.edits:
+            return _edited(data, stored, asked, progress)
     learned = import_module(f"{__name__}.{_learner_for(data, asked)}").learn(data, asked, progress)
     if "sigma" in asked.given and (sigma := learned.chosen.get("sigma", asked.sigma)) != asked.sigma:
         learned.warnings.insert(0, f"--method {asked.method} sets sigma to {sigma:g}; use --method uaf to choose it")
     return learned
+
+
+def _edited(data: Data, stored: Dictionary, asked: Settings, progress: Progress) -> Learned:
+    """The user's options bear on the original, and its labels then go through the edits."""
+    assert stored.edits is not None
+    rated = replace(asked, class_probabilities=any(asked.ratings))
+    learned = learn(
+        replace(data, prototypes=stored.unedited, at_once=data.at_once and not data.is_marked), rated, progress
+    )
+    original = learned.dictionary
+    edits = stored.edits._replace(original=original)
+    dictionary = replace(stored, recipe=original.recipe, assignment=original.assignment, edits=edits)
+    if original.recipe != stored.recipe:
+        dictionary = replace(dictionary, points=as_points(stored, original.manifold))
+    labeled = [
+        labeling.edited(frame, frame.whole, part, dictionary, asked.ratings)
+        for frame, part in zip(data.frames, learned.labeled or [], strict=False)
+    ]
+    return replace(learned, dictionary=dictionary, labeled=labeled or None, regions=None)
 
 
 def _learner_for(data: Data, asked: Settings) -> str:

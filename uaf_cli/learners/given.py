@@ -52,7 +52,7 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
     assert sample.whole is not None
     flow = Flow(how.rho, implicit=how.solver == "implicit-euler", max_steps=asked.max_steps)
     outcome = coupled_flow(sample, points, flow, how.edge_aware, progress)
-    labeled = labeling.finish(sample.whole, outcome.labels, dictionary, asked.probabilities)
+    labeled = labeling.finish(sample.whole, outcome.labels, dictionary, asked.ratings)
     return replace(learned, stopped=outcome.stopped, history=outcome.history, labeled=[labeled])
 
 

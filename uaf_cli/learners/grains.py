@@ -56,7 +56,7 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
     if 2 * np.count_nonzero(sizes == 1) > max(sizes.sum(), 2):
         learned.warnings.append("most points are grains of their own; if that is noise, label without grains")
     learned.labeled = [Labeled(part, np.zeros(1, bool)) for part in np.append(-1, rows).astype(np.int32)[numbers]]
-    if asked.regions:
+    if asked.measures_regions:
         # Numbered as the labels are, by falling size.
         order = np.argsort(-sizes, kind="stable")
         region_map = np.append(0, np.argsort(order) + 1).astype(np.min_scalar_type(len(order)))[numbers]

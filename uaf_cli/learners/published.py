@@ -37,6 +37,6 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
         frames, sample, outcome, flow, asked, asked.keeps_prototypes, staged=False, duration=outcome.time
     )
     if sample.whole is not None:
-        learned.labeled = [labeling.finish(sample.whole, outcome.labels, learned.dictionary, asked.probabilities)]
+        learned.labeled = [labeling.finish(sample.whole, outcome.labels, learned.dictionary, asked.ratings)]
     is_exact = (asked.keeps_prototypes or not asked.merge) and not learned.dictionary.assignment.joins
     return learned if is_exact else learned.may_differ_from(asked.recorded_by)

@@ -1,7 +1,6 @@
 """From a labelled input to its objects: what says which pixels they are, and what is measured to find them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -29,18 +28,6 @@ _MOST_TRIED = 12
 
 #: From a time point and a box to the label map's ids there.
 Labels = Callable[[int, Box], Array]
-
-
-@dataclass
-class Counted(Result):
-    """A labelling and its objects."""
-
-    #: Like `labels`, with the objects' ids from 1, and 0 for the ground.
-    objects: Array = field(default_factory=partial(np.zeros, 0), repr=False)
-    #: The columns of their table. Row n describes the object with the id n + 1.
-    object_table: dict[str, Array] = field(default_factory=dict, repr=False)
-    #: What was counted: "bright", "dark", or labels, as in "label 2".
-    counted: str = ""
 
 
 def labels_in(result: Result, raster: Raster) -> Labels:
@@ -99,8 +86,8 @@ def _is_one_contrast(dictionary: Dictionary) -> bool:
 
 
 def _is_of_pixels(dictionary: Dictionary) -> bool:
-    """Whether it looks at each pixel's own colour, and no strokes have said what its labels are."""
-    is_marked = dictionary.recipe.pool is not None or dictionary.variants is not None
+    """Whether it looks at each pixel's own colour, and no strokes or edits have said what its labels are."""
+    is_marked = any(each is not None for each in (dictionary.recipe.pool, dictionary.variants, dictionary.edits))
     return not is_marked and not dictionary.recipe.raw and not dictionary.kind.reach
 
 

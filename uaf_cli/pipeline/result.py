@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,10 +15,14 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import in_pieces
 from uaf_cli.labeling.tile import Labeled
 from uaf_cli.learners.base import Learned
+from uaf_cli.pipeline.naming import named
 from uaf_cli.settings import Settings
 
 if TYPE_CHECKING:
     from uaf_cli.objects.table import Regions
+
+#: Enough to outlast the rounding to single precision.
+_LEAST_LEAD = 1e-5
 
 
 def mended_warning(count: int) -> str:
@@ -60,11 +64,11 @@ class Result(Summary):
     #: unit of `pixel_size`.
     regions: Array | None = field(default=None, repr=False)
     region_table: dict[str, Array] | None = field(default=None, repr=False)
-    #: What that table is made from.
-    measured: "Regions | None" = field(default=None, repr=False)
+    #: With `class_probabilities`: like `labels`, with a last axis for the rows of the dictionary.
+    class_probabilities: Array | None = field(default=None, repr=False)
 
     def with_regions(self, raster: Raster, region_map: Array, regions: "Regions") -> "Result":
-        return replace(self, regions=raster.arranged(region_map), region_table=regions.table(raster), measured=regions)
+        return replace(self, regions=raster.arranged(region_map), region_table=regions.table(raster))
 
 
 def result_of(
@@ -77,11 +81,27 @@ def result_of(
     confidences = [frame.confidence for frame in frames if frame.confidence is not None]
     probabilities = raster.arranged(np.stack(confidences)) if confidences else None
     result = Result(**vars(summary), labels=labels, probabilities=probabilities)
+    if asked.class_probabilities:
+        bands = [
+            np.moveaxis(class_bands(frame.classes, frame.rows, ids, summary.dictionary), 0, -1) for frame in frames
+        ]
+        result.class_probabilities = raster.arranged(np.stack(bands))
     if learned.regions is None:
         return result
     region_map, regions = learned.regions
     timings["regions"] = 0.0
     return result.with_regions(raster, region_map, replace(regions, labels=ids[regions.labels]))
+
+
+def class_bands(classes: Any, rows: Array, ids: Array, dictionary: Dictionary) -> Array:
+    """By the final rows, with the sum 1 on data and 0 elsewhere. Each pixel's own label is made the likeliest."""
+    final = dictionary.rows_by_id()[ids]
+    kept = np.flatnonzero(final >= 0)
+    bands, own = classes[kept[np.argsort(final[kept])]], final[rows][None].clip(0)
+    chosen = np.take_along_axis(bands, own, axis=0)
+    np.put_along_axis(bands, own, 0, axis=0)
+    np.put_along_axis(bands, own, np.maximum(chosen, bands.max(axis=0) + _LEAST_LEAD), axis=0)
+    return np.where(rows >= 0, bands / bands.sum(axis=0), np.float32(0))
 
 
 def _looked_up(table: Array, rows: Array) -> Array:
@@ -103,6 +123,7 @@ def summarise(
         dictionary = dictionary.counted(counts)
     else:
         dictionary, order = dictionary.by_falling_share(counts)
+    dictionary = named(dictionary, asked.names, raster.frames())
     ids = np.zeros(len(counts) + 1, dictionary.label_type)
     ids[order] = dictionary.ids
     if not counts.any():

@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from uaf_cli import labeling, learners
+from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError
 from uaf_cli.features import frames_for
 from uaf_cli.grid.memory import keep_freed_memory
 from uaf_cli.grid.raster import CachingRaster, Raster
 from uaf_cli.kernels.threads import limited_to
 from uaf_cli.learners.base import Data, Learned
+from uaf_cli.pipeline.naming import named
 from uaf_cli.pipeline.request import Request
 from uaf_cli.pipeline.result import Result, result_of
 from uaf_cli.placement import Placement
@@ -33,7 +35,7 @@ def run(raster: Raster, request: Request, placement: Placement, progress: Progre
             learned = learners.learn(data, asked, progress)
     with timed(timings, "label"), _guarded(asked.threads):
         result = _labelled(raster, frames, learned, request, timings, progress)
-    if not asked.regions or result.regions is not None:
+    if not asked.measures_regions or result.regions is not None:
         return result
     with timed(timings, "regions"), _guarded(asked.threads):
         return _with_regions(result, raster, frames, placement)
@@ -58,6 +60,26 @@ def learn(frames: Sequence[Raster], request: Request, progress: Progress) -> Lea
         return learners.learn(Data(frames, request.prototypes), request.settings, progress)
 
 
+def learn_together(rasters: Sequence[Raster], request: Request) -> Dictionary:
+    """One dictionary for several rasters in memory."""
+    if len({(raster.is_volume, raster.is_complex, max(raster.value_shape, (3,))) for raster in rasters}) > 1:
+        raise InputError("the images differ in their channels or axes; fit each kind on its own")
+    request = with_look(request, frames := [frame for each in rasters for frame in frames_for(each, request.settings)])
+    if request.chose_flattening:
+        frames = [frame for each in rasters for frame in frames_for(each, request.settings)]
+    return for_sharing(learn(frames, request, silent), request, frames)
+
+
+def for_sharing(learned: Learned, request: Request, frames: Sequence[Raster]) -> Dictionary:
+    """Numbered and named by the sample, since no one input's labels will do that."""
+    dictionary, names = learned.dictionary, request.settings.names
+    if not any(frame.marks for frame in frames) and request.settings.dictionary is None:
+        dictionary = dictionary.by_falling_share(dictionary.shares + 1e-12)[0]
+    elif names and any(frame.marks and frame.marks.are_names for frame in frames):
+        raise InputError("its shapes name their classes already; leave out --names, and rename them with uaf edit")
+    return named(replace(dictionary, shares=dictionary.shares / dictionary.shares.sum()), names, frames)
+
+
 def _labelled(
     raster: Raster,
     frames: list[Raster],
@@ -68,7 +90,7 @@ def _labelled(
 ) -> Result:
     dictionary, asked = learned.dictionary, request.settings
     parts = learned.labeled or [
-        labeling.label(frame, frame.whole, dictionary, asked.probabilities, asked.tile, progress)
+        labeling.label(frame, frame.whole, dictionary, asked.ratings, asked.tile, progress)
         for frame in map(dictionary.kind.prepared, frames)
     ]
     result = result_of(raster, parts, learned, asked, timings)

@@ -16,6 +16,7 @@ from uaf_cli.pipeline.request import Request
 from uaf_cli.pipeline.running import learn, looked_at
 from uaf_cli.progress import Progress, silent
 from uaf_cli.scoring import matched_iou
+from uaf_cli.settings.parts import Ratings
 
 #: With the input, they fill a sheet of three by three.
 MOST_TRIALS = 8
@@ -61,7 +62,7 @@ def trials_of(raster: Raster, box: Box, request: Request, known: Array | None, p
         dictionary = learn(frames, own, silent).dictionary
         ids = np.append(np.argsort(np.argsort(-dictionary.shares, kind="stable")) + 1, 0)
         return Trial(
-            wanted | options, ids[labeling.label(frames[raster.time], box, dictionary, False).rows], len(dictionary)
+            wanted | options, ids[labeling.label(frames[raster.time], box, dictionary, Ratings()).rows], len(dictionary)
         )
 
     trials = [tried(chosen)]

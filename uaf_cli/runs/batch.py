@@ -15,7 +15,7 @@ from uaf_cli.inputs.prototypes import request_for
 from uaf_cli.outputs import results
 from uaf_cli.outputs.results import Report
 from uaf_cli.pipeline.request import Request
-from uaf_cli.progress import Progress
+from uaf_cli.progress import Progress, silent
 from uaf_cli.runs import reuse
 from uaf_cli.runs.inputs import SHARED_STEM, find_sources
 from uaf_cli.runs.reading import watching
@@ -26,7 +26,7 @@ from uaf_cli.stored.runs import finished_run
 #: Larger label maps are not read back to count their regions.
 _MOST_PIXELS_TO_RECOUNT = 2**26
 #: What the tables of all inputs need of each one's record.
-_SUMMED_UP = ("labels", "pixel_size", "true_size", "outputs", "axes", "shape", "objects", "warnings")
+_SUMMED_UP = ("labels", "pixel_size", "length_unit", "true_size", "outputs", "axes", "shape", "objects", "warnings")
 
 
 def label_all(
@@ -48,18 +48,12 @@ def label_all(
         settings = replace(settings, **{name: record[name] for name in ("mask", "init", "dictionary", "strokes")})
     if not (sources := on_found(*find_sources(inputs, output, settings))):
         return
-    summarise = bool(settings.stack) or [source.path for source in sources] != [Path(inputs[0])]
+    is_many = bool(settings.stack) or [source.path for source in sources] != [Path(inputs[0])]
+    summarise = is_many or bool(settings.names)
     # A bad dictionary is one fault, not one for each input.
     request = request_for(replace(settings, shared_dictionary=settings.shares_dictionary(sources)))
     require_writable(output)
     reports: dict[Source, Report] = {}
-
-    def note(source: Source, report: Report) -> None:
-        reports[source] = report
-        if report.status != "large":
-            on_report(report)
-            report.record = {key: report.record.get(key) for key in _SUMMED_UP}
-
     shared = output / f"{SHARED_STEM}.prototypes.json"
     shares = request.settings.shared_dictionary and settings.dictionary is None
     common = reuse.common_to(settings.flags(), request.prototypes)
@@ -70,8 +64,6 @@ def label_all(
     if shares:
         request = request_for(settings.applying(str(shared)))
         common = reuse.common_to(settings.flags(), request.prototypes)
-    if learners.needs_whole_map(request.settings):
-        request = replace(request, settings=replace(request.settings, tile=None))
     settings = request.settings
     for source in sources if settings.skip_existing else []:
         earlier = finished_run(source.output("run.json"))
@@ -81,36 +73,65 @@ def label_all(
             and reuse.is_reusable(source, earlier, settings, common)
         ):
             clear_drafts(source.folder, source.stem)
-            note(source, Report(source, "skipped", earlier, warnings=reuse.skipping(earlier, common)))
-
+            _note(
+                reports, on_report, source, Report(source, "skipped", earlier, warnings=reuse.skipping(earlier, common))
+            )
     waiting = [source for source in sources if source not in reports]
-    if settings.tile is None and len(waiting) == 1 and not settings.scheduler:
-        note(
-            waiting[0],
-            reporting(waiting[0], partial(label_in_memory, waiting[0], request, common, summarise, progress)),
-        )
+    reports |= label_each(waiting, request, common, summarise, on_report, progress)
+    if is_many or reports[sources[0]].status != "failed":
+        write_tables(output, [reports[source] for source in sources], summarise, settings.counts)
+
+
+def label_each(
+    sources: Sequence[Source],
+    request: Request,
+    common: dict[str, Any],
+    count_regions: bool,
+    on_report: Callable[[Report], None],
+    progress: Progress,
+) -> dict[Source, Report]:
+    """In memory and side by side where they fit, and else one by one in tiles."""
+    if learners.needs_whole_map(request.settings):
+        request = replace(request, settings=replace(request.settings, tile=None))
+    settings, reports = request.settings, dict[Source, Report]()
+    note = partial(_note, reports, on_report)
+    if settings.tile is None and len(sources) == 1 and not settings.scheduler:
+        note(sources[0], _label_task(request, common, count_regions, sources[0], progress))
     elif settings.tile is None:
         from uaf_cli.scale.executors import ITEMS_FOR_PROCESSES, run_tasks
 
-        task = partial(_label_task, request, common, summarise)
-        run_tasks(task, waiting, settings, note, len(waiting) >= ITEMS_FOR_PROCESSES, _killed)
-    for source in waiting:
+        task = partial(_label_task, request, common, count_regions)
+        run_tasks(task, sources, settings, note, len(sources) >= ITEMS_FOR_PROCESSES, _killed)
+    for source in sources:
         if source not in reports or reports[source].status == "large":
             from uaf_cli.runs.tiled import label_in_tiles
 
             note(source, reporting(source, partial(label_in_tiles, source, request, common, progress)))
+    return reports
+
+
+def write_tables(output: Path, reports: Sequence[Report], summarise: bool, counts: bool) -> None:
     if summarise:
         from uaf_cli.outputs.summary_table import write_summary
 
-        write_summary(output / "summary.csv", (_with_counts(reports[source]) for source in sources))
-    if settings.counts and (summarise or reports[sources[0]].status != "failed"):
+        write_summary(output / "summary.csv", map(_with_counts, reports))
+    if counts:
         from uaf_cli.outputs.object_tables import write_object_tables
 
-        write_object_tables(output, [reports[source] for source in sources])
+        write_object_tables(output, reports)
 
 
-def _label_task(request: Request, common: dict[str, Any], count_regions: bool, source: Source) -> Report:
-    return reporting(source, partial(label_in_memory, source, request, common, count_regions))
+def _note(reports: dict[Source, Report], on_report: Callable[[Report], None], source: Source, report: Report) -> None:
+    reports[source] = report
+    if report.status != "large":
+        on_report(report)
+        report.record = {key: report.record.get(key) for key in _SUMMED_UP}
+
+
+def _label_task(
+    request: Request, common: dict[str, Any], count_regions: bool, source: Source, progress: Progress = silent
+) -> Report:
+    return reporting(source, partial(label_in_memory, source, request, common, count_regions, progress))
 
 
 def _killed(source: Source) -> Report:

@@ -163,6 +163,9 @@ def view_of(path: Path, z: int | None, time: int) -> tuple[View, Path]:
     watched = watched_by(settings.get("method"))
     steps = range(1, every * len(values) + 1, every)
     view = View(replace(label_map, time=time), dictionary, open_input, z, steps, values, watched, _scale_in(record))
+    match record.get("channels"):
+        case {"names": list(names), "white": int(white) | float(white)}:
+            view.channels, view.white = list(map(str, names)), white
     if table := record["outputs"].get("region_table"):
         view.read_sizes = partial(read_region_sizes, path.parent / str(table), time)
     return view, source

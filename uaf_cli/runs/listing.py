@@ -25,10 +25,10 @@ _INPUTS, _MAPS = ("|".join(map(re.escape, ends)) for ends in (INPUT_ENDINGS, (*M
 _INPUT_ENDING = re.compile(rf"(\.ome|\.(img|dat|raw|bil|bip|bsq)(?=\.hdr))?\.({_INPUTS})$", re.IGNORECASE)
 _PICTURES = "|".join([*STYLES, "features", "try"])
 _OUTPUT_NAME = re.compile(
-    rf"(.+)\.((labels|probabilities|regions|objects)\.({_MAPS})|({_PICTURES})(\.[zt]\d+)*\.png|features\.npz)"
+    rf"(.+)\.((labels|probabilities|regions|objects|classes)\.({_MAPS})|({_PICTURES})(\.[zt]\d+)*\.png|features\.npz)"
 )
 _RECORDS = re.compile(
-    r"(\.run\.json|\.prototypes\.json|\.regions\.csv|objects\.csv|counts\.csv|summary\.csv|\.try-\d\.yaml)$"
+    r"(\.run\.json|\.prototypes\.json|\.(regions|slices)\.csv|\.geojson|objects\.csv|counts\.csv|summary\.csv|\.try-\d\.yaml)$"
 )
 
 

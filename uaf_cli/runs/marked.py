@@ -9,9 +9,10 @@ from uaf_cli import formats
 from uaf_cli.errors import SettingsError
 from uaf_cli.files.sidecars import is_plain_folder
 from uaf_cli.files.source import Source
+from uaf_cli.formats.shapes import holds_shapes
 from uaf_cli.runs.listing import made_from, stem_of
 
-_ADDITION = r"[\W_]+(strokes?|marks|scribbles?|labels|annotations?)"
+_ADDITION = r"[\W_]+(strokes?|marks|scribbles?|labels|annotations?|roi(s|set)?)"
 
 
 def with_their_strokes(sources: Sequence[Source], name: str | None, output: Path) -> list[Source]:
@@ -23,16 +24,19 @@ def with_their_strokes(sources: Sequence[Source], name: str | None, output: Path
     if any(source.path.resolve().parent == root.resolve() for source in sources):
         # Beside the images, only the addition tells them apart.
         files = [
-            file for file in files if re.search(f"{_ADDITION}$", stem_of(file), re.IGNORECASE) and not made_from(file)
+            file for file in files if re.search(f"{_ADDITION}$", _stem_of(file), re.IGNORECASE) and not made_from(file)
         ]
     places = {file.resolve() for file in files}
     sources = [source for source in sources if source.path.resolve() not in places] or sources
     if len(sources) == 1 and not is_plain_folder(root):
         return [replace(sources[0], strokes=root)]
     owners: dict[Source, Path] = {}
-    for file in files:
+    for file in sorted(files, key=holds_shapes):
         is_nested = root not in (file, file.parent)
         owner = _owner_of(file, sources, output / file.parent.relative_to(root) if is_nested else None)
+        if owner in owners and holds_shapes(file) and not holds_shapes(owners[owner]):
+            # Tools keep their shapes beside the picture that they make of them.
+            continue
         if owner in owners:
             raise SettingsError(f"{file} and {owners[owner]} are both strokes for {owner.name}; keep one")
         if owner is not None:
@@ -52,13 +56,18 @@ def _images_in(folder: Path) -> Iterator[Path]:
     for entry in sorted(entry for entry in folder.iterdir() if not entry.name.startswith(".")):
         if is_plain_folder(entry) and not entry.is_symlink():
             yield from _images_in(entry)
-        elif formats.format_in_folder(entry):
+        elif formats.format_in_folder(entry) or holds_shapes(entry):
             yield entry
+
+
+def _stem_of(file: Path) -> str:
+    """QuPath keeps the image's ending in the name."""
+    return stem_of(file.with_suffix("") if holds_shapes(file) else file)
 
 
 def _owner_of(file: Path, sources: Sequence[Source], folder: Path | None) -> Source | None:
     """`folder` is where its input's outputs go, if that is known. An input of the very same name comes first."""
-    stem, near = stem_of(file), [source for source in sources if folder in (source.folder, None)]
+    stem, near = _stem_of(file), [source for source in sources if folder in (source.folder, None)]
     bare = re.sub(f"{_ADDITION}$", "", stem, flags=re.IGNORECASE)
     fitting = [source for source in near if source.stem == stem] or [source for source in near if source.stem == bare]
     if len(fitting) > 1:

@@ -29,7 +29,7 @@ from uaf_cli.stored.runs import finished_run, input_of
 log = logging.getLogger(__name__)
 
 _INGREDIENTS = ("input", "mask", "strokes", "dictionary")
-_NOT_OF_LEARNING = ("regions", "probabilities", *options_in("tiles", "objects"))
+_NOT_OF_LEARNING = {*options_in("tiles", "objects", "outputs")} - {"names"}
 
 
 def common_to(flags: Mapping[str, Any], prototypes: Dictionary | Array | None) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from uaf_cli.files.writing import write_file
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.scatter import scattered_boxes
 from uaf_cli.pipeline.request import Request
-from uaf_cli.pipeline.running import learn, with_look
+from uaf_cli.pipeline.running import for_sharing, learn, with_look
 from uaf_cli.progress import Progress
 from uaf_cli.runs import reuse
 from uaf_cli.runs.reading import Reading
@@ -25,6 +25,7 @@ from uaf_cli.runs.single import open_source
 from uaf_cli.stored.prototypes import prototypes_text
 
 log = logging.getLogger(__name__)
+Item = TypeVar("Item")
 
 #: The dictionary is learned on at most this many inputs, and on this many samples from them in all.
 MOST_INPUTS = 1000
@@ -37,9 +38,7 @@ def learn_shared(
     sources: Sequence[Source], request: Request, common: dict[str, Any], path: Path, progress: Progress
 ) -> bool:
     """Write the dictionary to `path`. Inputs that cannot be read are left out; False if none can."""
-    chosen = [
-        sources[number] for number in np.unique(np.linspace(0, len(sources) - 1, MOST_INPUTS).round().astype(int))
-    ]
+    chosen = spread_over(sources)
     chosen += [source for source in sources if source.strokes and source not in chosen]
     kinds: dict[tuple[object, ...], tuple[Request, list[Raster]]] = {}
     peaks: dict[tuple[object, ...], list[float]] = {}
@@ -49,7 +48,7 @@ def learn_shared(
             with naming(source.path):
                 image, own = open_source(source, request)
                 frames = frames_for(image.raster, own.settings)
-                parts = _excerpts(frames, MOST_SAMPLES // len(chosen))
+                parts = excerpts(frames, MOST_SAMPLES // len(chosen))
         except InputError:
             if source.strokes:
                 raise
@@ -90,21 +89,24 @@ def learn_shared(
         )
     with naming(name := request.settings.strokes or path):
         learned = learn(rasters, request, progress)
-    dictionary = learned.dictionary
+        dictionary = for_sharing(learned, request, rasters)
     for warning in learned.warnings:
         log.warning("%s: %s", name, warning)
-    if not any(raster.marks for raster in rasters):
-        dictionary = dictionary.by_falling_share(dictionary.shares + 1e-12)[0]
     origin = reuse.learned_from(readings, path.parent, common) | {"labels": reuse.checksum_of_labels(dictionary)}
-    write_file(path, prototypes_text(replace(dictionary, shares=dictionary.shares / dictionary.shares.sum()), origin))
+    write_file(path, prototypes_text(dictionary, origin))
     return True
+
+
+def spread_over(inputs: Sequence[Item]) -> list[Item]:
+    places = np.linspace(0, len(inputs) - 1, min(len(inputs), MOST_INPUTS))
+    return [inputs[number] for number in places.round().astype(int)]
 
 
 def _peak(raster: Raster) -> float:
     return float(np.abs(raster.read(raster.whole, (2, 2, 2))[0]).max())
 
 
-def _excerpts(frames: list[Raster], samples: int) -> list[Raster]:
+def excerpts(frames: list[Raster], samples: int) -> list[Raster]:
     """Copies in memory of parts from all over the time points, with about this many samples together."""
     raster = frames[0]
     pixels = samples // int(np.prod(raster.value_shape))

@@ -1,7 +1,8 @@
 """One input, from its file to its outputs."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from uaf_cli.files.image import Image
 from uaf_cli.files.source import Source
 from uaf_cli.files.writing import drafting
 from uaf_cli.formats import write_map
-from uaf_cli.grid.raster import Raster
+from uaf_cli.grid.arrays import Array, Box
+from uaf_cli.grid.raster import Earlier, Raster
 from uaf_cli.inputs.adjusting import above_data_bar
 from uaf_cli.inputs.images import open_image
 from uaf_cli.kernels.threads import limited_to
@@ -25,6 +27,7 @@ from uaf_cli.pipeline.request import Request
 from uaf_cli.pipeline.running import run
 from uaf_cli.progress import Progress, silent, timed
 from uaf_cli.runs.reading import Reading, watching
+from uaf_cli.settings.parts import ReadOptions
 
 #: Zarr is made for tiles, so they start earlier there.
 _MOST_ZARR_PIXELS = 2**24
@@ -46,6 +49,12 @@ def open_source(source: Source, request: Request) -> tuple[Image, Request]:
         from uaf_cli.inputs.strokes import with_strokes
 
         image = with_strokes(image, source.strokes)
+    if source.earlier is not None:
+        path, steps = source.earlier
+        labels = open_image(path, ReadOptions(axes=image.raster.map_axes, tile=request.settings.tile)).raster
+        if labels.shape != image.raster.shape:
+            raise InputError(f"{path} has another shape; label the image again")
+        image = replace(image, raster=replace(image.raster, earlier=Earlier(labels, steps)))
     if request.settings.counts and request.settings.crop is None:
         image = above_data_bar(image)
     return image, request.for_file(image.implied)
@@ -84,14 +93,21 @@ def _labelled(
     written = Raster(result.labels, axes)
     preview = written.stored(written.middle_slice)[0, 0]
     with drafting(source.folder, source.stem) as drafts:
+        asked, dictionary = request.settings, result.dictionary
         for kind in results.MAP_KINDS:
-            if (values := getattr(result, kind)) is not None:
+            if (values := getattr(result, kind)) is not None and (kind != "regions" or asked.regions):
                 for name in results.map_names(source.stem, kind, image, values.dtype):
-                    write_map(drafts.path(name), values, image)
-        if result.measured is not None:
-            from uaf_cli.outputs.region_table import write_region_table
+                    write_map(drafts.path(name), values, results.for_map(kind, image, dictionary))
+        if result.class_probabilities is not None:
+            from uaf_cli.formats.tiff.writing import write_bands
 
-            write_region_table(drafts.path(f"{source.stem}.regions.csv"), result.measured, image)
+            bands = np.moveaxis(result.class_probabilities, -1, -3)
+            write_bands(drafts.path(f"{source.stem}.classes.tif"), bands, image, dictionary.legend)
+        if result.region_table is not None:
+            from uaf_cli.outputs.measured import draft_measured
+
+            ids = Raster(result.regions, axes)
+            draft_measured(drafts, source.stem, "regions", ids, result.region_table, image, dictionary, asked)
         objects = None
         if request.settings.counts:
             from uaf_cli.pipeline.counting import labels_in
@@ -99,11 +115,13 @@ def _labelled(
 
             with timed(result.timings, "count"), limited_to(request.settings.threads):
                 frames, labels = frames_for(image.raster, result.settings), labels_in(result, image.raster)
-                objects = draft_objects(drafts, source.stem, image, frames, result.dictionary, labels, result.settings)
-        parts = ((frame.time, frame.whole, frame.stored(frame.whole)[0]) for frame in written.frames())
-        areas = results.areas_of(image, parts, int(result.dictionary.ids.max()))
+                objects = draft_objects(drafts, source.stem, image, frames, dictionary, labels, result.settings, asked)
+
+        def parts() -> Iterator[tuple[int, Box, Array]]:
+            return ((frame.time, frame.whole, frame.stored(frame.whole)[0]) for frame in written.frames())
+
         record = results.finish_outputs(
-            drafts, source, image, result, preview, regions, areas, reading.for_record(common), objects
+            drafts, source, image, result, preview, regions, parts, reading.for_record(common), objects
         )
     if (unfinished := source.output("unfinished")).exists():
         from uaf_cli.scale.tile_store import TileStore

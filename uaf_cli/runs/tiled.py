@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,7 +14,7 @@ from uaf_cli.clustering.statistics import sizes
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.files.source import Source
 from uaf_cli.files.writing import drafting
-from uaf_cli.grid.arrays import Array, Triple
+from uaf_cli.grid.arrays import Array, Box, Triple
 from uaf_cli.grid.boxes import per_axis, tiling
 from uaf_cli.grid.raster import Light, Raster
 from uaf_cli.kernels.threads import limited_to
@@ -63,10 +63,11 @@ class TileJob:
         """Label and store a tile; returns each row's pixel count, and last the count of mended values."""
         number, time, box = tile
         frame = replace(self.raster, time=time, light=self.lights[time])
-        labeled = label_tile(frame, box, self.dictionary, self.request.settings.probabilities)
+        labeled = label_tile(frame, box, self.dictionary, self.request.settings.ratings)
         counts = np.append(sizes(labeled.rows, len(self.dictionary)), np.count_nonzero(labeled.mended))
         arrays = {"counts": counts, "rows": labeled.rows.astype(np.int8 if len(self.dictionary) < 128 else np.int16)}
-        self.store.save(number, arrays | ({} if labeled.confidence is None else {"confidence": labeled.confidence}))
+        rated = {"confidence": labeled.confidence, "classes": labeled.classes}
+        self.store.save(number, arrays | {name: values for name, values in rated.items() if values is not None})
         return counts
 
     @property
@@ -128,24 +129,28 @@ def _labelled(reading: Reading, request: Request, common: dict[str, Any], progre
     with drafting(source.folder, source.stem) as drafts:
         with timed(timings, "assemble"), limited_to(settings.threads):
             preview = assemble(
-                drafts, source.stem, image, store, tiles, ids, is_large(image), settings.probabilities, settings
+                drafts, source.stem, image, store, tiles, ids, summary.dictionary, is_large(image), settings, settings
             )
-        if settings.regions:
+        if settings.measures_regions:
             with timed(timings, "regions"), limited_to(settings.threads):
                 measuring = partial(_regions_of, frames, summary.dictionary, store, tiles, ids, image.gauge)
-                assemble_regions(drafts, source.stem, image, tiles, measuring)
+                assemble_regions(drafts, source.stem, image, tiles, measuring, summary.dictionary, settings)
         objects = None
         if settings.counts:
             from uaf_cli.runs.counting import draft_objects
 
             with timed(timings, "count"), limited_to(settings.threads):
                 labels = partial(stored_labels, store, tiles, ids)
-                objects = draft_objects(drafts, source.stem, image, frames, summary.dictionary, labels, settings, tiles)
-        parts = ((time, box, ids[store.finished(number, "rows")]) for number, time, box in tiles)
-        areas = results.areas_of(image, parts, int(summary.dictionary.ids.max()))
+                objects = draft_objects(
+                    drafts, source.stem, image, frames, summary.dictionary, labels, settings, settings, tiles
+                )
+
+        def parts() -> Iterator[tuple[int, Box, Array]]:
+            return ((time, box, ids[store.finished(number, "rows")]) for number, time, box in tiles)
+
         checksums.result()
         record = results.finish_outputs(
-            drafts, source, image, summary, preview, None, areas, reading.for_record(common), objects
+            drafts, source, image, summary, preview, None, parts, reading.for_record(common), objects
         )
     store.discard()
     return Report(source, "done", record, warnings=record["warnings"])

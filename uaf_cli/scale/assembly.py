@@ -11,21 +11,24 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from uaf_cli.dictionary import Dictionary
 from uaf_cli.files.image import Image
 from uaf_cli.files.writing import Drafts, writing_to
 from uaf_cli.formats import write_map
 from uaf_cli.formats.arrays.npy import MappedArray
 from uaf_cli.formats.arrays.zarr_store import create_zarr, open_for_writing
+from uaf_cli.formats.tiff.writing import write_bands
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.boxes import size_of, within
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import each
 from uaf_cli.objects.table import Regions
 from uaf_cli.outputs import results
-from uaf_cli.outputs.region_table import write_region_table
+from uaf_cli.outputs.measured import draft_measured
+from uaf_cli.pipeline.result import class_bands
 from uaf_cli.scale.executors import run_tasks
 from uaf_cli.scale.tile_store import TileStore
-from uaf_cli.settings.parts import Workers
+from uaf_cli.settings.parts import OutputOptions, Workers
 
 PREVIEW_SIDE = 2048
 #: Writing one tile takes little longer than handing out a task, so many tiles share one.
@@ -76,8 +79,9 @@ def assemble(
     store: TileStore,
     tiles: Sequence[TilePlace],
     ids: Array,
+    dictionary: Dictionary,
     large: bool,
-    probabilities: bool,
+    asked: OutputOptions,
     workers: Workers,
 ) -> Array:
     """Draft the maps, and return a reduced copy of the labels of the middle slice."""
@@ -91,7 +95,8 @@ def assemble(
         for place, part in parts:
             preview[place] = part
 
-    for kind in ("labels", "probabilities") if probabilities else ("labels",):
+    for kind in ("labels", "probabilities") if asked.probabilities else ("labels",):
+        image = results.for_map(kind, replace(image, legend=()), dictionary)
         table, dtype = (ids, ids.dtype) if kind == "labels" else (None, np.dtype(np.float32))
         path = drafts.path(results.map_names(stem, kind, image, dtype, large)[0])
         copying = _Copying(store, table, path, raster.map_axes, middle, step)
@@ -103,25 +108,49 @@ def assemble(
         target = _scratch(path.with_name("scratch"), raster.shape, dtype)
         show(tiles, replace(copying, target=target)(tiles))
         write_map(path, target if path.suffix == ".tif" else target[...], image)
+    if asked.class_probabilities:
+        _assemble_classes(drafts.path(f"{stem}.classes.tif"), image, store, tiles, ids, dictionary)
     return preview
 
 
-def assemble_regions(
-    drafts: Drafts, stem: str, image: Image, tiles: Sequence[TilePlace], measure: Callable[[MappedArray], Regions]
+def _assemble_classes(
+    path: Path, image: Image, store: TileStore, tiles: Sequence[TilePlace], ids: Array, dictionary: Dictionary
 ) -> None:
-    """Draft the map that `measure` fills, and the table."""
-    path = drafts.path(f"{stem}.regions.tif")
-    region_map = scratch_map(path, (image.raster.length("t"), *image.raster.grid))
+    shape, axes = image.raster.shape, image.raster.map_axes
+    target = _scratch(path.with_name("scratch"), (*shape[:-2], len(dictionary), *shape[-2:]), np.dtype(np.float32))
+    for number, time, box in tiles:
+        bands = class_bands(store.finished(number, "classes"), store.finished(number, "rows"), ids, dictionary)
+        spans = [dict(zip("tzyx", (slice(time, time + 1), *box), strict=True))[axis] for axis in axes]
+        arranged = image.raster.arranged(np.moveaxis(bands, 0, -1)[None])
+        target[(*spans[:-2], slice(None), *spans[-2:])] = np.moveaxis(arranged, -1, -3)
+    write_bands(path, target, image, dictionary.legend)
+
+
+def assemble_regions(
+    drafts: Drafts,
+    stem: str,
+    image: Image,
+    tiles: Sequence[TilePlace],
+    measure: Callable[[MappedArray], Regions],
+    dictionary: Dictionary,
+    asked: OutputOptions,
+) -> None:
+    """Draft the map that `measure` fills, with its table or polygons."""
+    region_map = scratch_map(drafts.folder / "ids", (image.raster.length("t"), *image.raster.grid))
     regions = measure(region_map)
-    target = write_id_map(path, region_map, np.min_scalar_type(len(regions.labels)), image, tiles)
-    for name in results.map_names(stem, "regions", image, target.dtype)[1:]:
-        write_map(drafts.path(name), target[...], image)
-    write_region_table(drafts.path(f"{stem}.regions.csv"), regions, image)
+    if asked.regions:
+        target = write_id_map(
+            drafts.path(f"{stem}.regions.tif"), region_map, np.min_scalar_type(len(regions.labels)), image, tiles
+        )
+        for name in results.map_names(stem, "regions", image, target.dtype)[1:]:
+            write_map(drafts.path(name), target[...], image)
+    ids, blank = Raster(region_map, "tzyx"), partial(scratch_map, drafts.folder / "pieces")
+    draft_measured(drafts, stem, "regions", ids, regions.table(image.raster), image, dictionary, asked, blank)
 
 
-def scratch_map(beside: Path, shape: tuple[int, ...]) -> MappedArray:
+def scratch_map(path: Path, shape: tuple[int, ...]) -> MappedArray:
     """For ids, on disk."""
-    return _scratch(beside.with_name("ids"), shape, np.dtype(np.uint32))
+    return _scratch(path, shape, np.dtype(np.uint32))
 
 
 def write_id_map(

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from uaf_cli.clustering.join_cost import FIRST_JOIN_COST, JoinCost
-from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Assignment, Dictionary, Unjoined, Variants
+from uaf_cli.dictionary import ASSIGNMENT_OPTIONS, Assignment, Dictionary, Edits, Merge, Split, Unjoined, Variants
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import Recipe, kind_of
 from uaf_cli.features.bands import BandWeights
@@ -23,7 +23,7 @@ from uaf_cli.manifolds.euclidean import Euclidean
 from uaf_cli.settings import OPTIONS, parsed
 from uaf_cli.settings.parts import MOST_LABELS
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 MOST_BYTES = 2**28
 LARGEST_ID = 65535
 MOST_GRAINS = 2**24
@@ -37,24 +37,37 @@ def prototypes_text(dictionary: Dictionary, learned_from: dict[str, Any] | None 
 
 def prototypes_pieces(dictionary: Dictionary, learned_from: dict[str, Any] | None = None) -> Iterator[str]:
     """The file's text bit by bit, since that of a million grains would take gigabytes."""
+    record = {"format_version": FORMAT_VERSION, **_record_of(dictionary)}
+    yield from json_pieces(record | ({"learned_from": learned_from} if learned_from else {}))
+    yield "\n"
+
+
+def _record_of(dictionary: Dictionary) -> dict[str, Any]:
     starts = range(0, len(dictionary), _LABELS_AT_ONCE)
     labels = (label for start in starts for label in _labels_of(dictionary, slice(start, start + _LABELS_AT_ONCE)))
     features = asdict(dictionary.recipe)
     record = {
-        "format_version": FORMAT_VERSION,
         "manifold": features.pop("manifold"),
         "features": features,
         "assignment": asdict(dictionary.assignment),
         "labels": labels,
     }
+    if dictionary.edits is not None:
+        original = _record_of(replace(dictionary.unedited, names=None))
+        record["original"] = {part: original[part] for part in ("labels", "unjoined") if part in original}
+        record["edits"] = [
+            {"merge": step.label, "into": step.into}
+            if isinstance(step, Merge)
+            else {"split": step.label, "by": _record_of(step.by)}
+            for step in dictionary.edits.steps
+        ]
     if dictionary.unjoined is not None:
         points, penalties = dictionary.unjoined
         record["unjoined"] = [
             entry | ({"penalty": float(penalty)} if penalties.any() else {})
             for entry, penalty in zip(dictionary.manifold.to_entries(points), penalties, strict=True)
         ]
-    yield from json_pieces(record | ({"learned_from": learned_from} if learned_from else {}))
-    yield "\n"
+    return record
 
 
 def _labels_of(dictionary: Dictionary, part: slice) -> list[dict[str, Any]]:
@@ -187,7 +200,27 @@ def _dictionary_from(record: Any) -> Dictionary:
         variants = Variants(manifold.from_entries(list(itertools.chain(*lists))), owners) if has_variants else None
     names = tuple(str(label.get("name") or "") for label in labels)
     dictionary = Dictionary(recipe, how, points, np.array(ids), shares, colors, penalties, unjoined, variants, means)
-    return replace(dictionary, names=names if any(names) else None)
+    edits = _edits_from(record, set(ids)) if "edits" in record else None
+    return replace(dictionary, names=names if any(names) else None, edits=edits)
+
+
+def _edits_from(record: dict[str, Any], ids: set[int]) -> Edits:
+    common = {part: record[part] for part in ("format_version", "manifold", "features", "assignment")}
+    with _reading("the edits must lead from the ids of the original to those of the labels"):
+        original, steps = _dictionary_from({**record["original"], **common}), list[Merge | Split]()
+        present = set(original.ids.tolist())
+        for step in record["edits"]:
+            if "merge" in step:
+                steps.append(Merge(step["merge"], step["into"]))
+                present.remove(step["merge"])
+                _require(step["into"] in present)
+            else:
+                by = _dictionary_from({**step["by"], "format_version": record["format_version"]})
+                steps.append(Split(step["split"], by))
+                _require(present & set(by.ids.tolist()) == {step["split"]} and by.edits is None)
+                present.update(by.ids.tolist())
+        _require(present == ids and original.edits is None)
+    return Edits(original, tuple(steps))
 
 
 def _assignment_from(stored: dict[str, Any], version: int) -> Assignment:

@@ -13,7 +13,6 @@ from uaf_cli.features import DataKind, Field, kind_for
 from uaf_cli.features.pooled import Pooled
 from uaf_cli.flow.assignment import nearest
 from uaf_cli.grid.arrays import Points, columns
-from uaf_cli.grid.marks import SAME_COLOR
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import levelled
 from uaf_cli.labeling.assign import RELATIVE_RHO, assign
@@ -26,7 +25,7 @@ from uaf_cli.learners.steps.windows import gather_windows
 from uaf_cli.learners.strokes.examples import Classes, Examples, classes_in, examples_of
 from uaf_cli.learners.strokes.variants import variants_of
 from uaf_cli.learners.strokes.weighing import Weighing, held_out, weigh
-from uaf_cli.palette import false_colors
+from uaf_cli.palette import unused_colors
 from uaf_cli.progress import Progress
 from uaf_cli.settings import Settings
 
@@ -99,11 +98,10 @@ def _dictionary(kind: DataKind, how: Assignment, classes: Classes, means: Points
     """Labels beyond the marked classes get the next ids, and the first colours that are unlike theirs."""
     count, others = means.shape[1], means.shape[1] - len(classes.ids)
     ids = np.append(classes.ids, classes.ids.max() + 1 + np.arange(others))
-    palette = false_colors(4 * count if others else 0)
-    taken = (np.abs(palette[:, None].astype(int) - classes.colors).max(axis=2) <= SAME_COLOR).any(axis=1)
-    colors = np.vstack([classes.colors, palette[np.argsort(taken, kind="stable")][:others]])
+    colors = np.vstack([classes.colors, unused_colors(classes.colors, others)])
     shares = np.full(count, 1 / count)
-    return Dictionary(kind.recipe, how, means, ids, shares, colors, np.zeros(count), variants=variants)
+    names = (*classes.names, *[""] * others) if any(classes.names) else None
+    return Dictionary(kind.recipe, how, means, ids, shares, colors, np.zeros(count), variants=variants, names=names)
 
 
 def _from_the_pool(classes: Classes, rasters: Sequence[Raster], color: DataKind, asked: Settings) -> Learned:

@@ -27,12 +27,17 @@ _RUN = 8
 class Classes:
     ids: Array
     colors: Array
-    #: The row of each id or colour that occurs.
-    rows: dict[int, int]
+    #: The row of each id, colour or name that occurs.
+    rows: dict[int | str, int]
+    names: tuple[str, ...] = ()
 
     def rows_of(self, marks: Marks) -> Array:
         keys, which = np.unique(marks.keys, return_inverse=True)
-        return np.array([self.rows[key] for key in keys.tolist()], int)[which]
+        return np.array([self.rows[_class_of(key, marks)] for key in keys.tolist()], int)[which]
+
+
+def _class_of(key: int, marks: Marks) -> int | str:
+    return marks.names[key] if marks.are_names else key
 
 
 @dataclass(frozen=True)
@@ -47,25 +52,37 @@ class Examples:
 
 
 def classes_in(rasters: Sequence[Raster]) -> Classes:
-    """Colours are numbered by their hue, from red, and greys come last."""
+    """Colours are numbered by their hue, from red, and greys come last. Names are numbered by the alphabet."""
     every = [raster.marks for raster in rasters if raster.marks is not None]
-    if len({marks.are_colors for marks in every}) > 1:
-        raise InputError("some strokes are colours and others ids; save them all alike")
+    if len({(marks.are_colors, marks.are_names) for marks in every}) > 1:
+        raise InputError("some strokes are colours or names, and others ids; save them all alike")
     keys = np.unique(np.concatenate([marks.keys for marks in every]))
     if len(keys) > MOST_LABELS:
         raise InputError(f"the strokes have {len(keys)} classes; mark each class with one id, and leave the rest 0")
     if not every[0].are_colors:
-        return Classes(
-            keys, false_colors(int(keys.max()))[keys - 1], {key: row for row, key in enumerate(keys.tolist())}
-        )
+        return _as_stated(every)
     colors: list[Array] = []
-    rows = {}
+    rows: dict[int | str, int] = {}
     for key in sorted(keys.tolist(), key=_hue):
         near = [row for row, color in enumerate(colors) if np.abs(color - unpacked(key)).max() <= SAME_COLOR]
         rows[key] = near[0] if near else len(colors)
         if not near:
             colors.append(unpacked(key))
     return Classes(np.arange(1, len(colors) + 1), np.array(colors, np.uint8), rows)
+
+
+def _as_stated(every: Sequence[Marks]) -> Classes:
+    stated = {
+        _class_of(key, marks): (marks.names.get(key, ""), marks.colors.get(key))
+        for marks in every
+        for key in np.unique(marks.keys).tolist()
+    }
+    classes = sorted(stated, key=lambda each: (each.casefold(), each) if isinstance(each, str) else (each,))
+    ids = np.arange(1, len(classes) + 1) if every[0].are_names else np.array(classes)
+    names, colors = zip(*map(stated.__getitem__, classes), strict=True)
+    are_apart = None not in colors and len(set(colors)) == len(colors)
+    palette = np.array(colors, np.uint8) if are_apart else false_colors(int(ids.max()))[ids - 1]
+    return Classes(ids, palette, {each: row for row, each in enumerate(classes)}, names)
 
 
 def _hue(key: int) -> tuple[bool, float, int]:
