@@ -12,6 +12,7 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
+import rasterio
 
 import uaf_cli
 from benchmarks import drawn_objects, peers, scenes
@@ -198,9 +199,37 @@ def counting(data, folder):
     row("the same (GB)", costs[1][1], costs[0][1])
 
 
+def polygons(data, folder):
+    """Cells of three colours at random, which leave a little over 100,000 regions."""
+    rng = np.random.default_rng(0)
+    cells = np.kron(rng.integers(1, 4, (530, 530)), np.ones((4, 4)))
+    image = (60 * cells + rng.normal(0, 3, cells.shape)).astype(np.uint8)
+    where = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 5e5, 0, -30, 5e6)}
+    with rasterio.open(folder / "placed.tif", "w", "GTiff", *image.shape, 1, dtype="uint8", **where) as file:
+        file.write(image, 1)
+    iio.imwrite(folder / "plain.tif", image)
+    for name in ("plain", "placed"):
+        label = [
+            *UAF,
+            "label",
+            folder / f"{name}.tif",
+            "-k",
+            "3",
+            "--neighborhood",
+            "3",
+            "--by",
+            "values",
+            "-o",
+            folder,
+        ]
+        times = np.min([[command(*label, *more)[0] for more in ([], ["--polygons"])] for _ in range(3)], axis=0)
+        count = len((folder / f"{name}.geojson").read_text().splitlines()) - 2
+        row(f"`--polygons` of {count:,} regions, {name}, the command without (s)", times[1], times[0])
+
+
 PARTS = {
     part.__name__: part
-    for part in (photos, cubes, volume, mosaic, transcription, start, large, bandwidth, report, counting)
+    for part in (photos, cubes, volume, mosaic, transcription, start, large, bandwidth, report, counting, polygons)
 }
 
 

@@ -64,7 +64,7 @@ def match_of(raster: Raster, affine: Affine, target: Raster, target_affine: Affi
     lines = [np.outer(np.eye(len(theirs))[n], np.arange(length)) for n, length in enumerate(lengths)]
     steps = np.array([target_affine.steps[axis] for axis in theirs]).T
     points = np.array(target_affine.origin)[:, None] + steps @ np.column_stack([*lines, np.subtract(lengths, 1)])
-    places = _places_of(points, target_affine, affine, {axis: raster.length(axis) for axis in own})
+    places = places_of(points, target_affine, affine, {axis: raster.length(axis) for axis in own})
     *indices, corner = np.split(np.rint(places).astype(np.int64), np.cumsum(lengths), axis=1)
     moves = np.array([np.ptp(line, axis=1) > 0 for line in indices])
     is_regular = all(np.count_nonzero(np.abs(np.diff(line)) > 1) <= (line.shape[1] > 2) for line in indices)
@@ -111,7 +111,7 @@ def _rearranged(raster: Raster, match: Match) -> Raster:
     return replace(raster, data=Regridded(raster.data, indices), axes="".join(axes))
 
 
-def _places_of(points: Array, source: Affine, affine: Affine, lengths: Mapping[str, int]) -> Array:
+def places_of(points: Array, source: Affine, affine: Affine, lengths: Mapping[str, int]) -> Array:
     """The fractional indices along these axes of the points (3, count) of another affine's world."""
     steps, origin = np.array([affine.steps[axis] for axis in lengths]).T, np.array(affine.origin)[:, None]
     if source.crs != affine.crs and earth.is_on_a_globe(source.crs) and earth.is_on_a_globe(affine.crs):
