@@ -24,6 +24,7 @@ _KNOWN = {
     "exr psd xcf": ("an OpenEXR, Photoshop or GIMP picture", "export it as TIFF"),
     "cr2 cr3 nef arw dng orf rw2 raf": ("a camera's raw file", "develop it to TIFF with darktable or dcraw"),
     "mp4 mov avi mkv": ("a video", "write its frames with ffmpeg, and label their folder with --stack t"),
+    "shp kml kmz": ("a file of shapes", "for --mask or --strokes, save it as GeoJSON in QGIS or with ogr2ogr"),
     "pdf svg eps": ("a document or drawing", "draw it as PNG with pdftoppm or Inkscape"),
 }
 

@@ -14,7 +14,7 @@ from uaf_cli.settings.parts import ReadOptions
 
 def raster_of(array: Any, options: ReadOptions) -> Raster:
     values, attributes = in_memory(array), getattr(array, "attrs", None)
-    names = array.dims if hasattr(array, "coords") and isinstance(getattr(array, "dims", None), tuple) else ()
+    names = dimensions_of(array)
     axes = axes_for(values.shape, options, letters_of(names))
     raster = Raster(np.asarray(values), axes)
     if bands := [name for name, axis in zip(names, axes, strict=False) if axis == "c" and name in array.coords]:
@@ -25,6 +25,11 @@ def raster_of(array: Any, options: ReadOptions) -> Raster:
         channels = tuple(index for index, axis in enumerate(axes) if axis == "c")
         raster = raster.masked_by(~np.ma.getmaskarray(values).any(axis=channels))
     return raster
+
+
+def dimensions_of(array: Any) -> tuple[Any, ...]:
+    """Their names, if it is an xarray."""
+    return array.dims if hasattr(array, "coords") and isinstance(getattr(array, "dims", None), tuple) else ()
 
 
 def _after_unpacking(attributes: Mapping[str, Any], encoding: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from uaf_cli.errors import InputError
 from uaf_cli.files.faults import naming
 from uaf_cli.files.image import Image
+from uaf_cli.formats.shapes import holds_shapes
 from uaf_cli.grid.raster import Raster
 from uaf_cli.inputs.arrays import in_memory
 from uaf_cli.inputs.drawings import as_drawn, with_indices
@@ -20,6 +21,10 @@ def masked(image: Image, source: Any) -> Image:
     if not isinstance(source, str):
         return image if source is None else replace(image, raster=image.raster.masked_by(in_memory(source)))
     with naming(source):
+        if holds_shapes(Path(source)):
+            from uaf_cli.inputs.shapes import mask_from
+
+            return replace(image, raster=image.raster.masked_by(mask_from(Path(source), image)))
         mask = open_map(Path(source), image)
         if not isinstance(mask, Image):
             doubts = [*image.warnings, *doubts_on_rows(image, "the mask")]

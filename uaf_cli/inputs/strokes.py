@@ -14,6 +14,7 @@ from uaf_cli.files import limits
 from uaf_cli.files.faults import naming
 from uaf_cli.files.image import Image
 from uaf_cli.files.sidecars import is_plain_folder
+from uaf_cli.formats.shapes import holds_shapes
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.boxes import per_axis, tiling
 from uaf_cli.grid.marks import SAME_COLOR, Marks
@@ -39,6 +40,11 @@ def with_strokes(image: Image, source: Any) -> Image:
     raster, doubts = replace(image.raster, channels=None), []
     if not isinstance(source, str | Path):
         marks = _marks(_like(raster, np.ma.filled(in_memory(source), 0)), raster)
+    elif holds_shapes(Path(source)):
+        from uaf_cli.inputs.shapes import marks_from
+
+        with naming(source):
+            marks = marks_from(Path(source), image)
     else:
         with naming(source):
             stored = _opened(Path(source), image)
