@@ -9,8 +9,12 @@ from matplotlib.patches import Ellipse, Rectangle
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.features.looks import shapes
 from uaf_cli.grid.arrays import Array, columns
+from uaf_cli.palette import as_printable
+from uaf_cli.render.plots import percent, shortened
 
 MOST_GLYPHS = 64
+#: So many letters fit under a cell.
+_LONGEST_NAME = 13
 
 
 def glyph_layout(count: int, across: int | None = None) -> tuple[int, int]:
@@ -28,7 +32,7 @@ def draw_dictionary(
     kind, prototypes = dictionary.kind, columns(dictionary.points, slice(MOST_GLYPHS))
     own_colors = kind.colors(dictionary.points, dictionary.points)
     frames = dictionary.colors / 255 if framed else own_colors
-    height = 1.3 if captions else 1.0
+    height = (1.5 if dictionary.names else 1.3) if captions else 1.0
     for row in range(prototypes.shape[1]):
         centre = np.array([row % across, -(row // across) * height])
         glyph = kind.glyph(columns(prototypes, [row]), prototypes, own_colors[row])
@@ -39,7 +43,8 @@ def draw_dictionary(
         for shape in glyph:
             _draw(axes, centre, shape)
         if captions:
-            text = f"{dictionary.ids[row]}: {dictionary.shares[row]:.{0 if dictionary.shares[row] > 0.095 else 1}%}"
+            text = f"{dictionary.ids[row]}: {percent(dictionary.shares[row])}"
+            text += f"\n{shortened(as_printable(dictionary.names[row]), _LONGEST_NAME)}" if dictionary.names else ""
             axes.text(centre[0], centre[1] - 0.52, text, ha="center", va="top", fontsize=7 if across <= 8 else 4)
     axes.set(xlim=(-0.5, across - 0.5), ylim=(0.5 - rows * height, 0.5), aspect="equal")
     axes.set_axis_off()

@@ -12,6 +12,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, MaxNLocator, PercentFormatter
 from matplotlib.transforms import ScaledTranslation, offset_copy
 
+from uaf_cli.dictionary import Dictionary
 from uaf_cli.features.looks.colors import cyclic_colors
 from uaf_cli.features.looks.pole_figure import color_key
 from uaf_cli.features.looks.shapes import Channels, Legend, PoleFigures, Wheel
@@ -21,6 +22,8 @@ from uaf_cli.render.view import View
 
 CYCLIC = ListedColormap(cyclic_colors(np.linspace(0, 1, 256)), "cyclic")
 FONT_SIZE = 9
+_MOST_IN_A_LEGEND = 32
+_LONGEST_NAME = 40
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -85,6 +88,30 @@ def keyed_picture(axes: Any, colors: Array, legend: Legend | None, **options: An
             _pole_figures(axes, classes)
 
 
+def listed_rows(dictionary: Dictionary) -> list[int]:
+    """Those that a legend has room for: the largest."""
+    return sorted(np.argsort(-dictionary.shares, kind="stable")[:_MOST_IN_A_LEGEND].tolist())
+
+
+def percent(share: float) -> str:
+    return f"{share:.{0 if share > 0.095 else 1}%}"
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def label_legend(axes: Any, dictionary: Dictionary) -> None:
+    rows, legend = listed_rows(dictionary), dictionary.legend
+    patches = [Patch(facecolor=legend[row].code, edgecolor="0.3", linewidth=0.4) for row in rows]
+    texts = [f"{shortened(str(legend[row]), _LONGEST_NAME)} ({percent(dictionary.shares[row])})" for row in rows]
+    heading = f"the largest {len(rows)} of {len(legend):,}" if len(rows) < len(legend) else None
+    size = FONT_SIZE - 1 - (len(rows) > _MOST_IN_A_LEGEND // 2)
+    style = {"frameon": False, "fontsize": size, "title_fontsize": size, "handlelength": 1.2, "handleheight": 1.1}
+    columns = 1 + (len(rows) > _MOST_IN_A_LEGEND // 2)
+    axes.legend(patches, texts, title=heading, ncols=columns, loc="upper left", bbox_to_anchor=(1, 1), **style)
+
+
 def _channels(axes: Any, names: tuple[str, ...]) -> None:
     patches = [Patch(color=color, label=name) for color, name in zip(("red", "lime", "blue"), names, strict=True)]
     axes.legend(handles=patches, loc="lower left", bbox_to_anchor=(1, 0), frameon=False, fontsize=FONT_SIZE - 1)
@@ -121,7 +148,7 @@ def _pole_figures(axes: Any, classes: tuple[str, ...]) -> None:
             key.annotate(text, (x_at, y_at), ha="center", fontsize=FONT_SIZE - 2, **place)
 
 
-def _plain_frame(axes: Any, x_label: str, y_label: str) -> None:
+def plain_frame(axes: Any, x_label: str, y_label: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=FONT_SIZE - 2)
     axes.set_xlabel(x_label, fontsize=FONT_SIZE - 1)
@@ -134,7 +161,7 @@ def histogram(axes: Any, ids: Array, shares: Array, colors: Array) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_locator(MaxNLocator(12, integer=True))
     axes.set_xlim(ids.min() - 0.7, ids.max() + 0.7)
-    _plain_frame(axes, "label", "share of pixels")
+    plain_frame(axes, "label", "share of pixels")
 
 
 def size_histogram(axes: Any, diameters: list[float], areas: list[float], unit: str, name: str, extent: str) -> None:
@@ -157,7 +184,7 @@ def size_histogram(axes: Any, diameters: list[float], areas: list[float], unit: 
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.set_ylim(0, 1.25 * axes.get_ylim()[1])
     axes.legend(frameon=False, fontsize=FONT_SIZE - 2, loc="upper center", ncols=2)
-    _plain_frame(axes, f"equivalent diameter ({unit})", f"share of the {len(areas):,} {name}")
+    plain_frame(axes, f"equivalent diameter ({unit})", f"share of the {len(areas):,} {name}")
 
 
 def convergence(axes: Any, view: View) -> None:
@@ -169,4 +196,4 @@ def convergence(axes: Any, view: View) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if view.watched == "mean entropy" and 0 < 100 * min(view.history) < max(view.history):
         axes.set_yscale("log")
-    _plain_frame(axes, "step", view.watched)
+    plain_frame(axes, "step", view.watched)

@@ -8,6 +8,7 @@ from uaf_cli.grid.arrays import Array
 from uaf_cli.render import glyphs, plots
 from uaf_cli.render.colors import outlined
 from uaf_cli.render.scale_bar import Scale, enlarged
+from uaf_cli.render.spectra import draw_spectra, has_spectra
 from uaf_cli.render.view import View
 
 _INK = (0.0, 0.0, 0.0)
@@ -27,13 +28,30 @@ def keyed_sheet(colors: Array, legend: Legend, scale: Scale | None) -> bytes:
     return plots.figure_bytes(axes.figure)
 
 
+def map_sheet(view: View, name: str, dots_per_inch: int | None = None) -> bytes:
+    axes = _for_picture(view.labels.shape)
+    axes.figure.set_dpi(dots_per_inch or axes.figure.dpi)
+    # The legend widens the picture, and does not narrow the map.
+    axes.figure.set_layout_engine("none")
+    plots.picture(axes, view.false_colors())
+    plots.scale_bar(axes, view.scale)
+    plots.label_legend(axes, view.dictionary)
+    plots.title(axes, name + view.place)
+    return plots.figure_bytes(axes.figure)
+
+
 def sheet(view: View, style: str, name: str, label: int | None, pixel: tuple[int, int] | None) -> bytes:
     dictionary = view.dictionary
     if style == "summary":
         return (_summary_of_grains if view.has_grains else _summary)(view, name + view.place)
+    if style == "map":
+        return map_sheet(view, name)
     if style == "histogram":
         axes = plots.new_figure(4.5, 3).subplots()
         plots.histogram(axes, dictionary.ids, dictionary.shares, dictionary.colors / 255)
+        if dictionary.names:
+            axes.figure.set_figwidth(5.8)
+            plots.label_legend(axes, dictionary)
     elif style == "sizes":
         axes = plots.new_figure(4.5, 3).subplots()
         _sizes(axes, view, label)
@@ -43,9 +61,12 @@ def sheet(view: View, style: str, name: str, label: int | None, pixel: tuple[int
         axes.figure.set_dpi(_GRAINS_DPI)
         _grains(axes, view, view.dictionary.kind.legend)
         name += view.place
+    elif style == "dictionary" and has_spectra(view):
+        axes = plots.new_figure(7, 3.6).subplots()
+        draw_spectra(axes, view)
     elif style == "dictionary":
         rows, across = glyphs.glyph_layout(len(dictionary))
-        axes = plots.new_figure(max(0.8 * across, 2), 1.04 * rows + 0.4).subplots()
+        axes = plots.new_figure(max(0.8 * across, 2), (1.2 if dictionary.names else 1.04) * rows + 0.4).subplots()
         glyphs.draw_dictionary(axes, dictionary)
         name += _shown(len(dictionary))
     else:
@@ -91,7 +112,11 @@ def _summary(view: View, name: str) -> bytes:
     (given, labelled), (prototypes, curve) = figure.subplots(2, 2, height_ratios=(height, 2.6))
     plots.picture(given, view.backdrop)
     count = len(view.dictionary)
-    glyphs.draw_dictionary(prototypes, view.dictionary, across=min(max(count, 4), 6) if count <= 18 else None)
+    if has_spectra(view):
+        draw_spectra(prototypes, view, with_legend=False)
+        plots.label_legend(labelled, view.dictionary)
+    else:
+        glyphs.draw_dictionary(prototypes, view.dictionary, across=min(max(count, 4), 6) if count <= 18 else None)
     plots.picture(labelled, view.false_colors())
     plots.scale_bar(given, view.scale)
     plots.scale_bar(labelled, view.scale)
@@ -100,7 +125,7 @@ def _summary(view: View, name: str) -> bytes:
     texts = (
         name,
         f"{labels} in all" if view.place else labels,
-        "dictionary" + _shown(count),
+        "dictionary" + ("" if has_spectra(view) else _shown(count)),
         "convergence",
     )
     for axes, text in zip((given, labelled, prototypes, curve), texts, strict=True):

@@ -38,6 +38,9 @@ class View:
     #: Reads the table of regions, if the run has one.
     read_sizes: Callable[[int | None], tuple[list[float], list[float], str]] | None = None
     largest_side: int = LARGEST_SIDE
+    #: The names of the channels that were labelled on, and the sample that counts as 1.
+    channels: Sequence[str] = ()
+    white: float = 1.0
 
     @cached_property
     def raster(self) -> Raster:

@@ -59,6 +59,8 @@ class Card:
     place: str
     count: int
     ids: list[int]
+    #: Each label's id with its name.
+    captions: list[str]
     shares: list[float]
     #: Each label's false colour, and that of its prototype, as #rrggbb.
     colors: list[str]
@@ -94,10 +96,13 @@ def card_of(view: View, name: str, warnings: list[str], budget: int, object_map:
         place=view.place,
         count=len(dictionary),
         ids=dictionary.ids[listed].tolist(),
+        captions=[str(each) for each in dictionary.legend[listed]],
         shares=dictionary.shares[listed].tolist(),
         colors=_codes(dictionary.colors[listed]),
         own_colors=_codes(own_colors),
-        dictionary=zlib.crc32(dictionary.ids.tobytes() + dictionary.points.astype(np.float32).tobytes()),
+        dictionary=zlib.crc32(
+            repr(dictionary.names).encode() + dictionary.ids.tobytes() + dictionary.points.astype(np.float32).tobytes()
+        ),
         traits=[float(np.mean(labels == 0)), (borders / labels.size) ** 0.5, float(tones.mean()), float(tones.std())],
         warnings=warnings,
     )

@@ -78,10 +78,11 @@ def _shares(heading: str, cards: Sequence[Card], note: str) -> str:
     for number, shares in list(zip(ids, table.T, strict=True))[:MOST_LISTED]:
         card = cards[int(shares.argmax())] if shares.any() else next(card for card in cards if number in card.ids)
         at = card.ids.index(number)
+        caption = number if note else escape(card.captions[at])
         counts = np.histogram(shares, _BINS, (0, 1))[0]
         bars = "".join(f'<i style="height:{height:.0%}"></i>' for height in np.sqrt(counts / max(counts.max(), 1)))
         rows.append(
-            f"<tr><th>{_swatch(card.colors[at])} {number}</th><td>{'' if note else _swatch(card.own_colors[at])}</td>"
+            f"<tr><th>{_swatch(card.colors[at])} {caption}</th><td>{'' if note else _swatch(card.own_colors[at])}</td>"
             f"<td>{shares.mean():.1%}</td><td>{shares.min():.1%} – {shares.max():.1%}</td>"
             f'<td><span class="spread" style="color:{card.colors[at]}">{bars}</span></td></tr>'
         )
@@ -118,8 +119,8 @@ def _figure(card: Card, odd: float) -> str:
     slider = f'<input type="range" value="50" aria-label="Input or labels of {name}">' if card.given else ""
     bar = "".join(f'<i style="width:{share:.2%};background:{color}"></i>' for _, share, color, _ in labels)
     legend = "".join(
-        f"<span>{_swatch(color)}{_swatch(own)} {number}: {share:.1%}</span> "
-        for number, share, color, own in labels[:_ON_A_CARD]
+        f"<span>{_swatch(color)}{_swatch(own)} {escape(caption)}: {share:.1%}</span> "
+        for caption, (_, share, color, own) in zip(card.captions, labels[:_ON_A_CARD], strict=False)
     )
     more = f"<span>and {card.count - _ON_A_CARD:,} more</span>" if card.count > _ON_A_CARD else ""
     warnings = "".join(f'<p class="warning">{escape(text)}</p>' for text in card.warnings)
