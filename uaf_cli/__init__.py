@@ -7,13 +7,15 @@ from uaf_cli.errors import InputError, SettingsError, UafError
 
 if TYPE_CHECKING:
     from uaf_cli.api import count, label, presets, save_dictionary
+    from uaf_cli.api.labeler import Labeler
+    from uaf_cli.api.result import Result
     from uaf_cli.dictionary import Dictionary
-    from uaf_cli.pipeline.result import Result
 
-__version__ = "1.7.0"
+__version__ = "1.8.0"
 __all__ = [
     "Dictionary",
     "InputError",
+    "Labeler",
     "Result",
     "SettingsError",
     "UafError",
@@ -30,7 +32,8 @@ _HOMES = {
     "presets": "api",
     "save_dictionary": "api",
     "Dictionary": "dictionary",
-    "Result": "pipeline.result",
+    "Result": "api.result",
+    "Labeler": "api.labeler",
 }
 
 

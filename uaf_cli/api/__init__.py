@@ -3,33 +3,25 @@
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from uaf_cli.api.calls import image_of, refuse_stray
+from uaf_cli.api.result import Counted, Frame, Result
 from uaf_cli.dictionary import Dictionary
-from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import frames_for
 from uaf_cli.files.image import Image
-from uaf_cli.files.members import drop_kept_file
 from uaf_cli.files.writing import write_file
 from uaf_cli.inputs.adjusting import above_data_bar
-from uaf_cli.inputs.arrays import raster_of
-from uaf_cli.inputs.images import as_asked
 from uaf_cli.inputs.prototypes import request_for
-from uaf_cli.inputs.strokes import with_strokes
 from uaf_cli.kernels.threads import limited_to
-from uaf_cli.pipeline.result import Result
 from uaf_cli.pipeline.running import run
 from uaf_cli.progress import timed
-from uaf_cli.settings import options_in
 from uaf_cli.stored import config as config_files
 from uaf_cli.stored.config import load_settings
 from uaf_cli.stored.prototypes import prototypes_text
-
-if TYPE_CHECKING:
-    from uaf_cli.pipeline.counting import Counted
 
 
 def presets() -> list[str]:
@@ -42,7 +34,13 @@ def save_dictionary(dictionary: Dictionary, path: str | PathLike[str]) -> None:
     write_file(Path(path), prototypes_text(dictionary))
 
 
-def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **options: Any) -> Result:
+def label(
+    array: ArrayLike,
+    *,
+    config: str | PathLike[str] | None = None,
+    channel_axis: int | str | None = "auto",
+    **options: Any,
+) -> Result:
     """Label an image, volume or field with the Unsupervised Assignment Flow. Writes no files and prints nothing.
 
     Parameters
@@ -51,6 +49,8 @@ def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
         The samples; with `raw=True`, points of the manifold, such as (y, x, 3, 3). NaN, infinity, the masked
         entries of a masked array and the `_FillValue` of an xarray are no data.
     config : a preset's name, a YAML file or a run.json
+    channel_axis : int or None
+        As in scikit-image: the axis of the channels, or None if there is none. By default the shape tells.
     **options
         The options of `uaf label`, with underscores: `labels=8, manifold="spd", min_region=50`. They win over
         `config`. `mask` and `strokes` may be arrays; `init` and `dictionary` may be arrays of prototypes or a result's
@@ -70,17 +70,21 @@ def label(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
     ----------
     Zern, Zisler, Petra, Schnörr, "Unsupervised Assignment Flow", J. Math. Imaging Vis. 2020.
     """
-    for name in options.keys() & options_in("objects"):
-        raise SettingsError(f"{name} is an option of count, not of label; leave it out")
-    return _labelled(array, config, options, counts=False)[1]
+    return _labelled(array, config, channel_axis, options, counts=False)[1]
 
 
-def count(array: ArrayLike, *, config: str | PathLike[str] | None = None, **options: Any) -> "Counted":
+def count(
+    array: ArrayLike,
+    *,
+    config: str | PathLike[str] | None = None,
+    channel_axis: int | str | None = "auto",
+    **options: Any,
+) -> Counted:
     """Label an image or volume, and find, part and measure its objects. Writes no files and prints nothing.
 
     Parameters
     ----------
-    array, config
+    array, config, channel_axis
         As for `label`.
     **options
         The options of `uaf count`, with underscores: `objects="dark", pixel_size="0.65um", exclude_edge=True`.
@@ -90,9 +94,9 @@ def count(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
     Result
         That of `label`, with `.objects` (ids from 1, and 0 for the ground) and `.object_table` (a dict of columns).
     """
-    from uaf_cli.pipeline.counting import Counted, count_objects, labels_in
+    from uaf_cli.pipeline.counting import count_objects, labels_in
 
-    image, result = _labelled(array, config, options, counts=True)
+    image, result = _labelled(array, config, channel_axis, options, counts=True)
     raster = image.raster
     object_map = np.zeros((raster.length("t"), *raster.grid), np.uint32)
     with timed(result.timings, "count"), limited_to(result.settings.threads):
@@ -103,20 +107,16 @@ def count(array: ArrayLike, *, config: str | PathLike[str] | None = None, **opti
 
 
 def _labelled(
-    array: ArrayLike, config: str | PathLike[str] | None, options: dict[str, Any], counts: bool
+    array: ArrayLike, config: str | PathLike[str] | None, channel_axis: Any, options: dict[str, Any], counts: bool
 ) -> tuple[Image, Result]:
-    for name in options.keys() & {"stack", *options_in("folders", "shared", "cluster")}:
-        raise SettingsError(f"{name} is for the command line, which handles files; leave it out")
+    refuse_stray(options, counts)
     settings = load_settings(config, options)
-    request = request_for(settings.counting() if counts else settings)
+    request = request_for(replace(settings.counting() if counts else settings, polygons=False))
     settings = request.settings
-    if isinstance(array, str | PathLike):
-        raise InputError("give an array, not a file name; read the file first, or use the uaf command")
-    image = as_asked(Image(raster_of(array, settings).without(settings.nodata)), settings)
-    image = with_strokes(image, settings.strokes)
-    drop_kept_file()
+    image = image_of(array, channel_axis, settings)
     image = above_data_bar(image) if counts and settings.crop is None else image
     result = run(image.raster, request, image.placement)
     result.warnings[:0] = image.warnings
     loaded: dict[str, Any] = {"init" if settings.dictionary is None else "dictionary": request.prototypes}
-    return image, replace(result, settings=replace(result.settings, mask=None, strokes=None, stack=None, **loaded))
+    result.settings = replace(result.settings, mask=None, strokes=None, stack=None, **loaded)
+    return image, Result(**vars(result), frame=Frame.of(array, image.raster))
