@@ -12,7 +12,7 @@ import pytest
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 import uaf_cli
-from tests.support import agreement, stripes
+from tests.support import SAMPLES, agreement, stripes
 from tests.test_strokes import MEANT, PICTURE, STROKES, TRUTH
 
 
@@ -33,6 +33,8 @@ def viewer(window):
 def widget(window, viewer):
     window[1].labels.setValue(0)
     window[1].preset.setCurrentText("none")
+    window[1].by.setCurrentText("auto")
+    window[1].names.clear()
     return window[1]
 
 
@@ -102,3 +104,21 @@ def test_a_fault_shows_in_the_widget(viewer, widget):
     run(widget)
     assert "mark one class" in widget.status.text()
     assert len(viewer.layers) == 2
+
+
+def test_the_view_names_and_counting(uaf, viewer, widget):
+    viewer.open(SAMPLES / "nuclei.png")
+    widget.by.setCurrentText("values")
+    widget.names.setText("ground, <b>nucleus</b>")
+    widget.counts.setChecked(True)
+    run(widget)
+    assert f"Objects: {viewer.layers['nuclei objects'].data.max()} (bright)" in widget.status.text()
+    labels = viewer.layers["nuclei labels"]
+    assert list(labels.features["name"]) == ["ground", "<b>nucleus</b>"]
+    np.testing.assert_allclose(labels.get_color(2)[:3], widget.result.dictionary.colors[1] / 255, atol=0.01)
+    uaf(*map(Path, shlex.split(widget.job.command())[1:]))
+    np.testing.assert_array_equal(iio.imread("uaf-out/nuclei.objects.tif"), viewer.layers["nuclei objects"].data)
+    widget.counts.setChecked(False)
+    widget.by.setCurrentText("texture")
+    run(widget)
+    assert (len(viewer.layers), widget.result.settings.by) == (2, "texture")

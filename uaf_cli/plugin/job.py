@@ -17,6 +17,10 @@ class Job:
     strokes: Any = None
     preset: str | None = None
     labels: int | None = None
+    by: str | None = None
+    #: With commas between them.
+    names: str = ""
+    counts: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -43,13 +47,17 @@ class Job:
         strokes = None if self.strokes is None else np.array(_finest(self.strokes))
         if strokes is not None and "c" in self.axes.rstrip("c") and strokes.shape == self.shape:
             strokes = strokes.max(axis=self.axes.index("c"))
-        options = {"axes": self.axes, "labels": self.labels, "strokes": strokes}
-        return partial(uaf_cli.label, _finest(self.image), config=self.preset, **options)
+        options: dict[str, Any] = {"axes": self.axes, "labels": self.labels, "strokes": strokes}
+        options |= {name: value for name, value in (("by", self.by), ("names", self.names)) if value}
+        function = uaf_cli.count if self.counts else uaf_cli.label
+        return partial(function, _finest(self.image), config=self.preset, **options)
 
     def command(self) -> str:
-        words = ["uaf", "label", _file_of(self.image)]
+        words = ["uaf", "count" if self.counts else "label", _file_of(self.image)]
         words += ["--config", self.preset] if self.preset else []
         words += ["-k", str(self.labels)] if self.labels else []
+        words += ["--by", self.by] if self.by else []
+        words += ["--names", self.names] if self.names else []
         words += ["--axes", self.axes] if self.axes not in ("yx", "yxc") else []
         words += ["--strokes", _file_of(self.strokes)] if self.strokes is not None else []
         return shlex.join(words)

@@ -7,13 +7,27 @@ import napari
 import numpy as np
 from napari.layers import Image, Labels
 from napari.qt.threading import create_worker
+from napari.utils import DirectLabelColormap
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QApplication, QComboBox, QFileDialog, QFormLayout, QLabel, QPushButton, QSpinBox, QWidget
+from qtpy.QtWidgets import (
+    QApplication,
+    QCheckBox,
+    QComboBox,
+    QFileDialog,
+    QFormLayout,
+    QLabel,
+    QLineEdit,
+    QPushButton,
+    QSpinBox,
+    QWidget,
+)
 
 import uaf_cli
 from uaf_cli.plugin.job import Job
 
 _MOST_LABELS = 4096
+_VIEWS = ("values", "hue", "lines", "texture")
+_MOST_LISTED = 12
 
 
 class LabelWidget(QWidget):
@@ -25,6 +39,10 @@ class LabelWidget(QWidget):
         self.image, self.strokes, self.preset, self.labels = QComboBox(), QComboBox(), QComboBox(), QSpinBox()
         for name in [None, *uaf_cli.presets()]:
             self.preset.addItem(name or "none", name)
+        self.by, self.names, self.counts = QComboBox(), QLineEdit(), QCheckBox("Count the objects")
+        for view in (None, *_VIEWS):
+            self.by.addItem(view or "auto", view)
+        self.names.setPlaceholderText("from dark to bright: ground, leaf")
         self.labels.setRange(0, _MOST_LABELS)
         self.labels.setSpecialValueText("automatic")
         self.run_button, self.save_button = QPushButton("Label"), QPushButton("Save dictionary…")
@@ -33,9 +51,9 @@ class LabelWidget(QWidget):
         self.status.setTextFormat(Qt.TextFormat.PlainText)
         self.status.setWordWrap(True)
         form = QFormLayout(self)
-        for text, field in (("Image", self.image), ("Preset", self.preset), ("Labels (-k)", self.labels)):
+        fields = {"Image": self.image, "Preset": self.preset, "View (--by)": self.by, "Labels (-k)": self.labels}
+        for text, field in (fields | {"Names": self.names, "Strokes": self.strokes, "": self.counts}).items():
             form.addRow(text, field)
-        form.addRow("Strokes", self.strokes)
         for button, action in (
             (self.run_button, self.run),
             (self.save_button, self.save),
@@ -52,7 +70,8 @@ class LabelWidget(QWidget):
     @property
     def job(self) -> Job:
         image, strokes = (self._layer(box) for box in (self.image, self.strokes))
-        return Job(image, strokes, self.preset.currentData(), self.labels.value() or None)
+        choices = self.preset.currentData(), self.labels.value() or None, self.by.currentData()
+        return Job(image, strokes, *choices, self.names.text().strip(), self.counts.isChecked())
 
     def run(self) -> None:
         job = self.job
@@ -89,26 +108,40 @@ class LabelWidget(QWidget):
             f"Copied: {self.job.command()}" + (f"\nFirst save {' and '.join(unsaved)}." if unsaved else "")
         )
 
-    def _show(self, job: Job, result: uaf_cli.Result) -> None:
+    def _show(self, job: Job, result: Any) -> None:
         """A second run on an image replaces the labels of the first."""
         self.result, image = result, job.image
         for layer in list(self.viewer.layers):
             if layer.metadata.get("uaf") == image.unique_id and layer is not job.strokes:
                 self.viewer.layers.remove(layer)
-        values = result.labels
-        if "c" in job.axes.rstrip("c"):
-            # The labels hold for each channel, and so show at every place of its slider.
-            values = np.broadcast_to(np.expand_dims(values, job.axes.index("c")), job.shape).copy()
-        names = ("scale", "translate", "rotate", "shear", "affine") if image.ndim == values.ndim else ()
-        place = {name: getattr(image, name) for name in names}
-        labels = Labels(values, name=f"{image.name} labels", opacity=0.5, metadata={"uaf": image.unique_id}, **place)
+        legend = result.dictionary.legend
+        colors = {None: "transparent", **{each.id: each.code for each in legend}}
+        # napari shows a label's features under the pointer.
+        features = {"index": [each.id for each in legend], "name": [each.name for each in legend]}
+        self._add(job, "labels", result.labels, colormap=DirectLabelColormap(color_dict=colors), features=features)
+        lines = [f"{len(legend)} labels {result.settings.choice}".strip() + f" in {sum(result.timings.values()):.1f} s"]
+        if result.dictionary.names:
+            shares = result.dictionary.shares[:_MOST_LISTED]
+            lines += [f"{caption}: {share:.1%}" for caption, share in zip(legend, shares, strict=False)]
+        if job.counts:
+            self.viewer.layers[-1].visible, table = False, result.object_table
+            self._add(job, "objects", result.objects, features={"index": table["region"], "area": table["area"]})
+            lines.insert(0, f"Objects: {len(table['region'])} ({result.counted})")
         # Strokes stay on top, and ready for more.
-        self.viewer.layers.append(labels)
         if job.strokes in list(self.viewer.layers):
             self.viewer.layers.move(self.viewer.layers.index(job.strokes), len(self.viewer.layers))
             self.viewer.layers.selection.active = job.strokes
-        seconds = sum(result.timings.values())
-        self.status.setText("\n".join([f"{len(result.dictionary)} labels in {seconds:.1f} s", *result.warnings]))
+        self.status.setText("\n".join([*lines, *result.warnings]))
+
+    def _add(self, job: Job, kind: str, values: Any, **style: Any) -> None:
+        image = job.image
+        if "c" in job.axes.rstrip("c"):
+            # The ids hold for each channel, and so show at every place of its slider.
+            values = np.broadcast_to(np.expand_dims(values, job.axes.index("c")), job.shape).copy()
+        names = ("scale", "translate", "rotate", "shear", "affine") if image.ndim == values.ndim else ()
+        style |= {name: getattr(image, name) for name in names}
+        layer = Labels(values, name=f"{image.name} {kind}", opacity=0.5, metadata={"uaf": image.unique_id}, **style)
+        self.viewer.layers.append(layer)
 
     def _fail(self, error: Exception) -> None:
         self.status.setText(f"Failed: {error}")
