@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from tests.support import ROOT, SAMPLES, agreement, cells, record, rows_in, save_cells
+from tests.support import ROOT, SAMPLES, agreement, bands, cells, record, rows_in, save_cells
 from uaf_cli.inputs.label_maps import read_label_maps
 
 STORED = ROOT / "tests" / "stored"
@@ -184,3 +184,15 @@ def test_damaged_edits_are_refused(uaf, change):
     change(stored := record(STORED / "v6" / "edited.prototypes.json"))
     Path("bad.json").write_text(json.dumps(stored))
     uaf.refuses("label", STORED / "v6" / "edited.png", "--dictionary bad.json", saying="not a valid prototypes file")
+
+
+def test_a_moved_project_with_a_mask_and_a_split_of_noise(uaf):
+    Path("old").mkdir()
+    iio.imwrite("old/a.png", bands()[0])
+    iio.imwrite("old/mask.png", 255 * (np.indices((48, 48))[0] > 4).astype("u1"))
+    uaf("label old/a.png --mask old/mask.png -k 3 -o old/out")
+    Path("old").rename("new")
+    for times in (1, 2, 3):
+        finished = uaf.attempt("edit new/out/a.run.json", "--split 2 " * times)
+        pixels = [0] if finished.code else record("uaf-edited/a.run.json")["labels"]["pixels"]
+        assert "too few pixels that differ" in finished.err or pixels[1] >= max(pixels[3:]) >= min(pixels) > 0

@@ -179,3 +179,11 @@ def test_hue_is_named_by_its_mean_colours():
     result = uaf_cli.label(picture, by="hue", labels=len(np.unique(truth)), names="darkest")
     means = [picture[result.labels == number].mean() for number in result.dictionary.ids]
     assert result.dictionary.names[np.argmin(means)] == "darkest"
+
+
+def test_a_rerun_renews_the_summary_of_its_one_input(uaf):
+    iio.imwrite("a.png", GREY)
+    uaf("label a.png --names a,b")
+    uaf("label a.png -k 3")
+    assert [row.get("name") for row in rows_in("uaf-out/summary.csv")] == [None] * 3
+    assert sorted(uaf_cli.label(GREY, names=np.array(["a", "b"])).dictionary.names) == ["a", "b"]

@@ -54,6 +54,8 @@ def test_the_conventions():
         Labeler(lables=3)
     with pytest.raises(ValueError, match="whole number"):
         Labeler(labels=-1).fit(GREY)
+    with pytest.warns(UserWarning, match="its samples"):
+        labeler.predict(GREY * 1.0)
     pipeline = make_pipeline(FunctionTransformer(np.sqrt), clone(labeler))
     assert agreement(pipeline.fit(GREY * 1.0).predict(GREY * 1.0), TRUTH) == 1
     code = "import sys, numpy, uaf_cli; uaf_cli.Labeler().fit(numpy.eye(9)); sys.exit('sklearn' in sys.modules)"

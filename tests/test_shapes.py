@@ -154,6 +154,8 @@ def test_shapes_in_a_volume(uaf):
     )
     assert found(uaf, "v.npy", "--axes zyx --strokes marks.zip", stem="v")[1] == NAMES
     assert uaf.labels("v.npy", "--axes zyx --mask marks.zip").any(axis=(1, 2)).tolist() == [True, False] * 3
+    rectangle(10, 5, 27, 14, position=2).tofile("core.roi")
+    np.testing.assert_array_equal(uaf.labels("v.npy", "--axes zyx --mask core.roi") > 0, [HOLE] * 6)
     save("all.geojson", [AROUND_THE_HOLE])
     np.testing.assert_array_equal(uaf.labels("v.npy", "--axes zyx --mask all.geojson") == 0, [HOLE] * 6)
     uaf.refuses("label v.npy --axes zyx --strokes all.geojson", saying="name no slice")
@@ -184,3 +186,18 @@ def test_bad_shapes_are_refused(uaf):
             uaf.refuses("label", image, option, name, saying=(name, saying))
     save("lost.geojson", [*DRAWN[:2], shapely.box(100, 100, 120, 120)], [{"class": name} for name in NAMES])
     uaf.refuses("label a.png --strokes lost.geojson", saying="class sand marks no pixel")
+
+
+def test_names_never_swap_the_classes_of_shapes(uaf):
+    save("marks.geojson", DRAWN, [{"class": name} for name in NAMES])
+    assert found(uaf, "a.png", "--strokes marks.geojson --names", ",".join(NAMES))[1] == NAMES
+    uaf.refuses("label a.png --strokes marks.geojson --names water,x,y", saying="would give water to another class")
+
+
+def test_a_class_0_a_shape_within_another_and_a_mask_of_the_whole_world(uaf):
+    ring = shapely.MultiPolygon([shapely.box(0, 0, 16, 40), shapely.box(20, 20, 21, 21).buffer(0.2)])
+    save("marks.geojson", [shapely.box(20, 20, 21, 21), ring, *DRAWN[1:]], [{"class": n} for n in (1, 0, 1, 2)])
+    assert found(uaf, "a.png", "--strokes marks.geojson")[:2] == ([1, 2, 3], ["0", "1", "2"])
+    assert iio.imread("uaf-out/a.labels.png")[20, 20] == 2
+    save("world.geojson", [shapely.box(-180, -90, 180, 90)])
+    assert uaf.labels("a.tif", "--mask world.geojson").all()

@@ -1,5 +1,6 @@
 """An estimator in scikit-learn's conventions."""
 
+import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from uaf_cli.api import label
 from uaf_cli.api.calls import COMMAND_OPTIONS, image_of
+from uaf_cli.api.result import Result
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.files.faults import naming
 from uaf_cli.grid.arrays import Array
@@ -77,7 +79,7 @@ class Labeler:
                 for array, mask, marks in zip(X, masks, strokes, strict=True)
             ]
         else:
-            result = label(X, **options)
+            result = _warned(label(X, **options))
             self.dictionary_, self.labels_ = result.dictionary, result.labels
         self.classes_, self.cluster_centers_ = self.dictionary_.ids, self.dictionary_.values
         return self
@@ -105,7 +107,7 @@ class Labeler:
         options = {name: value for name, value in self._stated().items() if name in _OF_PREDICTING}
         settings = load_settings(self.get_params()["config"], {})
         of_config = {name: getattr(settings, name) for name in settings.given & _OF_PREDICTING}
-        return label(array, dictionary=self.dictionary_, mask=mask, **of_config | options, **more)
+        return _warned(label(array, dictionary=self.dictionary_, mask=mask, **of_config | options, **more))
 
     def _stated(self) -> dict[str, Any]:
         return {name: value for name, value in self.get_params().items() if not _is_default(name, value)}
@@ -123,6 +125,13 @@ class Labeler:
     def __repr__(self) -> str:
         shown = {name: "..." if hasattr(value, "shape") else repr(value) for name, value in self._stated().items()}
         return f"Labeler({', '.join(f'{name}={text}' for name, text in shown.items())})"
+
+
+def _warned(result: Result) -> Result:
+    """An estimator returns bare arrays, which have no place for them."""
+    for text in result.warnings:
+        warnings.warn(text, stacklevel=3)
+    return result
 
 
 def _is_default(name: str, value: Any) -> bool:

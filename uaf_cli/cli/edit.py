@@ -47,7 +47,7 @@ def _colors(context: click.Context, parameter: click.Parameter, texts: tuple[str
 @click.option("--name", multiple=True, metavar="ID=NAME", callback=_names, help="Name a label.")
 @click.option("--color", multiple=True, metavar="ID=#RRGGBB", callback=_colors, help="Colour a label.")
 @options.output_to("uaf-edited")
-@options.of_schema("regions", "polygons", "probabilities", "class_probabilities")
+@options.of_schema("regions", "polygons", "probabilities", "class_probabilities", "jobs")
 @options.reporting
 def command(
     runs: tuple[str, ...],
@@ -67,7 +67,7 @@ def command(
       uaf edit uaf-out/scene.run.json --merge 2,3 --name 2=forest -o final
     """
     outputs = {option: value for option, value in given.items() if value is not None}
-    if not (merge or split or name or color or outputs):
+    if not (merge or split or name or color or outputs.keys() - {"jobs"}):
         raise SettingsError("there is nothing to edit; add --merge, --split, --name or --color")
     with Console(quiet, verbose, as_json) as console:
         from uaf_cli.runs.editing import Changes, edit_runs

@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +27,8 @@ _BLOCK_SIDE = 2048
 #: With more, each shape has a name or a number of its own.
 _MOST_CLASSES = 100
 _BYTES_PER_MARK = 80
+#: Around a scene of up to so many degrees, shapes are cut off. Their sides are cut into that many pieces across it.
+_NEAR_DEGREES, _PIECES_ACROSS = 20, 100
 
 
 class _Burned:
@@ -62,8 +63,10 @@ class _Burned:
 
 
 def mask_from(path: Path, image: Image) -> Raster:
-    """All that any shape covers. One that names no slice or time point serves them all."""
+    """All that any shape covers. Shapes that name no slice or time point, or all the same one, serve them all."""
     shapes = _on_the_image(_read(path), image)
+    if len({(shape.z, shape.time) for shape in shapes}) == 1:
+        shapes = [replace(shape, z=None, time=None) for shape in shapes]
     burned = lazy.held(_Burned(shapes, [1] * len(shapes), image.raster), "tzyx", ReadOptions())
     if isinstance(burned, np.ndarray) and not burned.any():
         raise InputError("its shapes cover no pixel's centre; draw them larger")
@@ -72,9 +75,15 @@ def mask_from(path: Path, image: Image) -> Raster:
 
 def marks_from(path: Path, image: Image) -> Marks:
     drawing, raster = _read(path), image.raster
+    if any(shape.id == 0 for shape in drawing.shapes):
+        # No label can have that id, so the numbers serve as names.
+        numbered = [(shape, "" if shape.id is None else str(shape.id)) for shape in drawing.shapes]
+        drawing = replace(drawing, shapes=[replace(shape, id=None, name=shape.name or n) for shape, n in numbered])
     classes, are_names = _classes_of(drawing.shapes)
     known = [replace(shape, id=key) for shape, key in zip(drawing.shapes, classes, strict=True) if key]
     shapes = _on_the_image(replace(drawing, shapes=known), image, for_strokes=True)
+    # A shape within another one is meant as an exception to it.
+    shapes.sort(key=lambda shape: -shape.geometry.area)
     places, keys = _marked(_Burned(shapes, [each.id or 0 for each in shapes], raster))
     present = set(np.unique(keys).tolist())
     for lost in (shape for shape in known if shape.id not in present):
@@ -137,7 +146,7 @@ def _on_the_image(drawing: Drawing, image: Image, for_strokes: bool = False) -> 
     if not np.isfinite(shapely.get_coordinates(found)).all():
         raise InputError("some of its coordinates are no numbers; export it again")
     for crs in _systems_of(drawing, image, shapely.total_bounds(found)):
-        geometries = shapely.make_valid(found if crs is None else shapely.transform(found, partial(_moved, crs, image)))
+        geometries = shapely.make_valid(found if crs is None else _in_pixels(found, crs, image))
         if (touches := shapely.intersects(geometries, frame)).any():
             break
     else:
@@ -168,8 +177,19 @@ def _systems_of(drawing: Drawing, image: Image, bounds: Array) -> list[str | Non
     return [None]
 
 
-def _moved(crs: str, image: Image, points: Array) -> Array:
-    return degrees.in_pixels(points.T, crs, image.placement.affine, image.raster.grid).T
+def _in_pixels(geometries: Array, crs: str, image: Image) -> Array:
+    import shapely
+
+    affine, grid = image.placement.affine, image.raster.grid
+    if degrees.has_degrees(affine) and earth.is_in_angles(crs) and not earth.is_in_angles(affine.crs):
+        # Long sides bend in the map's projection, which may not even hold far from the scene.
+        west, south, east, north = degrees.bounds_of(affine, grid)
+        margin = max(east - west, north - south)
+        if margin < _NEAR_DEGREES:
+            near = shapely.box(west - margin, south - margin, east + margin, north + margin)
+            geometries = shapely.intersection(shapely.make_valid(geometries), near)
+        geometries = shapely.segmentize(geometries, margin / _PIECES_ACROSS)
+    return shapely.transform(geometries, lambda points: degrees.in_pixels(points.T, crs, affine, grid).T)
 
 
 def _as_area(geometry: Any, width: float) -> Any:

@@ -63,10 +63,18 @@ def _pixel_area_in(record: dict[str, Any]) -> tuple[float, str | None, int]:
 
 
 def failures_in(path: Path) -> list[tuple[str, str]]:
-    """Each failed input with its message. Another program's summary.csv has none."""
+    """Each failed input with its message."""
+    return [(row["file"] or "", row["error"]) for row in _rows_in(path) if row["error"]]
+
+
+def is_only_of(path: Path, name: str) -> bool:
+    return {row["file"] for row in _rows_in(path)} == {as_text(name)}
+
+
+def _rows_in(path: Path) -> list[dict[str, Any]]:
+    """Another program's summary.csv has none."""
     try:
         with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
-            rows = [row for row in csv.DictReader(file) if tuple(row)[: len(COLUMNS)] == COLUMNS]
+            return [row for row in csv.DictReader(file) if tuple(row)[: len(COLUMNS)] == COLUMNS]
     except (OSError, csv.Error):
         return []
-    return [(row["file"] or "", row["error"]) for row in rows if row["error"]]

@@ -18,14 +18,18 @@ _BOXES, _SIDE = 48, 32
 
 def named(dictionary: Dictionary, names: Sequence[str] | None, frames: Sequence[Raster]) -> Dictionary:
     """From dark to bright. Marked classes, and points that have no brightness, go by their ids."""
-    if not names:
+    is_marked = dictionary.unedited.variants is not None
+    # Classes that shapes have named must not swap their names.
+    if not names or (is_marked and set(names) <= set(dictionary.names or ())):
         return dictionary
     if len(names) > len(dictionary):
         count = f"{len(dictionary)} label{'s' * (len(dictionary) > 1)}"
         raise InputError(f"--names has {len(names)} names, but the result has {count}; give no more than that")
-    is_marked = dictionary.unedited.variants is not None
     order = np.lexsort([dictionary.ids, *([] if is_marked else [_brightness(dictionary, frames)])])
     given = dict(zip(order.tolist(), names, strict=False))
+    for name in (own for row, own in enumerate(dictionary.names or ()) if own in names and own != given.get(row)):
+        if is_marked:
+            raise InputError(f"--names would give {name} to another class than the strokes do; rename with uaf edit")
     return replace(dictionary, names=tuple(given.get(row, "") for row in range(len(dictionary))))
 
 

@@ -45,6 +45,12 @@ def of_corners(points: Array, affine: Affine, grid: Triple) -> Array:
     return np.array([found[0], found[1].clip(-90, 90)])
 
 
+def bounds_of(affine: Affine, grid: Triple) -> tuple[float, ...]:
+    """West, south, east and north of its corners; the whole globe if one of them is not on it."""
+    corners = _converted(np.array([[0, 0, grid[2], grid[2]], [0, grid[1], 0, grid[1]]]), affine)
+    return (*corners.min(axis=1), *corners.max(axis=1)) if np.isfinite(corners).all() else (-180, -90, 180, 90)
+
+
 def handedness(affine: Affine, grid: Triple) -> int:
     """1 if x and y turn as longitude and latitude do, and −1 if the other way, as when north is up."""
     corners = of_corners(np.array([[grid[2] / 2], [grid[1] / 2]]) + np.eye(2, 3, 1) / 2, affine, grid)

@@ -50,6 +50,11 @@ def label_all(
         return
     is_many = bool(settings.stack) or [source.path for source in sources] != [Path(inputs[0])]
     summarise = is_many or bool(settings.names)
+    if not summarise and (output / "summary.csv").exists():
+        from uaf_cli.outputs.summary_table import is_only_of
+
+        # It would go on describing the labels that are about to be replaced.
+        summarise = is_only_of(output / "summary.csv", sources[0].name)
     # A bad dictionary is one fault, not one for each input.
     request = request_for(replace(settings, shared_dictionary=settings.shares_dictionary(sources)))
     require_writable(output)

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from uaf_cli import labeling
+from uaf_cli.clustering.statistics import sizes
 from uaf_cli.dictionary import Dictionary
 from uaf_cli.errors import InputError, SettingsError
 from uaf_cli.features import frames_for
@@ -32,6 +34,7 @@ from uaf_cli.runs.reading import Reading
 from uaf_cli.runs.shared import MOST_SAMPLES, excerpts, spread_over
 from uaf_cli.runs.single import open_source
 from uaf_cli.settings import Settings, options_in
+from uaf_cli.settings.parts import Ratings
 from uaf_cli.stored.prototypes import prototypes_text, read_dictionary
 from uaf_cli.stored.runs import input_of, read_run
 
@@ -40,6 +43,8 @@ log = logging.getLogger(__name__)
 #: What the new run takes over of the old one's settings. Its dictionary brings the rest.
 _KEPT = {*options_in("input", "tiles", "objects", "outputs"), "manifold", "flatten", "seed"} - {"names"}
 _MOST_LISTED = 12
+#: On so many samples, a split's parts are checked and ranked.
+_CHECKED_SAMPLES = 2**24
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,7 @@ def edit_runs(
     on_report: Callable[[Report], None],
     progress: Progress,
 ) -> None:
-    """`options` are of further outputs. Nothing is written unless all runs can be edited."""
+    """`options` are of further outputs and of the workers. Nothing is written unless all runs can be edited."""
     paths, old = _runs_and_dictionary(arguments)
     root = Path(
         os.path.commonpath([Path(name).absolute() for name in (*(p.parent for p in paths), *_folders(arguments))])
@@ -146,6 +151,10 @@ def _run_at(path: Path, folder: Path, dictionary: Dictionary, options: Mapping[s
         raise InputError(f"its input {given} is gone; put it back")
     if (given := given.parent.resolve() / given.name).is_relative_to(Path.cwd()):
         given = given.relative_to(Path.cwd())
+    if settings.mask and not split_member(Path(settings.mask))[0].exists():
+        # It may have moved with the input.
+        beside = given.parent / os.path.relpath(settings.mask, Path(record["input"]).parent)
+        settings = replace(settings, mask=str(beside)) if split_member(beside)[0].exists() else settings
     earlier = path.parent / record["outputs"]["labels"], len(dictionary.edits.steps) if dictionary.edits else 0
     source = Source(given, folder, run_stem(path), tuple(files), earlier=earlier)
     now, then = Reading.begun(source, settings.mask).checksums, record.get("made_from") or {}
@@ -212,8 +221,11 @@ def _parts_of(ids: list[int], count: int, old: Dictionary, runs: Sequence[_Run],
             asked |= dict.fromkeys(("by", "window", "color_space"))
         asked |= {"components": own.settings.components, "min_region": old.assignment.min_region}
         request = with_look(Request(Settings().updated(asked)), frames)
-        if len(parts := learn(frames, request, progress).dictionary) == count:
-            return parts
+        parts = learn(frames, request, progress).dictionary
+        # Parts that were forced on noise may be smoothed away.
+        found = (labeling.label(part, part.whole, parts, Ratings()).rows for part in excerpts(frames, _CHECKED_SAMPLES))
+        if np.count_nonzero(pixels := sum(sizes(rows, len(parts)) for rows in found)) == count:
+            return parts.counted(np.asarray(pixels))
     raise InputError(f"label {ids[0]} has too few pixels that differ for {count} parts; split another")
 
 

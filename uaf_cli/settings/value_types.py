@@ -117,7 +117,8 @@ def _parse_words(value: Any) -> tuple[str, ...]:
 
 
 def _parse_names(value: Any) -> tuple[str, ...]:
-    names = tuple(str(part).strip() for part in (value if isinstance(value, list | tuple) else str(value).split(",")))
+    parts = value if isinstance(value, Iterable) and not isinstance(value, str) else str(value).split(",")
+    names = tuple("" if part is None else str(part).strip() for part in parts)
     if not (names and all(map(is_name, names))) or len(set(names)) < len(names) or isinstance(value, Mapping):
         raise ValueError("different names with commas between them, such as ground,leaf")
     return names
