@@ -119,7 +119,7 @@ def start(data, folder):
     row("the command on coffee.png, a script with OpenCV's k-means (s)", ours[0], theirs[0])
     row("the same (GB)", ours[1], theirs[1])
     for manifold in ("rgb", "spd"):
-        cache = {"NUMBA_CACHE_DIR": str(folder / manifold), **bytecode}
+        cache = {"UAF_CACHE_DIR": str(folder / manifold), **bytecode}
         first, later = (command(*label, "--manifold", manifold, **cache)[0] for _ in range(2))
         row(f"first run of {manifold}, a later one (s)", first, later)
 

@@ -1,26 +1,22 @@
-"""The cache of machine code, and the ways around it."""
+"""The compiler, its cache and the threads."""
 
-import errno
+import math
 import os
-import signal
 import subprocess
 import sys
-import threading
-import time
 from pathlib import Path
 from typing import NamedTuple
 
+import llvmlite
 import numpy as np
 import pytest
-from numba.core import caching
 
 from tests.support import ROOT, SAMPLES, record, save_cells, stripes
-from uaf_cli.kernels import code_cache, compiler, dispatching, entry, loading
+from uaf_cli.kernels import code_cache, compiler, loading
 from uaf_cli.kernels.jit import helper, kernel
-from uaf_cli.kernels.lanes import WIDTH, fetch, full, load, scratch, store, total
+from uaf_cli.kernels.lanes import WIDTH, exp, fetch, full, load, log, put, scratch, store, total, unrolled
+from uaf_cli.kernels.signatures import Fixed
 from uaf_cli.kernels.threads import in_pieces, limited_to
-
-own_cache = pytest.mark.skipif(sys.platform == "win32", reason="Windows goes through Numba")
 
 
 @helper
@@ -37,8 +33,7 @@ def doubled_sum(values):
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(compiler.numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("UAF_CACHE_DIR", str(tmp_path / "cache"))
     return tmp_path / "cache"
 
 
@@ -51,7 +46,6 @@ def compilations(monkeypatch):
 
 def run_anew():
     """As a new process would."""
-    dispatching.through_numba.cache_clear()
     code_cache.revision_of.cache_clear()
     assert kernel(doubled_sum)(np.arange(20.0)) == 380
 
@@ -93,13 +87,7 @@ def test_scratch_is_freed_and_its_lack_is_an_error(cache):
         reserving(np.zeros(1), 2**58)
 
 
-@pytest.fixture(params=["loader", "public"])
-def either_way(request, monkeypatch):
-    if request.param == "public":
-        monkeypatch.setattr(loading, "TESTED_NUMBA", ())
-
-
-def test_a_whole_number_comes_back_exactly(cache, either_way):
+def test_a_whole_number_comes_back_exactly(cache):
     @kernel
     def following(values):
         return values[0] + 1
@@ -107,43 +95,88 @@ def test_a_whole_number_comes_back_exactly(cache, either_way):
     assert following(np.array([2**62])) == 2**62 + 1
 
 
-def test_a_failed_check_is_no_lack_of_memory_and_runs_the_kernel_once(cache, either_way):
-    @kernel
-    def checking(calls):
-        calls[0] += 1
-        if calls[0] > 0:
-            raise RuntimeError
-
-    with pytest.raises(RuntimeError):
-        checking(calls := np.zeros(1))
-    assert calls[0] == 1
+def quotients(a, b, x):
+    return a // b + 10 * (a % b) + a / b + x**3 + abs(x) ** 0.5 + abs(a) - int(x) + (a & 6 | 1)
 
 
-@pytest.mark.parametrize("tested", ["loading.TESTED_NUMBA", "()"])
-def test_numba_disable_jit_changes_nothing_now_or_later(cache, tested):
-    script = (
-        f"from uaf_cli.kernels import loading; loading.TESTED_NUMBA = {tested}\n"
-        "import numba, os, tests.test_kernels as own; own.run_anew()\n"
-        "assert numba.config.DISABLE_JIT == int(os.environ['NUMBA_DISABLE_JIT'])"
+def choices(a, b, x):
+    flag = (a > 0 and not x > 1) or -3 < a <= b < 5
+    return (min(a, b, 2) if flag else max(x, -a)) + (a != b) + (flag == (x == x))
+
+
+def loops(a, b, x):
+    total = count = 0
+    for i in range(b, a, -2):
+        if i % 3 == 0:
+            continue
+        total += x * i
+    for step in (3, 1, 2):
+        while count < 4 * b:
+            count += step
+            if count % 5 == 0:
+                break
+        if count > 12:
+            break
+    pair = (count, total)
+    if a < 0:
+        return math.copysign(math.sqrt(b), x)
+    pair = (pair[1], pair[0])
+    return pair[0] - 2 * pair[1] + math.acos(1 / b) + math.exp(-b)
+
+
+@pytest.mark.parametrize("function", [quotients, choices, loops])
+def test_a_kernel_computes_what_python_does(cache, function):
+    rng, compiled = np.random.default_rng(0), kernel(function)
+    for _ in range(200):
+        arguments = int(rng.integers(-9, 9)), int(rng.integers(1, 9)), float(rng.normal(0, 3))
+        assert compiled(*arguments) == pytest.approx(function(*arguments), rel=1e-14)
+
+
+def shuffled(source, target):
+    for row in range(len(source)):
+        line = source[-1 - row]
+        for column in range(source.shape[1]):
+            target[row, column], target[row, -1] = line[column], line[0]
+    count = 0.0
+    for entry in source[0]:
+        count += entry
+    return count
+
+
+@pytest.mark.parametrize("types", ["Bq", "hd", "Iq", "?f", "fi", "d?", "qB"])
+def test_arrays_of_every_type_convert_as_in_numpy(cache, types):
+    source = np.array([[0, 200, 1.5], [-3 * (types[0] in "hfd"), 2**32 - 1 if types[0] == "I" else 7, 0]]).astype(
+        types[0]
     )
-    for disabled in "10":
-        environment = os.environ | {"PYTHONPATH": str(ROOT), "NUMBA_DISABLE_JIT": disabled}
-        subprocess.run([sys.executable, "-c", script], check=True, env=environment)
-        assert all(file.stat().st_size > 100 for file in cache.glob("*.code"))
+    ours, theirs = np.zeros((2, 2, 3), types[1])
+    assert kernel(shuffled)(source, ours) == shuffled(source, theirs)
+    np.testing.assert_array_equal(ours, theirs)
 
 
-@own_cache
-def test_code_that_fails_the_self_test_is_neither_run_nor_kept(cache, monkeypatch):
-    assert compiler._passes_self_test()
-    monkeypatch.setattr(compiler, "_passes_self_test", compiler._passes_self_test.__wrapped__)
-    # As if NumPy kept an array's strides where it keeps its shape.
-    monkeypatch.setattr(entry, "_STRIDES", entry._SHAPE)
-    run_anew()
-    assert not list(cache.glob("*.code"))
-    assert list(cache.rglob("*.nbc"))
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_lanes_stop_at_the_end_and_fixed_arguments_are_constants(cache, dtype):
+    @kernel
+    def powers(values, count, out):
+        for n in unrolled(count):
+            for i in range(0, len(values), WIDTH):
+                put(out, (n, i), exp((n, 0)[0] * log(fetch(values, (i,)))))
+
+    values = np.linspace(0.1, 1, 21, dtype=dtype)
+    for count in (2, 3):
+        powers(values, Fixed(count), out := np.zeros((4, 21), dtype))
+        np.testing.assert_allclose(out[:count], np.vander(values, count, True).T, rtol=20 * np.finfo(dtype).eps)
+        assert not out[count:].any()
 
 
-@own_cache
+def test_what_a_kernel_cannot_hold_is_named(cache):
+    @kernel
+    def listing(count):
+        return [count]
+
+    with pytest.raises(TypeError, match=r"cannot hold \[count\]\nin listing, line"):
+        listing(1)
+
+
 def test_code_is_compiled_again_only_for_other_sources_or_another_processor(cache, compilations, monkeypatch):
     run_anew()
     run_anew()
@@ -151,7 +184,7 @@ def test_code_is_compiled_again_only_for_other_sources_or_another_processor(cach
     monkeypatch.setattr(code_cache, "_shared_revision", lambda: 1)
     run_anew()
     assert (len(compilations), len(list(cache.iterdir()))) == (2, 1)
-    monkeypatch.setattr(loading, "_machine", lambda: "another")
+    monkeypatch.setattr(loading, "processor", lambda: "another")
     run_anew()
     assert (len(compilations), len(list(cache.iterdir()))) == (3, 2)
 
@@ -164,7 +197,6 @@ DAMAGES = {
 }
 
 
-@own_cache
 @pytest.mark.parametrize("damage", DAMAGES.values(), ids=DAMAGES)
 def test_a_damaged_cache_file_is_replaced(cache, compilations, damage):
     run_anew()
@@ -175,57 +207,12 @@ def test_a_damaged_cache_file_is_replaced(cache, compilations, damage):
     assert len(compilations) == 2
 
 
-@pytest.mark.parametrize("ending", ["nbi", "nbc"])
-def test_an_untested_numba_is_used_plainly_even_with_damaged_files(cache, compilations, monkeypatch, ending):
-    monkeypatch.setattr(loading, "installed_version", lambda package: "0.680.0")
-    run_anew()
-    (file,) = cache.rglob(f"*.{ending}")
-    file.write_bytes(b"")
-    run_anew()
-    assert file.stat().st_size > 0
-    assert not compilations
-
-
-def test_the_plain_way_needs_no_private_option_or_module(cache, monkeypatch):
-    monkeypatch.setitem(dispatching.BARE, "_gone", True)
-    monkeypatch.setitem(sys.modules, "uaf_cli.kernels.compiler", None)
-    monkeypatch.setattr(dispatching, "_for_numba", dispatching._for_numba.__wrapped__)
-    run_anew()
-    assert list(cache.rglob("*.nbc"))
-
-
-def test_the_plain_way_needs_no_room_in_its_cache(cache, monkeypatch):
-    def full_disk(*given):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.delattr(compiler, "entry_to")
-    monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full_disk)
-    run_anew()
-    assert not list(cache.rglob("*.nbc"))
-
-
-@own_cache
-def test_a_passing_fault_of_the_compiler_is_not_remembered(cache, compilations, monkeypatch):
-    def failing(compiled):
-        raise RuntimeError("LLVM is out of sorts")
-
-    with monkeypatch.context() as patch:
-        patch.setattr(compiler, "entry_to", failing)
-        run_anew()
-    run_anew()
-    run_anew()
-    assert len(compilations) == 2
-
-
 def test_a_cache_that_cannot_be_written_is_no_fault(cache):
     cache.touch()
     run_anew()
 
 
-@own_cache
 def test_a_warm_run_of_any_kind_imports_no_compiler(uaf):
-    import numba
-
     save_cells("a.png")
     np.save("b.npy", stripes((40, 40))[0])
     np.save("c.npy", np.load(SAMPLES / "so3.npy")[:40, :40])
@@ -240,12 +227,12 @@ def test_a_warm_run_of_any_kind_imports_no_compiler(uaf):
     script = (
         "import sys; from uaf_cli.cli import uaf\n"
         "for run in sys.argv[1:]: uaf.main(['label', *run.split()], standalone_mode=False)\n"
-        "assert 'numba' not in sys.modules"
+        "assert 'uaf_cli.kernels.compiler' not in sys.modules"
     )
     for run in runs:
         uaf("label", run)
     subprocess.run([sys.executable, "-c", script, *runs], check=True, env=os.environ | {"PYTHONPATH": str(ROOT)})
-    assert record(Path("uaf-out/a.run.json"))["versions"]["numba"] == numba.__version__
+    assert record(Path("uaf-out/a.run.json"))["versions"]["llvmlite"] == llvmlite.__version__
 
 
 def test_pieces_come_back_in_order_and_a_fault_in_any_is_raised():
@@ -260,26 +247,3 @@ def test_pieces_come_back_in_order_and_a_fault_in_any_is_raised():
             assert len(pieces) > 10
             with pytest.raises(OSError):
                 in_pieces(failing, 1000, 1e5)
-
-
-@own_cache
-def test_an_interruption_while_compiling_stops_the_run_and_spoils_nothing(cache, compilations, monkeypatch):
-    machine_code, handler = compiler.machine_code, signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    def interrupted(*given):
-        try:
-            time.sleep(0.1)
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-            time.sleep(0.1)
-        except KeyboardInterrupt:
-            raise ValueError("as ctypes does with one in a callback") from None
-        return machine_code(*given)
-
-    monkeypatch.setattr(compiler, "machine_code", interrupted)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            run_anew()
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    run_anew()
-    assert len(compilations) == 1

@@ -18,22 +18,29 @@ def python(*arguments, **options):
     return done
 
 
-def test_help_imports_neither_numpy_nor_numba():
+def test_help_imports_neither_numpy_nor_llvm():
     for command in ([], ["label"], ["render"]):
         imported = python("-X", "importtime", "-m", "uaf_cli", *command, "--help").stderr
         assert "click" in imported
         assert "numpy" not in imported
-        assert "numba" not in imported
+        assert "llvmlite" not in imported
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows goes through Numba")
 def test_a_warm_run_on_a_photo_imports_no_large_package_that_it_can_do_without(uaf):
     save_cells("a.png")
     uaf("label a.png -k 8")
     script = "import sys; from uaf_cli.cli import uaf; uaf(['label', 'a.png', '-k8'], standalone_mode=False); "
     loaded = set(python("-c", script + "print(*sys.modules)").stdout.split())
     assert "llvmlite" in loaded
-    assert not loaded & {"numba", "scipy", "PIL", "yaml", "tifffile", "multiprocessing", "uaf_cli.manifolds.spd"}
+    assert not loaded & {
+        "uaf_cli.kernels.compiler",
+        "scipy",
+        "PIL",
+        "yaml",
+        "tifffile",
+        "multiprocessing",
+        "uaf_cli.manifolds.spd",
+    }
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
@@ -56,12 +63,12 @@ def test_an_installed_package_labels_with_a_preset(tmp_path, origin):
         requirement = f"git+{source.as_uri()}"
     python("-m", "pip", "install", *offline, "--no-compile", "--target", site, requirement)
     shutil.rmtree(source)
-    # A file where the cache folder would go makes the install read-only for Numba, even for root.
+    # A file where the cache folder would go makes the install read-only, even for root.
     for package in {path.parent for path in (site / "uaf_cli").rglob("*.py")}:
         (package / "__pycache__").touch()
     save_cells(tmp_path / "a.png")
     cache = tmp_path / ("cache" if origin == "wheel" else "a.png")
-    environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    environment = {key: value for key, value in os.environ.items() if not key.endswith("_CACHE_DIR")}
     options = {"cwd": tmp_path, "env": environment | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(cache)}}
     assert str(site) in python("-c", "import uaf_cli; print(uaf_cli.__file__)", **options).stdout
     command = (site / "bin" / "uaf", "label", "a.png", "--config", "noisy")

@@ -183,7 +183,7 @@ def test_a_small_map_is_read_under_a_limit_on_the_address_space(uaf):
 def test_a_first_run_without_room_for_the_compiler_says_so(uaf):
     program = """
 import resource, numpy, psutil, uaf_cli.kernels.loading, uaf_cli.pipeline.running, uaf_cli.learners.default
-resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 10**8,) * 2)
+resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 4 * 10**7,) * 2)
 try:
     uaf_cli.label(numpy.eye(30), threads=1)
 except uaf_cli.InputError as error:

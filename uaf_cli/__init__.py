@@ -25,7 +25,7 @@ __all__ = [
     "save_dictionary",
 ]
 
-# Loaded on first use, so that `uaf --help` starts without NumPy and Numba.
+# Loaded on first use, so that `uaf --help` starts without NumPy and LLVM.
 _HOMES = {
     "count": "api",
     "label": "api",

@@ -130,7 +130,7 @@ def _descend(parts: Parts, groups: Array, changes: Array) -> float:
     source = target = -1
     for _ in range(4 * number):
         for g in range(count):
-            if source < 0 or g in (source, target):
+            if source < 0 or (g - source) * (g - target) == 0:
                 energies[g] = _rate_group(parts, groups, g, links, changes)
         best, mover = -1e-6, -1
         for a in range(number):

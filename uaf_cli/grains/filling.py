@@ -46,8 +46,8 @@ def _choose(
     chosen: Array,
 ) -> None:
     """The piece with the most support in the window, less its cost where the point holds data."""
-    for row, place in enumerate(front):
-        best = -np.inf
+    for row in range(len(front)):
+        place, best = front[row], -np.inf
         for side in sides:
             piece, score = pieces[place + side], 0.0
             if piece < 0:

@@ -1,1 +1,1 @@
-"""What compiled code is built on: the Numba set-up, SIMD lanes, the thread pool and box sums."""
+"""What compiled code is built on: the compiler and its cache, SIMD lanes, the thread pool and box sums."""

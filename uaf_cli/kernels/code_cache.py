@@ -12,7 +12,7 @@ from typing import Any
 
 _PACKAGE = Path(__file__).parents[1]
 #: The folders whose helpers and constants serve kernels of other files.
-_SHARED = ("kernels", "manifolds", "grains")
+_SHARED = ("kernels", "manifolds", "kernels/compiler", "grains")
 
 
 @cache
@@ -24,13 +24,13 @@ def installed_version(package: str) -> str:
         return records[0].stem.removeprefix(f"{package}-")
     from importlib.metadata import version
 
-    return version(package)
+    return version(package) if spec else ""
 
 
 @cache
 def _shared_revision() -> int:
     sources = sorted(path for name in _SHARED for path in _PACKAGE.glob(f"{name}/*.py"))
-    versions = repr([installed_version(package) for package in ("numba", "llvmlite", "numpy")])
+    versions = repr([installed_version(package) for package in ("llvmlite", "numpy")])
     return zlib.crc32(b"".join(path.read_bytes() for path in sources) + versions.encode())
 
 
@@ -41,7 +41,7 @@ def revision_of(function: Callable[..., Any]) -> int:
 
 
 def _folders() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+    if chosen := os.environ.get("UAF_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
         return
     yield _PACKAGE / "kernels" / "__pycache__"

@@ -1,4 +1,4 @@
-"""Mark functions for compiling. Numba is imported only for a kernel whose machine code is not in the cache yet."""
+"""Mark functions for compiling. The compiler is imported only for a kernel that is not in the cache yet."""
 
 import threading
 from collections.abc import Callable
@@ -12,8 +12,6 @@ _preparing = threading.RLock()
 
 
 class Kernel(Helper):
-    may_allocate = True
-
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         # Taken now, or an upgrade beside a running program would file the old code under the new sources.
@@ -23,7 +21,7 @@ class Kernel(Helper):
     def __call__(self, *arguments: Any) -> Any:
         leaves: list[Any] = []
         signature = flattened(arguments, leaves)
-        return (self._versions.get(signature) or self._prepared(signature))(arguments, leaves)
+        return (self._versions.get(signature) or self._prepared(signature))(*leaves)
 
     def _prepared(self, signature: Signature) -> Callable[..., Any]:
         from uaf_cli.kernels.loading import runnable
@@ -43,5 +41,5 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function that only kernels call. It is inlined and must not allocate."""
+    """A function that only kernels call. It is written out in each."""
     return Helper(function)

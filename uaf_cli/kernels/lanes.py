@@ -3,8 +3,8 @@
 A kernel written with lanes reads like the formula for one pixel, and is vectorised by construction, on any processor
 that LLVM supports. Lanes take `+ - * /` with each other and with scalars; a scalar adopts the lanes' precision.
 
-Memory access takes a C-ordered array and an index tuple. An index one entry short addresses a whole last axis of length
-`WIDTH`. The code behind each name is in `lanes_llvm.py`.
+Memory access takes a C-ordered array and an index tuple. For `load` and `store`, one entry less addresses a whole last
+axis of length `WIDTH`. The code behind each name is in `compiler/library.py`.
 """
 
 from typing import Any, TypeAlias
@@ -15,23 +15,25 @@ WIDTH = 16
 Lanes: TypeAlias = Any
 
 #: fetch(array, index) and put(array, index, lanes) stop at the end of the last axis. Missing lanes read as 0.
-fetch, put = Intrinsic("fetch"), Intrinsic("put")
+fetch, put = Intrinsic(), Intrinsic()
 #: The same without that check, for scratch arrays.
-load, store = Intrinsic("load"), Intrinsic("store")
+load, store = Intrinsic(), Intrinsic()
 #: prefetch(array, index): ask the cache for these lanes ahead of time. Any index is harmless.
-prefetch = Intrinsic("prefetch")
+prefetch = Intrinsic()
 #: scratch(like, shape): zeros of the type of the array `like`, on a cache line. Lanes across two lines are slower.
-scratch = Intrinsic("scratch")
+scratch = Intrinsic()
 #: full(like, value): the value in every lane, in the precision of the array `like`.
-full = Intrinsic("full")
+full = Intrinsic()
 
 #: e^x for x <= 0, never below about 5e-20 in float32 and 3e-156 in float64.
-exp = Intrinsic("exp")
+exp = Intrinsic()
 #: The natural logarithm of positive, normal numbers.
-log = Intrinsic("log")
-sqrt, absolute, nearest_integer = Intrinsic("sqrt"), Intrinsic("absolute"), Intrinsic("nearest_integer")
-maximum, minimum = Intrinsic("maximum"), Intrinsic("minimum")
+log = Intrinsic()
+sqrt, absolute, nearest_integer = Intrinsic(), Intrinsic(), Intrinsic()
+maximum, minimum = Intrinsic(), Intrinsic()
 #: if_less(left, right, then, otherwise): lane by lane, `then if left < right else otherwise`.
-if_less = Intrinsic("if_less")
+if_less = Intrinsic()
 #: The sum and the maximum over the lanes.
-total, largest = Intrinsic("total"), Intrinsic("largest")
+total, largest = Intrinsic(), Intrinsic()
+#: Like `range`. With constant bounds, a loop over it is written out, so that its counter is a constant too.
+unrolled = Intrinsic()

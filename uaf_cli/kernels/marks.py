@@ -1,4 +1,4 @@
-"""What stands in for compiled functions until Numba is needed."""
+"""What stands in for compiled functions in Python."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,15 +12,9 @@ class Compiled:
 
 
 class Intrinsic(Compiled):
-    """Stands for the function of this name in `lanes_llvm.py`."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
+    """Stands for a function of `compiler/library.py`."""
 
 
 class Helper(Compiled):
-    #: If so, it becomes part of the kernel that calls it.
-    may_allocate = False
-
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function

@@ -1,15 +1,19 @@
-"""The types of a kernel's arguments, told without Numba."""
+"""The types of a kernel's arguments."""
 
 from typing import Any, TypeAlias
 
 import numpy as np
 
-#: A tuple's class and then the type of each entry: bool, int, float, a signature again, or for an array its dtype, its
-#: number of axes and whether it is in C order.
+#: A tuple's class and then the type of each entry: bool, int, float, a `Fixed`, a signature again, or for an array its
+#: dtype, its number of axes and whether it is in C order.
 Signature: TypeAlias = tuple[Any, ...]
 
 _NUMBERS: dict[type, type] = {bool: bool, np.bool_: bool, int: int, float: float, np.float32: float, np.float64: float}
 _NUMBERS |= {np.dtype(code).type: int for code in np.typecodes["AllInteger"]}
+
+
+class Fixed(int):
+    """An argument that the kernel is compiled for, as a constant."""
 
 
 def flattened(values: tuple[Any, ...], leaves: list[Any]) -> Signature:
@@ -20,6 +24,9 @@ def flattened(values: tuple[Any, ...], leaves: list[Any]) -> Signature:
             signature.append(kind)
         elif isinstance(value, tuple):
             signature.append(flattened(value, leaves))
+            continue
+        elif type(value) is Fixed:
+            signature.append(value)
             continue
         else:
             signature.append((value.dtype, value.ndim, value.flags.c_contiguous))
@@ -33,5 +40,5 @@ def is_array(kind: Any) -> bool:
 
 def leaves_of(kind: Any) -> list[Any]:
     if is_array(kind) or not isinstance(kind, tuple):
-        return [kind]
+        return [] if isinstance(kind, Fixed) else [kind]
     return [leaf for entry in kind[1:] for leaf in leaves_of(entry)]

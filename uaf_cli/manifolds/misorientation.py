@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import helper
+from uaf_cli.kernels.lanes import unrolled
 
 Quaternion: TypeAlias = tuple[float, float, float, float]
 #: `SO3.groups` and `SO3.orders`.
@@ -66,5 +67,5 @@ def misorientation(first: Points, i: int, second: Points, j: int, symmetries: Sy
 def add_aligned(sums: Points, j: int, points: Points, i: int, symmetries: Symmetries) -> None:
     """Add point i to sum j. A sum of nearby quaternions points at their mean."""
     turned = aligned(quaternion(points, i), quaternion(sums, j), points[4, i], symmetries)
-    for axis in range(4):
+    for axis in unrolled(4):
         sums[axis, j] += turned[axis]

@@ -248,6 +248,7 @@ def _lowest_point(exact: bool, matrix: Array, tables: _Tables, work: _Workspace)
 def _align(turned_prototype: Array, tables: _Tables, work: _Workspace) -> tuple[Lanes, Lanes, Lanes]:
     """(log det(X + R M Rᵀ), cos θ, sin θ) at the best angle, for the matrices in work.block."""
     highest = _fit_curve(turned_prototype, tables, work)
+    value = c = s = highest
     for attempt in range(2):
         value, c, s = _lowest_point(attempt == 1, turned_prototype[0], tables, work)
         if attempt == 0 and largest(if_less(value, _TRUSTED_RANGE, 1.0, 0.0)) == 0:
@@ -255,7 +256,7 @@ def _align(turned_prototype: Array, tables: _Tables, work: _Workspace) -> tuple[
     return value, c, s
 
 
-@kernel
+@helper
 def _allocate(points: Points, size: int, tables: _Tables) -> _Workspace:
     grid, samples = tables.grid.shape
     return _Workspace(

@@ -9,6 +9,7 @@ import numpy as np
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.boxes import beside_gaps, grown, within
 from uaf_cli.kernels.jit import kernel
+from uaf_cli.kernels.lanes import unrolled
 from uaf_cli.placement.gauge import Gauge
 
 #: A time point and a box. A map of regions is a (t, z, y, x) array, or anything that slices like one; 0 is no data.
@@ -74,17 +75,19 @@ def _add_up(
     products: Array,
 ) -> None:
     """Places count from each region's first pixel, so that a small region far out loses no digits."""
-    for (z, y, x), number in np.ndenumerate(ids):
-        if number == 0:
-            continue
-        row, place = number - 1, (corner[0] + z, corner[1] + y, corner[2] + x)
-        if pixels[row] == 0:
-            times[row] = time
-            for a in range(3):
-                anchors[row, a] = starts[row, a] = place[a]
-        pixels[row] += 1
-        for a in range(3):
-            starts[row, a], stops[row, a] = min(starts[row, a], place[a]), max(stops[row, a], place[a] + 1)
-            sums[row, a] += place[a] - anchors[row, a]
-            for b in range(3):
-                products[row, a, b] += (place[a] - anchors[row, a]) * (place[b] - anchors[row, b])
+    for line in range(ids.shape[0] * ids.shape[1]):
+        z, y = line // ids.shape[1], line % ids.shape[1]
+        for x in range(ids.shape[2]):
+            row, place = ids[z, y, x] - 1, (corner[0] + z, corner[1] + y, corner[2] + x)
+            if row < 0:
+                continue
+            if pixels[row] == 0:
+                times[row] = time
+                for a in unrolled(3):
+                    anchors[row, a] = starts[row, a] = place[a]
+            pixels[row] += 1
+            for a in unrolled(3):
+                starts[row, a], stops[row, a] = min(starts[row, a], place[a]), max(stops[row, a], place[a] + 1)
+                sums[row, a] += place[a] - anchors[row, a]
+                for b in unrolled(3):
+                    products[row, a, b] += (place[a] - anchors[row, a]) * (place[b] - anchors[row, b])

@@ -136,7 +136,8 @@ def finish_outputs(
             "uaf": __version__,
             "python": platform.python_version(),
             "numpy": np.__version__,
-            "numba": installed_version("numba"),
+            # Numba is no longer used, but programs read that field.
+            **{name: installed_version(name) for name in ("llvmlite", "numba")},
         },
         "history": {"every": stride, "values": [float(f"{value:.10g}") for value in summary.history[::stride]]},
     }
