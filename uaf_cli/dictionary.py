@@ -43,6 +43,9 @@ class Assignment:
     fill: bool = False
     #: Whether the divergences are taken at every other pixel, and are linear in between.
     interpolates: bool = False
+    #: Past 1, the flow too runs only on pixels this far apart.
+    spacing: int = 1
+    refining_rounds: int = 5
 
     @property
     def is_of_grains(self) -> bool:

@@ -20,8 +20,8 @@ from uaf_cli.clustering.statistics import members
 from uaf_cli.grid.arrays import Array
 from uaf_cli.kernels.sets import connected_pieces
 
-#: With this many pairs, a score is right to about 0.02.
-_PAIRS = 4000
+#: With this many pairs, a score is right to about that many nats.
+_PAIRS, UNCERTAINTY = 4000, 0.02
 #: No class counts as tighter than this share of the image's covariance, so fine steps within one gain little.
 _LEAST_SPREAD = 0.01
 #: The same for the variance over all directions. Fainter directions hold the artefacts of compression.

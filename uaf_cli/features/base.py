@@ -19,7 +19,7 @@ from uaf_cli.grid.raster import CachingRaster, Raster
 from uaf_cli.manifolds.base import Manifold
 from uaf_cli.settings.parts import FeatureOptions
 
-#: A small image's features, 16 MB at most, are kept for the whole run.
+#: A small image's features, 16 MB at most or twice that on a lattice, are kept for the whole run.
 _MOST_KEPT_NUMBERS = 2**21
 #: The fields of a recipe that are options too, apart from `components`, which belongs to one input.
 RECIPE_OPTIONS = (
@@ -140,6 +140,8 @@ class DataKind(ABC):
     #: Whether its features change so little from pixel to pixel, even into those without data, that every other one
     #: tells as much as all.
     is_smooth = False
+    #: So far apart, its features still tell all that the flow needs.
+    spacing = 1
     #: Whether a feature sums up the window that it reaches, as a texture's does, and says little of its own pixel.
     sums_window = False
 
@@ -162,14 +164,20 @@ class DataKind(ABC):
     def extract(self, raster: Raster, box: Box, step: int = 1) -> Field:
         """The features at every `step`-th pixel of the box. They do not depend on the box."""
         steps = per_axis(step, raster.is_volume, flat=1)
-        start = centred(box, steps)
+        return self.at_steps(raster, centred(box, steps), steps)
+
+    def at_steps(self, raster: Raster, box: Box, steps: Triple) -> Field:
+        """The same from the box's first pixel on."""
+        return self._of_kept(raster, box, steps) or self._made(raster, box, steps)
+
+    def _made(self, raster: Raster, box: Box, steps: Triple) -> Field:
         if self.reach == 0:
-            return self._of_kept(raster, start, steps) or self.of_pixels(raster, start, steps)
+            return self.of_pixels(raster, box, steps)
         if raster.is_volume != self.recipe.volume:
             kinds = ("2-D images", "volumes")
             raise InputError(f"the features are for {kinds[self.recipe.volume]}; label {kinds[raster.is_volume]} apart")
         outer = grown(box, per_axis(self.reach, raster.is_volume), raster.grid)
-        inner = within(start, outer)
+        inner = within(box, outer)
         wanted = tuple(slice(span.start, span.stop, skip) for span, skip in zip(inner, steps, strict=True))
         return self.from_samples(*self.read(raster, outer, (1, 1, 1)), wanted)
 
@@ -180,11 +188,17 @@ class DataKind(ABC):
     def _of_kept(self, raster: Raster, box: Box, steps: Triple) -> Field | None:
         """Learning reads a small image in a hundred parts, and labeling once more."""
         numbers = raster.pixels * (self.numbers_per_pixel or math.prod(self.manifold.point_shape))
-        if not isinstance(raster, CachingRaster) or numbers > _MOST_KEPT_NUMBERS:
+        if not isinstance(raster, CachingRaster) or (self.reach and self.spacing == 1):
+            return None
+        spacings = per_axis(self.spacing, raster.is_volume, flat=1)
+        spans = list(zip(box, steps, spacings, strict=True))
+        if numbers > _MOST_KEPT_NUMBERS * 2 ** (self.spacing > 1) * math.prod(spacings) or any(
+            s.start % n or skip % n for s, skip, n in spans
+        ):
             return None
         if self not in raster.features:
-            raster.features[self] = self.of_pixels(raster, raster.whole, (1, 1, 1))
-        return raster.features[self].at(tuple(slice(s.start, s.stop, skip) for s, skip in zip(box, steps, strict=True)))
+            raster.features[self] = self._made(raster, raster.whole, spacings)
+        return raster.features[self].at(tuple(slice(s.start // n, -(-s.stop // n), skip // n) for s, skip, n in spans))
 
     def read(self, raster: Raster, box: Box, steps: Triple) -> tuple[Array, Array]:
         samples, valid = raster.read(box, steps, self.scaled)

@@ -10,6 +10,7 @@ from uaf_cli.features.descriptors.feature_maps import FEATURE_MAPS
 from uaf_cli.features.descriptors.grain import grain_size
 from uaf_cli.features.matrices import Matrices
 from uaf_cli.features.windowed import Windowed
+from uaf_cli.grid import lattice
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.boxes import per_axis
 from uaf_cli.grid.raster import Raster
@@ -50,6 +51,7 @@ class Texture(Matrices, Windowed):
         if not recipe.volume:
             self.smoothing = (self.window / (2 * _FINE_RADIUS + 1)) ** _SMOOTHING_EXPONENT
         self.is_smooth = self.window >= 2 * _FINE_RADIUS + 1
+        self.spacing = lattice.WIDEST if self.is_smooth and not recipe.volume else 1
         self.reach = self.window // 2 + self._map.reach
         self.manifold = positive_definite(recipe.divergence, self._map.size, self._map.pairs, self._map.triples)
 

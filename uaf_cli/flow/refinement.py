@@ -11,7 +11,6 @@ from uaf_cli.flow import assignment
 from uaf_cli.flow.neighborhood import Neighborhood
 from uaf_cli.grid.arrays import Array
 
-ROUNDS = 5
 #: β: the prior's log-odds where all neighbours agree.
 PRIOR_STRENGTH = 8.0
 #: A pixel's cost stays below β, so it cannot leave a label that all its neighbours have.
@@ -20,14 +19,30 @@ COST_CAP = 7.0
 _CONFIDENCE_PRIOR, _OWN_WEIGHT = 4.0, 0.5
 
 
-def sharpen(labels: Array, divergences: Array, neighborhood: Neighborhood, temperature: float) -> Array:
+def sharpen(labels: Array, divergences: Array, neighborhood: Neighborhood, temperature: float, rounds: int) -> Array:
+    prior, _ = _iterated(labels, divergences, neighborhood, temperature, rounds)
+    return assignment.winners(prior, neighborhood.valid, assignment.TIE)
+
+
+def last_scores(
+    labels: Array, divergences: Array, neighborhood: Neighborhood, temperature: float, rounds: int
+) -> Array:
+    """What the last round of `sharpen` takes the softmax of. Unlike that, it is smooth across a border."""
+    prior, cost = _iterated(labels, divergences, neighborhood, temperature, rounds - 1)
+    return neighborhood.mean(prior) - cost
+
+
+def _iterated(
+    labels: Array, divergences: Array, neighborhood: Neighborhood, temperature: float, rounds: int
+) -> tuple[Array, Array]:
+    """β Q, and the costs."""
     cost = assignment.costs(divergences, neighborhood, temperature, COST_CAP, averaged=False)
     prior = _votes(labels, cost, PRIOR_STRENGTH)
     spare = np.empty_like(prior)
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         assignment.advance(prior, prior, cost, neighborhood, PRIOR_STRENGTH, spare, keep=0.0)
         prior, spare = spare, prior
-    return assignment.winners(prior, neighborhood.valid, assignment.TIE)
+    return prior, cost
 
 
 def posterior(labels: Array, divergences: Array, neighborhood: Neighborhood, temperature: float) -> Array:

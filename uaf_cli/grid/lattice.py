@@ -1,28 +1,43 @@
-"""The pixels whose coordinates are all even, and linear interpolation between them."""
+"""The pixels whose coordinates are all multiples of a power of two, and linear interpolation between them."""
 
 import numpy as np
 
 from uaf_cli.grid.arrays import Array, Box, Triple
 
-#: No setting: `interpolated` fills a single pixel between two points.
-SPACING = 2
+#: The widest spacing in use. Its points lie on every other lattice too.
+WIDEST = 4
 
 
-def aligned(box: Box, grid: Triple) -> Box:
+def aligned(box: Box, grid: Triple, spacing: int) -> Box:
     """The box that starts on the lattice, and holds its points on either side of every pixel of this one."""
     return tuple(
-        slice(span.start - span.start % SPACING, min(span.stop + 1, length))
+        slice(span.start - span.start % spacing, min(span.stop + spacing - 1, length))
         for span, length in zip(box, grid, strict=True)
     )
 
 
 def interpolated(planes: Array, size: Triple) -> Array:
-    """(planes, *size) from the values at the lattice's points. A pixel past the last one takes its value."""
+    """(planes, *size) from the values at every other pixel. A pixel past the last one takes its value."""
     for axis, length in enumerate(size, start=1):
         if length > 1:
             coarse, planes = planes, np.empty((*planes.shape[:axis], length, *planes.shape[axis + 1 :]), planes.dtype)
             known, every = np.moveaxis(coarse, axis, 0), np.moveaxis(planes, axis, 0)
-            every[::SPACING], every[-1] = known, known[-1]
-            between = np.add(known[:-1], known[1:], out=every[1:-1:SPACING])
+            every[::2], every[-1] = known, known[-1]
+            between = np.add(known[:-1], known[1:], out=every[1:-1:2])
             between *= 0.5
+    return planes
+
+
+def spread(planes: Array, box: Box, spacing: int) -> Array:
+    """At the pixels of a box, from the values at all points of a lattice. Columns come first, while rows are few."""
+    for axis in (2, 1):
+        before, rest = np.divmod(np.arange(box[axis].start, box[axis].stop), spacing)
+        if axis == 2:
+            planes = planes[:, :, box[1].start // spacing : (box[1].stop - 1) // spacing + 2]
+        else:
+            before -= box[1].start // spacing
+        low, high = (planes.take(before + n, axis + 1, mode="clip") for n in (0, 1))
+        high -= low
+        high *= (rest / spacing).astype(planes.dtype).reshape(-1, *[1] * (2 - axis))
+        planes = np.add(low, high, out=low)
     return planes

@@ -24,6 +24,8 @@ prefetch = Intrinsic()
 scratch = Intrinsic()
 #: full(like, value): the value in every lane, in the precision of the array `like`.
 full = Intrinsic()
+#: doubles(value): the same in double precision.
+doubles = Intrinsic()
 
 #: e^x for x <= 0, never below about 5e-20 in float32 and 3e-156 in float64.
 exp = Intrinsic()

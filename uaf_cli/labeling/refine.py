@@ -1,7 +1,6 @@
 """Sharpen the borders, and rate each pixel's label."""
 
-import numpy as np
-
+from uaf_cli.dictionary import Assignment
 from uaf_cli.flow import refinement
 from uaf_cli.grid.arrays import Array
 from uaf_cli.labeling.tile import Labeled, Tile
@@ -11,16 +10,23 @@ from uaf_cli.settings.parts import Ratings
 _REFINING_SHARE = 0.75
 
 
+def refining_radius(how: Assignment) -> int:
+    return max(1, round(how.neighborhood // 2 * _REFINING_SHARE))
+
+
 def refine(tile: Tile, rows: Array, ratings: Ratings) -> Labeled:
-    how, radius = tile.how, tile.how.neighborhood // 2
-    finer = max(1, round(radius * _REFINING_SHARE))
-    if how.refine and radius > 0:
+    how, finer = tile.how, refining_radius(tile.how)
+    if how.refine and how.neighborhood > 1:
         rows = refinement.sharpen(
-            rows, tile.divergences, tile.neighborhood(finer), how.refining_temperature or how.temperature
+            rows,
+            tile.divergences,
+            tile.neighborhood(finer),
+            how.refining_temperature or how.temperature,
+            how.refining_rounds,
         )
     labeled = Labeled(rows, tile.mended, strengths=tile.strengths if how.dissolve else None)
-    if any(ratings):
-        odds = refinement.posterior(rows, tile.divergences, tile.neighborhood(finer), how.temperature)
-        labeled.confidence = np.take_along_axis(odds, rows[None].clip(0), axis=0)[0] if ratings.confidence else None
-        labeled.classes = odds if ratings.classes else None
-    return labeled
+    if not any(ratings):
+        return labeled
+    return labeled.rated(
+        refinement.posterior(rows, tile.divergences, tile.neighborhood(finer), how.temperature), ratings
+    )

@@ -12,6 +12,7 @@ from uaf_cli.flow.neighborhood import Neighborhood, neighborhood_on
 from uaf_cli.flow.solvers import Flow
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.marks import Marks
+from uaf_cli.settings.parts import Ratings
 
 
 @dataclass
@@ -52,6 +53,12 @@ class Labeled:
     strengths: Array | None = None
     #: (labels, z, y, x): the probability of each row.
     classes: Array | None = None
+
+    def rated(self, odds: Array, ratings: Ratings) -> "Labeled":
+        """By each label's probabilities."""
+        self.confidence = np.take_along_axis(odds, self.rows[None].clip(0), axis=0)[0] if ratings.confidence else None
+        self.classes = odds if ratings.classes else None
+        return self
 
     def with_marks(self, marks: Marks, dictionary: Dictionary) -> "Labeled":
         """Joining may have overruled them. Those without data stay so."""

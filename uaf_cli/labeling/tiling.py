@@ -15,8 +15,9 @@ from uaf_cli.grid.marks import Marks
 from uaf_cli.grid.memory import has_room_for
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.threads import each, thread_count
+from uaf_cli.labeling import coarse
 from uaf_cli.labeling.assign import assign, schedule_of
-from uaf_cli.labeling.refine import refine
+from uaf_cli.labeling.refine import refine, refining_radius
 from uaf_cli.labeling.tile import Labeled, Tile
 from uaf_cli.progress import Progress
 from uaf_cli.settings.parts import Ratings
@@ -36,7 +37,20 @@ _BYTES_PER_PAIR = 32
 
 def halo(how: Assignment) -> int:
     """Beyond this distance, the data changes next to no label."""
+    if _is_brief(how):
+        # Or none at all: the costs' window, the second step's, and one for each round of refining.
+        own = coarse.on_the_lattice(how)
+        of_pixels, of_points = (
+            2 * (each.neighborhood // 2) + how.refine * how.refining_rounds * refining_radius(each)
+            for each in (how, own)
+        )
+        return max(of_pixels, how.spacing * (of_points + 1) * (how.spacing > 1))
     return schedule_of(how).reach * (how.neighborhood // 2) + (2 if how.refine else 0)
+
+
+def _is_brief(how: Assignment) -> bool:
+    """Whether its flow has at most two steps, as all have since 1.8.0. Tiles of any shape then give the same labels."""
+    return how.staged and how.duration <= 2 and how.solver == "adaptive"
 
 
 def tile_by_tile(
@@ -57,11 +71,13 @@ def tile_by_tile(
     def fill(place: Box) -> None:
         box = shifted(place, region)
         outer = grown(box, per_axis(halo(how), raster.is_volume), raster.grid)
-        tile = _read_tile(raster, outer, dictionary)
-        present = _contenders(tile)
-        if len(present) < len(dictionary):
-            tile = replace(tile, divergences=tile.divergences[present])
-        part = refine(tile, assign(tile), ratings).cropped(within(box, outer))
+        if coarse.applies(raster, dictionary):
+            present, part = np.arange(len(dictionary)), coarse.label_coarsely(raster, box, outer, dictionary, ratings)
+        else:
+            tile = _read_tile(raster, outer, dictionary)
+            if len(present := _contenders(tile)) < len(dictionary):
+                tile = replace(tile, divergences=tile.divergences[present])
+            part = refine(tile, assign(tile), ratings).cropped(within(box, outer))
         whole.rows[place] = np.append(present, -1).astype(np.int16).take(part.rows, mode="wrap")
         if part.mended.any():
             whole.mended[place] = part.mended
@@ -86,7 +102,15 @@ def _tile_size(raster: Raster, dictionary: Dictionary) -> Triple:
     """Small enough for the processor's cache, large enough that the halo costs little."""
     for_cache = round((_TILE_PAIRS / len(dictionary)) ** (1 / raster.dimensions))
     for_halo = _LEAST_TILE_HALOS[raster.dimensions] * halo(dictionary.assignment)
-    return per_axis(max(for_cache, for_halo, _LEAST_TILE_SIDE), raster.is_volume, flat=1)
+    side = max(
+        for_cache * (dictionary.assignment.spacing if coarse.applies(raster, dictionary) else 1),
+        for_halo,
+        _LEAST_TILE_SIDE,
+    )
+    if raster.is_volume and _is_brief(dictionary.assignment):
+        # Short rows would leave the kernels little to do for each start.
+        return side * 4 // 5, side * 4 // 5, 2 * side
+    return per_axis(side, raster.is_volume, flat=1)
 
 
 def _read_tile(raster: Raster, box: Box, dictionary: Dictionary) -> Tile:
@@ -128,11 +152,11 @@ def _interpolates(dictionary: Dictionary) -> bool:
 
 
 def _interpolated_divergences(raster: Raster, box: Box, dictionary: Dictionary) -> Array:
-    outer = lattice.aligned(box, raster.grid)
-    field = dictionary.kind.extract(raster, outer, lattice.SPACING)
+    outer = lattice.aligned(box, raster.grid, 2)
+    field = dictionary.kind.extract(raster, outer, 2)
     # Single precision spares a fifth of a tile's memory.
-    coarse = dictionary.divergences(field.points).astype(np.float32).reshape(-1, *field.valid.shape)
-    return lattice.interpolated(coarse, size_of(outer))[(slice(None), *within(box, outer))]
+    known = dictionary.divergences(field.points).astype(np.float32).reshape(-1, *field.valid.shape)
+    return lattice.interpolated(known, size_of(outer))[(slice(None), *within(box, outer))]
 
 
 def _fix_marked(divergences: Array, marks: Marks, dictionary: Dictionary) -> None:

@@ -5,6 +5,7 @@ import operator
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from uaf_cli.clustering.coding import UNCERTAINTY
 from uaf_cli.features.color import MANY_BANDS
 from uaf_cli.grid.raster import Raster
 from uaf_cli.learners.glance import MOST_LABELS, Glance, Rating
@@ -93,6 +94,9 @@ def ranked_looks(
         return ["values"]
     ratings = ratings_of(glance, allowed)
     merits = {look: sum(map(operator.mul, weights, terms_of(look, ratings, labels))) for look in ratings}
+    if first.is_volume and "flattened" in ratings and ratings["flattened"].own > ratings["values"].own - UNCERTAINTY:
+        # The glance offers it only for a clear bias field, whose regions would else speak for the values.
+        merits["values"] = min(merits["values"], merits["flattened"] - 1)
     ranked = sorted(merits, key=lambda look: -merits[look]) or ["values"]
     if labels is None and ranked[0] != "values" and glance.beats_with_palette(ratings[ranked[0]]):
         return list(dict.fromkeys(["values", *ranked]))

@@ -44,7 +44,9 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
             # Prototypes that merging has not settled take a dozen steps to come to rest.
             flow = replace(flow, first_step=0.25, growth=0.4, duration=12.0)
         outcome = _fitted(sample, merged, flow, asked, progress)
-    learned = learned_from(data.frames, sample, outcome, flow, asked, staged=True, interpolates=kind.is_smooth)
+    learned = learned_from(
+        data.frames, sample, outcome, flow, asked, staged=True, interpolates=kind.is_smooth, spacing=kind.spacing
+    )
     return learned.may_differ_from(asked.recorded_by)
 
 

@@ -1,7 +1,8 @@
 """A quick look at an image in each view: a few thousand pairs of pixels, split by k-means and given the one score."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -33,10 +34,13 @@ _PARTNER_DISTANCE = 28
 MOST_LABELS = 4
 #: A texture's strength is averaged twice over a box of this radius, which holds a few of its grains.
 _TEXTURE_RADIUS = 8
-#: By dimensions: so many cells of even light span the image. A scanner's bias field is broad.
-_CELLS = {2: 16, 3: 8}
+#: So many cells of even light span an image.
+_CELLS = 16
 #: Flattening takes time, and is left out if it changes a smaller share of the labels.
 _LEAST_CHANGE = 0.004
+#: In a volume it takes longer than all else, and must move the values by this share of their scatter. The classes'
+#: layout alone moves them by up to 0.3, and a bias field of a fifth by 0.8 or more.
+_LEAST_SHIFT = 0.5
 #: Textures with less coherence form no regions. They would win wherever the values show their classes badly.
 _LEAST_TEXTURE = 0.03
 
@@ -122,28 +126,20 @@ class Glance:
         # The true gain is fitted to the whole image, and a data bar would bend it.
         if not self._is_light or self._has_bar:
             return None
-        places = (
-            np.array(np.unravel_index(self._pairs.ravel(), self._valid.shape))
-            * _CELLS[2 + (len(self._valid) > 1)]
-            / self._side
-        )
-        shape = tuple(places.max(axis=1).astype(int) + 1)
-        cells, window = (
-            np.ravel_multi_index(tuple(places.astype(int)), shape),
-            BoxWindow(np.ones(shape, bool), (1, 1, 1)),
-        )
+        is_volume, places = len(self._valid) > 1, np.array(np.unravel_index(self._pairs.ravel(), self._valid.shape))
+        correction = (_over_a_quadratic if is_volume else _over_cells)(places / self._side)
         points = flat = self._values.reshape(len(self._values), -1)
-        labels = np.zeros(len(cells), np.int64)
-        for done in range(4):
+        labels = np.zeros(points.shape[1], np.int64)
+        for done in range(8 if is_volume else 4):
             means = np.bincount(labels, flat.mean(axis=0)) / np.maximum(np.bincount(labels), 1)
-            sums = [np.bincount(cells, weights, math.prod(shape)) for weights in (points.mean(axis=0), means[labels])]
-            seen, expected = window.mean(window.mean(np.array(sums, np.float32).reshape(2, *shape))).reshape(2, -1)
-            flat = points * (expected[cells] / seen[cells])
+            flat = points * correction(points.mean(axis=0), means[labels])
             labels = labels if done else list(splits(flat, self._most))[-1]
             improve(flat, labels, self._most, 1)
         together = np.bincount(labels * self._most + self._labellings[-1].ravel(), minlength=self._most**2)
-        changed = 1 - together.reshape(self._most, -1).max(axis=1).sum() / len(cells)
-        return self._best(flat.reshape(self._values.shape)) if changed > _LEAST_CHANGE else None
+        changed = 1 - together.reshape(self._most, -1).max(axis=1).sum() / len(labels)
+        shift, scatter = (flat - points).mean(axis=0).std(), (flat.mean(axis=0) - means[labels]).std()
+        matters = changed > _LEAST_CHANGE and (not is_volume or shift > _LEAST_SHIFT * scatter)
+        return self._best(flat.reshape(self._values.shape)) if matters else None
 
     def _best(self, features: Array, labellings: list[Array] | None = None) -> tuple[Score, Array]:
         """With one covariance for all labels, or a view would be rewarded for its heavy tails."""
@@ -194,6 +190,27 @@ class Glance:
     @cached_property
     def _brightness(self) -> Array:
         return self._rooted(self._planes.mean(axis=0)) * self._valid
+
+
+def _over_cells(places: Array) -> Callable[[Array, Array], Array]:
+    """From what is seen and what is expected at these places, to the smooth factor that leads from one to the other."""
+    shape = tuple((places * _CELLS).max(axis=1).astype(int) + 1)
+    cells = np.ravel_multi_index(tuple((places * _CELLS).astype(int)), shape)
+    window = BoxWindow(np.ones(shape, bool), (1, 1, 1))
+
+    def correction(*levels: Array) -> Array:
+        sums = np.array([np.bincount(cells, level, math.prod(shape)) for level in levels], np.float32)
+        seen, expected = window.mean(window.mean(sums.reshape(2, *shape))).reshape(2, -1)
+        return expected[cells] / seen[cells]
+
+    return correction
+
+
+def _over_a_quadratic(places: Array) -> Callable[[Array, Array], Array]:
+    """The same for a scanner's bias field, which is broad."""
+    terms = np.array([a * b for a, b in itertools.combinations_with_replacement([1 + 0 * places[0], *places], 2)])
+    fitting = np.linalg.pinv(terms @ terms.T) @ terms
+    return lambda seen, expected: np.exp(fitting @ np.log(expected / seen) @ terms)
 
 
 def _first(found: tuple[Score, Array]) -> Score:

@@ -2,7 +2,21 @@
 
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import helper
-from uaf_cli.kernels.lanes import Lanes, fetch, full, load, log, maximum, sqrt, store, total
+from uaf_cli.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    doubles,
+    fetch,
+    full,
+    load,
+    log,
+    maximum,
+    prefetch,
+    sqrt,
+    store,
+    total,
+    unrolled,
+)
 
 #: Keeps a matrix that rounding made singular from turning into NaN.
 SMALLEST_PIVOT = 1e-70
@@ -15,6 +29,8 @@ def gather(points: Points, i: int, block: Array) -> None:
     for row in range(len(block)):
         for column in range(row + 1):
             store(block, (row, column), fetch(points, (entry, i)))
+            # The processor follows far fewer streams than a matrix has entries.
+            prefetch(points, (entry, i + WIDTH))
             entry += 1
 
 
@@ -45,21 +61,48 @@ def factor(block: Array, addend: Array, out: Array) -> Lanes:
 
 
 @helper
-def add_inverse(factors: Array, weight: Lanes, sums: Array) -> None:
-    """sums += weight (L Lᵀ)⁻¹, given the output of `factor`, which is overwritten with L⁻¹."""
-    size = len(factors)
-    for column in range(size):
-        for row in range(column + 1, size):
+def log_determinant(block: Array, addend: Array, size: int, out: Array, row: Array) -> Lanes:
+    """Of block + addend = L D Lᵀ, in double precision. `out` takes L, with 1 / D on the diagonal.
+
+    `row` is scratch (size, WIDTH) for a row of L D. With a fixed size, it stays in registers.
+    """
+    logarithm, product = doubles(0.0), doubles(1.0)
+    for r in range(size):
+        for c in unrolled(size):
+            entry = load(block, (r, c)) + addend[r, c]
+            if c == r:
+                for k in unrolled(c):
+                    store(out, (c, k), load(row, (k,)) * load(out, (k, k)))
+                    entry -= load(row, (k,)) * load(out, (c, k))
+                entry = maximum(entry, SMALLEST_PIVOT)
+                store(out, (c, c), 1.0 / entry)
+                product *= entry
+                break
+            for k in unrolled(c):
+                entry -= load(row, (k,)) * load(out, (c, k))
+            store(row, (c,), entry)
+        # Four pivots cannot overflow.
+        if r % 4 == 3 or r == size - 1:
+            logarithm += log(product)
+            product = doubles(1.0)
+    return logarithm
+
+
+@helper
+def add_inverse(factors: Array, size: int, weight: Lanes, inverse: Array, sums: Array) -> None:
+    """sums += weight Z, with Z = (L D Lᵀ)⁻¹ = D⁻¹ L⁻¹ + (I − Lᵀ) Z from the last column back. `inverse` is scratch."""
+    for c in unrolled(size - 1, -1, -1):
+        diagonal = load(factors, (c, c))
+        for r in range(c + 1, size):
             entry = full(factors, 0.0)
-            for k in range(column, row):
-                entry -= load(factors, (row, k)) * load(factors, (k, column))
-            store(factors, (row, column), entry * load(factors, (row, row)))
-    for row in range(size):
-        for column in range(row + 1):
-            entry = full(factors, 0.0)
-            for k in range(row, size):
-                entry += load(factors, (k, row)) * load(factors, (k, column))
-            store(sums, (row, column), load(sums, (row, column)) + weight * entry)
+            for k in unrolled(c + 1, size):
+                entry -= load(inverse, (r, k)) * load(factors, (k, c))
+            diagonal -= entry * load(factors, (r, c))
+            store(inverse, (r, c), entry)
+            store(inverse, (c, r), entry)
+            store(sums, (r, c), load(sums, (r, c)) + weight * entry)
+        store(inverse, (c, c), diagonal)
+        store(sums, (c, c), load(sums, (c, c)) + weight * diagonal)
 
 
 @helper

@@ -6,9 +6,13 @@ from uaf_cli.errors import InputError
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.jit import kernel
 from uaf_cli.kernels.lanes import WIDTH, put, scratch
+from uaf_cli.kernels.signatures import Fixed
 from uaf_cli.kernels.threads import in_pieces
 from uaf_cli.manifolds.base import Manifold
-from uaf_cli.manifolds.cholesky import factor, gather
+from uaf_cli.manifolds.cholesky import gather, log_determinant
+
+#: A larger row would not stay in the registers.
+_MOST_WRITTEN_OUT = 16
 
 
 class SPD(Manifold):
@@ -23,8 +27,10 @@ class SPD(Manifold):
         self.size = size
         self.point_shape = (size, size)
         self._rows, self._columns = np.tril_indices(size)
+        #: Kernels are written out for a small size, which makes them three times as fast.
+        self._fixed_size = Fixed(size) if size <= _MOST_WRITTEN_OUT else size
         #: Rough nanoseconds for one factorisation.
-        self._cost = 5 + size**3 / 40
+        self._cost = 5 + size**3 / 150
 
     def pack(self, values: Array) -> Points:
         require_symmetric(values)
@@ -40,7 +46,14 @@ class SPD(Manifold):
 
     def complete(self, points: Points) -> Points:
         """Fill in the last component, given the triangles."""
-        in_pieces(_log_determinants, points.shape[1], self._cost, points, np.zeros(self.point_shape))
+        in_pieces(
+            _log_determinants,
+            points.shape[1],
+            self._cost,
+            points,
+            np.zeros(self.point_shape, points.dtype),
+            self._fixed_size,
+        )
         return points
 
     def unpack(self, points: Points) -> Array:
@@ -73,9 +86,9 @@ def symmetric(lower: Array) -> Array:
 
 
 @kernel
-def _log_determinants(points: Points, zeros: Array, start: int, stop: int) -> None:
+def _log_determinants(points: Points, zeros: Array, size: int, start: int, stop: int) -> None:
     """points[-1, i] = log det X_i."""
-    block = scratch(points, (len(zeros), len(zeros), WIDTH))
+    block, row = scratch(points, (size, size, WIDTH)), scratch(points, (size, WIDTH))
     for i in range(start, stop, WIDTH):
         gather(points, i, block)
-        put(points, (len(points) - 1, i), factor(block, zeros, block))
+        put(points, (len(points) - 1, i), log_determinant(block, zeros, size, block, row))

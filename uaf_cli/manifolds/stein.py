@@ -7,7 +7,7 @@ from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, Lanes, fetch, largest, maximum, put, scratch
 from uaf_cli.kernels.threads import filling, in_pieces, summed_in_pieces
 from uaf_cli.manifolds.base import masses
-from uaf_cli.manifolds.cholesky import add_inverse, add_up_lanes, factor, gather
+from uaf_cli.manifolds.cholesky import add_inverse, add_up_lanes, gather, log_determinant
 from uaf_cli.manifolds.spd import SPD, symmetric
 
 #: The most that single precision may change a log-determinant. Most change a hundredth as much.
@@ -22,8 +22,8 @@ class Stein(SPD):
 
     def divergences(self, points: Points, prototypes: Points) -> Array:
         out = np.empty((prototypes.shape[1], points.shape[1]))
-        matrices = self.unpack(prototypes)
-        in_pieces(_divergences, points.shape[1], len(out) * self._cost, points, matrices, prototypes[-1], out)
+        arguments = points, self.unpack(prototypes).astype(points.dtype), self._fixed_size, prototypes[-1], out
+        in_pieces(_divergences, points.shape[1], len(out) * self._cost, *arguments)
         return out
 
     def descent(self, points: Points, prototypes: Points, weights: Array) -> Array:
@@ -47,7 +47,13 @@ class Stein(SPD):
     def _inverse_sums(self, points: Points, matrices: Array, weights: Array) -> Array:
         of_piece = filling(matrices.shape, _inverse_sums)
         return summed_in_pieces(
-            of_piece, points.shape[1], 3 * min(len(matrices), 3) * self._cost, points, matrices, weights
+            of_piece,
+            points.shape[1],
+            3 * min(len(matrices), 3) * self._cost,
+            points,
+            matrices.astype(points.dtype),
+            self._fixed_size,
+            weights,
         )
 
 
@@ -58,28 +64,32 @@ def from_log_determinants(of_sum: Lanes, points: Points, i: int, of_prototype: f
 
 
 @kernel
-def _divergences(points: Points, matrices: Array, log_determinants: Array, out: Array, start: int, stop: int) -> None:
+def _divergences(
+    points: Points, matrices: Array, size: int, log_determinants: Array, out: Array, start: int, stop: int
+) -> None:
     """out[j, i] = D(X_i, M_j), for prototype matrices (labels, size, size)."""
-    size = matrices.shape[1]
     block, factors = scratch(points, (size, size, WIDTH)), scratch(points, (size, size, WIDTH))
+    row = scratch(points, (size, WIDTH))
     for i in range(start, stop, WIDTH):
         gather(points, i, block)
         for j in range(len(matrices)):
-            of_sum = factor(block, matrices[j], factors)
+            of_sum = log_determinant(block, matrices[j], size, factors, row)
             put(out, (j, i), from_log_determinants(of_sum, points, i, log_determinants[j], size))
 
 
 @kernel
-def _inverse_sums(points: Points, matrices: Array, weights: Array, out: Array, start: int, stop: int) -> None:
+def _inverse_sums(
+    points: Points, matrices: Array, size: int, weights: Array, out: Array, start: int, stop: int
+) -> None:
     """The lower triangles of Σ_i w_ji (X_i + M_j)⁻¹. Lanes without any weight are skipped."""
-    size = matrices.shape[1]
     sums = scratch(points, (len(matrices), size, size, WIDTH))
-    block = scratch(points, (size, size, WIDTH))
+    block, inverse = scratch(points, (size, size, WIDTH)), scratch(points, (size, size, WIDTH))
+    row = scratch(points, (size, WIDTH))
     for j in range(len(matrices)):
         for i in range(start, stop, WIDTH):
             weight = fetch(weights, (j, i))
             if largest(weight) > 0:
                 gather(points, i, block)
-                factor(block, matrices[j], block)
-                add_inverse(block, weight, sums[j])
+                log_determinant(block, matrices[j], size, block, row)
+                add_inverse(block, size, weight, inverse, sums[j])
     add_up_lanes(sums, out)

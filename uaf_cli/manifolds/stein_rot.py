@@ -29,7 +29,7 @@ from uaf_cli.kernels.lanes import (
     store,
 )
 from uaf_cli.kernels.threads import filling, in_pieces, summed_in_pieces
-from uaf_cli.manifolds.cholesky import add_inverse, add_up_lanes, factor, gather
+from uaf_cli.manifolds.cholesky import add_inverse, add_up_lanes, factor, gather, log_determinant
 from uaf_cli.manifolds.stein import Stein, from_log_determinants
 
 _GRID_POINTS_PER_DEGREE = 6
@@ -293,7 +293,7 @@ def _inverse_sums(
     """The lower triangles of Σ_i w_ji (R_ijᵀ X_i R_ij + M_j)⁻¹, each pair at its best angle."""
     size = turned.shape[2]
     work = _allocate(points, size, tables)
-    sums = scratch(points, (len(turned), size, size, WIDTH))
+    sums, row = scratch(points, (len(turned), size, size, WIDTH)), scratch(points, (size, WIDTH))
     for j in range(len(turned)):
         for i in range(start, stop, WIDTH):
             weight = fetch(weights, (j, i))
@@ -301,6 +301,6 @@ def _inverse_sums(
                 gather(points, i, work.block)
                 _, c, s = _align(turned[j], tables, work)
                 _turn_back(work.block, c, s, tables, work.turned)
-                factor(work.turned, turned[j, 0], work.turned)
-                add_inverse(work.turned, weight, sums[j])
+                log_determinant(work.turned, turned[j, 0], size, work.turned, row)
+                add_inverse(work.turned, size, weight, work.block, sums[j])
     add_up_lanes(sums, out)

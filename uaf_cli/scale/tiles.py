@@ -21,7 +21,7 @@ def label_tile(frame: Raster, box: Box, dictionary: Dictionary, ratings: Ratings
     joined = grown(box, per_axis(_margin(dictionary, frame.is_volume), frame.is_volume), frame.grid)
     read = grown(joined, per_axis(_reach(dictionary), frame.is_volume), frame.grid)
     # The excerpt has the same lattice as the whole.
-    read = lattice.aligned(read, frame.grid)
+    read = lattice.aligned(read, frame.grid, lattice.WIDEST)
     open_faces = np.zeros(size_of(joined), bool)
     for axis, (span, length) in enumerate(zip(joined, frame.grid, strict=True)):
         faces = np.moveaxis(open_faces, axis, 0)

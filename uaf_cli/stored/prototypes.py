@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, astuple, fields, replace
 from pathlib import Path
@@ -29,6 +29,7 @@ LARGEST_ID = 65535
 MOST_GRAINS = 2**24
 _LARGEST_EXPONENT = 20
 _LABELS_AT_ONCE = 4096
+_SINCE_6: dict[str, Collection[int]] = {"spacing": (1, 2, 4), "refining_rounds": range(1, 100)}
 
 
 def prototypes_text(dictionary: Dictionary, learned_from: dict[str, Any] | None = None) -> str:
@@ -160,6 +161,11 @@ def _positive(value: Any) -> float:
     return float(value)
 
 
+def _among(value: Any, allowed: Collection[int]) -> Any:
+    _require(type(value) is int and value in allowed)
+    return value
+
+
 def _switch(value: Any) -> bool:
     _require(isinstance(value, bool))
     return value
@@ -237,6 +243,7 @@ def _assignment_from(stored: dict[str, Any], version: int) -> Assignment:
         refining_temperature=None if refining is None else _positive(refining),
         join_cost=FIRST_JOIN_COST if version == 1 else _join_cost(stored["join_cost"]),
         interpolates=version >= 4 and _switch(stored["interpolates"]),
+        **({name: _among(stored[name], allowed) for name, allowed in _SINCE_6.items()} if version >= 6 else {}),
     )
 
 

@@ -70,27 +70,26 @@ class TwoScaleMap(FeatureMap):
 
     def apply(self, samples: Array, valid: Array) -> Array:
         differences = Differences(valid, self.volume)
-        brightness = smoothed = samples.mean(axis=0, keepdims=True)
+        fine, coarse = differences.count(2), differences.count(self.order)
+        features = np.empty((2 + fine + coarse + self.located, 1, *valid.shape))
+        smoothed = samples.mean(axis=0, keepdims=True, out=features[0])
         windows = {r: BoxWindow(valid, per_axis(r, self.volume), np.float64) for r in set(self.SMOOTHING_RADII)}
         for radius in self.SMOOTHING_RADII:
             smoothed = windows[radius].mean(smoothed)
-        dimensions = len(differences.axes)
-        fine = differences.derivatives(brightness, order=2)
-        coarse = differences.derivatives(self.SMOOTHED_GAIN * smoothed, order=self.order)
-        coarse[dimensions:] = [self.SMOOTHED_GAIN * second for second in coarse[dimensions:]]
-        steepness = np.sqrt(sum(first * first for first in fine[:dimensions]))
-        return np.concatenate([brightness, steepness, *fine, *coarse, *_contrasts(samples)])
+        gradient = differences.derivatives(features[0], 2, features[2 : 2 + fine])[: len(differences.axes)]
+        differences.derivatives(smoothed, self.order, features[2 + fine : 2 + fine + coarse], self.SMOOTHED_GAIN)
+        np.sqrt(np.einsum("i...,i...->...", gradient, gradient), out=features[1])
+        # Orthonormal differences of each channel from those before it.
+        for n, contrast in enumerate(features[2 + fine + coarse :, 0], start=1):
+            np.subtract(samples[n], samples[:n].mean(axis=0), out=contrast)
+            contrast *= np.sqrt(n / (n + 1))
+        return features[:, 0]
 
 
 class LightMap(TwoScaleMap):
     """Without the smoothed second derivatives, which would triple the cost of stein-rot."""
 
     smoothed_order = 1
-
-
-def _contrasts(samples: Array) -> list[Array]:
-    """Orthonormal differences of each channel from those before it."""
-    return [(samples[n : n + 1] - samples[:n].mean(axis=0)) * np.sqrt(n / (n + 1)) for n in range(1, len(samples))]
 
 
 FEATURE_MAPS: dict[str, type[FeatureMap]] = {"paper": PaperMap, "two-scale": TwoScaleMap, "light": LightMap}

@@ -15,7 +15,7 @@ from uaf_cli.kernels.lanes import WIDTH
 END, NO_MEMORY = "end", "no_memory"
 _CACHE_LINE = 64
 #: Scratch of a fixed shape up to this size lies on the stack, from where it can move into registers.
-_MOST_ON_THE_STACK = 2**15
+_MOST_ON_THE_STACK = 2**11
 _LANE_NUMBERS = Value(f"<{', '.join(f'i32 {lane}' for lane in range(WIDTH))}>", Kind("i32", True))
 
 
@@ -159,6 +159,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     lanes.put: _put,
     lanes.prefetch: _prefetch,
     lanes.full: lambda code, like, value: code.cast(value, _lanes_of(like)),
+    lanes.doubles: lambda code, value: code.cast(value, Kind(DOUBLE, True)),
     lanes.exp: _exp,
     lanes.log: _log,
     lanes.sqrt: _of_llvm("sqrt"),

@@ -13,7 +13,6 @@ from uaf_cli.flow import edges
 from uaf_cli.flow.solvers import Flow, Outcome
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.grid.raster import Raster
-from uaf_cli.labeling.assign import SHORT_FLOW
 from uaf_cli.learners.base import Learned
 from uaf_cli.learners.steps.neighborhood import labeling_neighborhood
 from uaf_cli.learners.steps.sample import Sample
@@ -24,6 +23,9 @@ from uaf_cli.settings.parts import LearningOptions
 _EDGE_PIXELS = 60_000
 #: The share of the steps between adjacent pixels that is noise; the rest is fine structure, which refining keeps.
 _NOISE_SHARE = 0.8
+#: Of the flow that labels, in two steps. Twice as many, or two more rounds of refining, change no score by 0.003.
+_DURATION = 2.0
+_REFINING_ROUNDS = 3
 
 
 def learned_from(
@@ -64,7 +66,7 @@ def learned_from(
 
 def assignment_for(asked: LearningOptions, rho: float, side: int, **settled: Any) -> Assignment:
     options = {name: getattr(asked, name) for name in ("solver", "refine", "edge_aware", "min_region", "dissolve")}
-    return replace(Assignment(rho, side, duration=SHORT_FLOW.duration, **options), **settled)
+    return replace(Assignment(rho, side, duration=_DURATION, refining_rounds=_REFINING_ROUNDS, **options), **settled)
 
 
 def _smoothing(

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from uaf_cli.clustering.coding import price_of
+from uaf_cli.clustering.coding import UNCERTAINTY, price_of
 from uaf_cli.clustering.grouping import Energy, group
 from uaf_cli.clustering.statistics import members
 from uaf_cli.grid.arrays import Array, Points
@@ -27,8 +27,6 @@ _LAST_ROUNDS = 8
 _MOST_JUDGED = 6
 #: The search for the number of labels ends after this many that were no better.
 _PATIENCE = 4
-#: A further label must gain more than a score is uncertain by.
-_TIE = 0.02
 #: A far partner knows nothing of a small region, so the score overprices its border by about this share. In full,
 #: the price would leave fine-grained phases two labels.
 _BORDER_REBATE = 0.25
@@ -162,7 +160,7 @@ def _natural_groups(first: Partition, alone: bool = False) -> Array:
         if count <= _MOST_REBATED and not alone and not is_patchwork:
             rebate = _BORDER_REBATE * rating.borders
         total += rebate
-        if is_real and total > highest + _TIE * (not is_patchwork):
+        if is_real and total > highest + UNCERTAINTY * (not is_patchwork):
             best, highest = groups, total
     return best
 

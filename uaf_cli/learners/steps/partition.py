@@ -24,6 +24,8 @@ _MOST_TYPICAL = 100.0
 _FAINT_NOISE = 0.05
 #: Prototypes are at rest when each moves by less than this share of the divergence to its nearest rival.
 _AT_REST = 1e-3
+#: Of refining, which leave no blotch that would count.
+_SHARPENING_ROUNDS = 2
 
 
 def fitting_labels(sample: Sample, divergences: Array) -> Array:
@@ -61,7 +63,9 @@ def _regular_labels(sample: Sample, prototypes: Points, divergences: Array) -> A
         return labels_by(flow, divergences, sample.window)
     if noise.over_signal < _FAINT_NOISE:
         return labels
-    return overruled(sample, refinement.sharpen(labels, divergences, sample.window, noise.variance), divergences)
+    return overruled(
+        sample, refinement.sharpen(labels, divergences, sample.window, noise.variance, _SHARPENING_ROUNDS), divergences
+    )
 
 
 class Partition:

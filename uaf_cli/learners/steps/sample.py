@@ -52,6 +52,8 @@ _INCOHERENT = 0.4
 _NOISE_OF_TELLING_POINTS = 1.0
 #: What learning holds for each feature and label.
 _BYTES_PER_PAIR = 48
+#: A voxel has three times the neighbours of a pixel, so this share of the features tells as much.
+_VOLUME_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -203,4 +205,7 @@ def _thinning(
     for_noise = min(SMALLEST_SAMPLE * (radius / 2) ** 2, 2 * LARGEST_SAMPLE)
     budget = max(budget, for_noise) * kind.sample_share
     widest = _MOST_SPAN // max(radius, 2) if radius else WIDEST_STEP
+    if dimensions == 3 and radius and not kind.reach:
+        # Layers are often a few voxels thick, and a thinned neighbourhood would mix them. Many small cubes see enough.
+        return 1, radius, budget * _VOLUME_SHARE, 4 * (radius + 1), True
     return max(1, min(step_for(budget), widest)), radius, budget, side_for(radius), radius > 0 and not kind.reach

@@ -77,6 +77,7 @@ def gather_windows(
         )
     if not windows:
         raise no_data_in(rasters[0])
+    overviews = 0
     if close_ups and not covers_all and (pixels := sum(raster.pixels for raster in rasters)) <= _MOST_SURVEYED:
         # What lies between the windows shows in an overview.
         for raster in rasters:
@@ -84,19 +85,28 @@ def gather_windows(
             if (overview := _window(kind, raster, raster.whole, coarse)).valid.any():
                 windows.insert(0, overview)
                 places.insert(0, (raster, raster.whole, coarse))
+                overviews += 1
     if close_ups and (step > 1 or not covers_all):
         weight = taken / sum(raster.pixels for raster in rasters)
         windows += [
             replace(part, weights=np.full(part.valid.shape, weight))
             for part in _close_ups(windows, places, kind, taken)
         ]
+    if rasters[0].is_volume:
+        # There an overview's neighbours lie in other layers, and its depth would leave most of the field empty.
+        del windows[:overviews]
     return replace(windows[0] if len(windows) == 1 else _side_by_side(windows, gap), step=step)
 
 
 def _window(kind: DataKind, raster: Raster, box: Box, step: int = 1) -> Field:
-    field, steps = kind.extract(raster, box, step), per_axis(step, raster.is_volume, flat=1)
+    steps = per_axis(step, raster.is_volume, flat=1)
+    box = centred(box, steps)
+    if step % kind.spacing == 0:
+        # On the lattice, labeling can use them again.
+        box = tuple(slice(span.start - span.start % kind.spacing, span.stop) for span in box)
+    field = kind.at_steps(raster, box, steps)
     if kind.recipe.is_view:
-        field.colors = kind.read(raster, centred(box, steps), steps)[0].reshape(-1, field.valid.size)
+        field.colors = kind.read(raster, box, steps)[0].reshape(-1, field.valid.size)
     return field
 
 
