@@ -4,6 +4,7 @@ python -m benchmarks.speed DATA [--parts photos start]
 """
 
 import argparse
+import json
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 import rasterio
+import tifffile
 
 import uaf_cli
 from benchmarks import drawn_objects, peers, scenes
@@ -48,6 +50,7 @@ def photos(data, folder):
     row("rgb, faiss's k-means (s)", rgb, faiss)
     row("rgb, k-means + alpha-expansion (s)", rgb, *in_turns([partial(peers.alpha_expansion, count=8)], images, 1))
     row("spd, `KMeans(8)` (s)", stein, kmeans)
+    row("spd, faiss's k-means (s)", stein, faiss)
     row("stein-rot, stein (s)", *in_turns([ours(manifold="spd", divergence="stein-rot")], images, 2), stein)
     row("orientation, rgb (s)", lines, rgb)
     rotations = [noisy_rotations(481, 0.3, seed).samples[:321] for seed in range(3)]
@@ -73,6 +76,23 @@ def volume(data, folder):
     ours, kmeans, faiss = in_turns([partial(uaf_cli.label, labels=4, axes="zyx"), *others], [voxels])
     row("128×128×128, `KMeans(4)` (s)", ours, kmeans)
     row("128×128×128, faiss's k-means with 4 (s)", ours, faiss)
+
+
+def large_volume(data, folder):
+    """Whole commands on 16-bit volumes. The large one repeats the small one's phases under its own noise."""
+    truth, rng, costs = scenes.volume(0)[1].astype(np.uint16), np.random.default_rng(0), []
+    for side in (128, 512):
+        phases = np.pad(truth, (0, side - 128), "symmetric")
+        tifffile.imwrite(
+            folder / f"{side}.tif",
+            [(1e4 * page + rng.normal(0, 5e3, page.shape)).clip(0, 65535).astype("u2") for page in phases],
+        )
+        label = [*UAF, "label", folder / f"{side}.tif", "-k", "4", "-o", folder]
+        costs.append(min(command(*label) for _ in range(2)))
+        in_process = sum(json.loads((folder / f"{side}.run.json").read_text())["timings"].values())
+        costs[-1] += (1e9 * in_process / side**3,)
+    row("512³ of 16 bits, 128³, without starting (ns for each voxel)", costs[1][2], costs[0][2])
+    row("the same, the whole command (GB)", costs[1][1], costs[0][1])
 
 
 def mosaic(data, folder):
@@ -131,6 +151,8 @@ def large(data, folder):
         iio.imwrite(folder / f"{megapixels}.jpg", image, quality=92)
     looks = [partial(uaf_cli.label, labels=8, **look) for look in ({}, {"by": "values", "flatten": False})]
     row("rgb on 12 MP, the same with `--by values --no-flatten` (s)", *in_turns(looks, [images[12]], 3))
+    pair = [partial(uaf_cli.label, labels=8, **options) for options in ({"manifold": "spd"}, {"by": "values"})]
+    row("spd on 12 MP, `--by values` on the same (s)", *in_turns(pair, [images[12]], 3))
     # The faster of two runs, since the first may compile.
     warm = (min(command(*UAF, verb, folder / "12.jpg", "-o", folder)[0] for _ in range(2)) for verb in ("try", "label"))
     row("`uaf try` on 12 MP, `uaf label` (s)", *warm)
@@ -186,6 +208,17 @@ def counting(data, folder):
         for turn in range(7)
     ]
     row("`uaf count` on 30 images of nuclei, a scikit-image script (s)", *np.min(turns, axis=0))
+    (folder / "small").mkdir()
+    wells = [iio.imread(path) for path in sorted(images.iterdir())]
+    for number in range(300):
+        well = np.rot90(wells[number % len(wells)], number // len(wells))
+        iio.imwrite(folder / "small" / f"{number}.png", well[number // 120 :, number // 120 :][:256, :256])
+    words = [[*UAF, "count", folder / "small", "-o"], [*script, folder / "small"]]
+    turns = [[command(*own, folder / f"c{turn}{n}")[0] for n, own in enumerate(words)] for turn in range(3)]
+    row("`uaf count` on 300 of up to 256×256, the same script (s)", *np.min(turns, axis=0))
+
+
+def many_objects(data, folder):
     cell, costs = (
         drawn_objects.imaged(
             np.random.default_rng(0), drawn_objects.packed(np.random.default_rng(0), (100, 100), [5] * 25)
@@ -229,7 +262,21 @@ def polygons(data, folder):
 
 PARTS = {
     part.__name__: part
-    for part in (photos, cubes, volume, mosaic, transcription, start, large, bandwidth, report, counting, polygons)
+    for part in (
+        photos,
+        cubes,
+        volume,
+        mosaic,
+        transcription,
+        start,
+        large,
+        bandwidth,
+        report,
+        counting,
+        many_objects,
+        polygons,
+        large_volume,
+    )
 }
 
 

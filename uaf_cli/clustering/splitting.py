@@ -6,7 +6,7 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array
 from uaf_cli.kernels.jit import kernel
-from uaf_cli.kernels.lanes import scratch
+from uaf_cli.kernels.lanes import WIDTH, absolute, fetch, full, if_less, minimum, put, scratch, total
 
 #: Lloyd's iteration after a cut starts near its end.
 _ROUNDS = 3
@@ -38,25 +38,35 @@ def _best_cut(points: Array) -> tuple[float, Array, float]:
     return float(drops.max()), axis, float(rising[drops.argmax() :][:2].mean())
 
 
-@kernel
 def improve(points: Array, labels: Array, count: int, rounds: int) -> None:
     """Rounds of k-means on the labels of points (rows, count), in place."""
-    rows = len(points)
-    means, sizes = scratch(points, (count, rows)), scratch(points, (count,))
+    indices = labels.astype(float)
+    _lloyd(np.ascontiguousarray(points, float), indices, count, rounds)
+    labels[:] = indices
+
+
+@kernel
+def _lloyd(points: Array, labels: Array, count: int, rounds: int) -> None:
+    rows, length = points.shape
+    means = scratch(points, (count, rows))
     for _ in range(rounds):
         for j in range(count):
-            sizes[j] = 0.0
+            # Lanes past the end read as the label 0.
+            members = full(points, 0.0)
+            for i in range(0, length, WIDTH):
+                members += if_less(absolute(fetch(labels, (i,)) - j), 0.5, 1.0, 0.0)
+            size = total(members) - (-length % WIDTH if j == 0 else 0)
             for row in range(rows):
-                means[j, row] = 0.0
-        for i in range(len(labels)):
-            sizes[labels[i]] += 1.0
-            for row in range(rows):
-                means[labels[i], row] += (points[row, i] - means[labels[i], row]) / sizes[labels[i]]
-        for i in range(len(labels)):
-            least = np.inf
+                sums = full(points, 0.0)
+                for i in range(0, length, WIDTH):
+                    sums += if_less(absolute(fetch(labels, (i,)) - j), 0.5, fetch(points, (row, i)), 0.0)
+                means[j, row] = total(sums) / size if size else np.inf
+        for i in range(0, length, WIDTH):
+            least, nearest = full(points, np.inf), fetch(labels, (i,))
             for j in range(count):
-                squares = 0.0
+                squares = full(points, 0.0)
                 for row in range(rows):
-                    squares += (points[row, i] - means[j, row]) ** 2
-                if squares < least and sizes[j] > 0:
-                    least, labels[i] = squares, j
+                    gap = fetch(points, (row, i)) - means[j, row]
+                    squares += gap * gap
+                least, nearest = minimum(squares, least), if_less(squares, least, j, nearest)
+            put(labels, (i,), nearest)

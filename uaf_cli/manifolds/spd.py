@@ -1,5 +1,7 @@
 """Symmetric positive definite matrices with the metric tr(X⁻¹ U X⁻¹ V): what all their divergences share."""
 
+import math
+
 import numpy as np
 
 from uaf_cli.errors import InputError
@@ -13,6 +15,8 @@ from uaf_cli.manifolds.cholesky import gather, log_determinant
 
 #: A larger row would not stay in the registers.
 _MOST_WRITTEN_OUT = 16
+#: Up to this norm, the series of exp up to that power is exact in double precision.
+_SMALL, _TERMS = 0.25, 12
 
 
 class SPD(Manifold):
@@ -62,15 +66,22 @@ class SPD(Manifold):
         return matrices
 
     def exp(self, prototypes: Points, tangent_vectors: Array) -> Points:
-        matrices, tangents = self.unpack(prototypes), np.moveaxis(tangent_vectors, -1, 0)
+        root = np.linalg.cholesky(self.unpack(prototypes)) @ _exponentials(np.moveaxis(tangent_vectors, -1, 0) / 2)
+        return self.pack_trusted(root @ root.mT)
 
-        def move(start: int, stop: int) -> None:
-            exponents, vectors = np.linalg.eigh(tangents[start:stop])
-            root = np.linalg.cholesky(matrices[start:stop]) @ vectors * np.exp(exponents / 2)[:, None, :]
-            matrices[start:stop] = root @ root.mT
 
-        in_pieces(move, len(matrices), 500 * self._cost, unit=1)
-        return self.pack_trusted(matrices)
+def _exponentials(matrices: Array) -> Array:
+    """Of symmetric ones: Taylor's series of a small part, then squares. Eigenvectors would take four times as long."""
+    matrices = symmetric(np.tril(matrices))
+    halvings = max(math.frexp(float(np.einsum("nij,nij->n", matrices, matrices).max(initial=0)) ** 0.5 / _SMALL)[1], 0)
+    part, unit = matrices * 0.5**halvings, np.eye(matrices.shape[-1])
+    square = part @ part
+    result = unit / math.factorial(_TERMS)
+    for power in range(_TERMS - 2, -1, -2):
+        result = square @ result + part / math.factorial(power + 1) + unit / math.factorial(power)
+    for _ in range(halvings):
+        result = result @ result
+    return result
 
 
 def require_symmetric(matrices: Array) -> None:
