@@ -49,6 +49,25 @@ def _unite_linked(parents: Array, links: Array, strides: Array) -> None:
                 unite(parents, i, i + strides[axis])
 
 
+@kernel
+def _unite_equal(labels: Array, parents: Array) -> None:
+    """Run by run along the rows. Where the last pixel was joined to its neighbour too, that has been done."""
+    depth, height, width = labels.shape
+    for row in range(depth * height):
+        z, y = row // height, row % height
+        line, first = labels[z, y], row * width
+        above, behind = labels[z, max(y - 1, 0)], labels[max(z - 1, 0), y]
+        run = first
+        for x in range(width):
+            is_new = x == 0 or line[x] != line[x - 1]
+            run = first + x if is_new else run
+            parents[first + x] = run
+            if y > 0 and line[x] == above[x] and (is_new or above[x] != above[x - 1]):
+                unite(parents, run, first + x - width)
+            if z > 0 and line[x] == behind[x] and (is_new or behind[x] != behind[x - 1]):
+                unite(parents, run, first + x - width * height)
+
+
 def strides_of(shape: tuple[int, ...]) -> Array:
     """How far the next pixel along z, y and x lies in a flat grid."""
     return np.array([shape[1] * shape[2], shape[2], 1])
@@ -67,22 +86,19 @@ def joined(count: int, first: Array, second: Array) -> Array:
 
 
 def linked_pieces(links: Array, valid: Array) -> Array:
-    """The pieces of a grid, numbered by their first pixels; −1 where not valid. See `links_within` for `links`."""
+    """The pieces of a grid, numbered by their first pixels; −1 where not valid.
+
+    links[axis, z, y, x] says whether the next pixel along that axis belongs to the same.
+    """
     parents = singletons(valid.size)
     _unite_linked(parents, links.reshape(3, -1), strides_of(valid.shape))
     number_sets(parents, valid.ravel())
     return parents.reshape(valid.shape)
 
 
-def links_within(labels: Array) -> Array:
-    """[axis, z, y, x]: whether the next pixel along that axis has the same label."""
-    links = np.zeros((3, *labels.shape), bool)
-    for axis in range(3):
-        lined = np.moveaxis(labels, axis, 0)
-        np.equal(lined[:-1], lined[1:], out=np.moveaxis(links[axis], axis, 0)[:-1])
-    return links
-
-
 def connected_pieces(labels: Array, valid: Array) -> Array:
     """Of equal labels that share a side. `valid` must not part equal labels."""
-    return linked_pieces(links_within(labels), valid)
+    parents = np.empty(valid.size, np.int32 if valid.size < 2**31 else np.int64)
+    _unite_equal(np.ascontiguousarray(labels), parents)
+    number_sets(parents, valid.ravel())
+    return parents.reshape(valid.shape)

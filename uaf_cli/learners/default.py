@@ -11,8 +11,8 @@ from uaf_cli.learners.steps.coupled import coupled_flow, short_flow_for, survivo
 from uaf_cli.learners.steps.finish import learned_from
 from uaf_cli.learners.steps.merge import merge
 from uaf_cli.learners.steps.partition import Partition, fitting_labels, overruled
-from uaf_cli.learners.steps.sample import Sample, smoothed_sample
-from uaf_cli.learners.steps.start import initial_labels, pick_start
+from uaf_cli.learners.steps.sample import SMALLEST_SAMPLE, Sample, smoothed_sample
+from uaf_cli.learners.steps.start import USUAL_LABELS, initial_labels, pick_start
 from uaf_cli.progress import Progress
 from uaf_cli.settings import Settings
 
@@ -28,7 +28,10 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
         data = replace(data, frames=[without_data_bar(frame) for frame in data.frames])
     kind = kind_for(asked, data.frames, as_measured=asked.rho is not None)
     given = data.points(kind)
-    sample = smoothed_sample(data.frames, kind, asked.neighborhood, asked.labels, given, initial_labels(kind, asked))
+    count = initial_labels(kind, asked)
+    # Whoever merges from so few, as counting does, needs the labels only roughly right.
+    least = SMALLEST_SAMPLE // (3 if asked.merge and count < USUAL_LABELS else 1)
+    sample = smoothed_sample(data.frames, kind, asked.neighborhood, asked.labels, given, count, least)
     if sample.few_values is not None:
         flow = short_flow_for(sample, sample.few_values, asked, asked.method)
         outcome = Outcome(sample.few_values, fitting_labels(sample, sample.divergences(sample.few_values)), "covered")

@@ -15,6 +15,7 @@ import numpy as np
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.ranks import median
 from uaf_cli.kernels.jit import kernel
+from uaf_cli.kernels.lanes import WIDTH, absolute, fetch, full, maximum, put, unrolled
 from uaf_cli.kernels.sets import root_of
 from uaf_cli.objects.relief import Relief, falling_order
 
@@ -51,16 +52,18 @@ def outlines_in(relief: Relief) -> Outlines:
     height, slope, valid = (relief.framed(each).ravel() for each in (relief.height, relief.slope, relief.valid))
     order, dimensions = falling_order(height, np.flatnonzero(valid)), len(relief.axes)
     gain = (slope / np.float32(relief.quiet)) ** np.float32(_SLOPE_POWER) - np.float32(_CLEAR**_SLOPE_POWER)
-    parents, sums = np.empty(len(order), np.int32), np.empty((len(order), 5))
+    parents = np.empty(len(order), np.int32)
     ranks = np.full(len(height), -1, np.int32)
     ranks[order] = np.arange(len(order))
     offsets, distances = relief.steps(False)
-    _own_faces(ranks, height, slope, gain, offsets, (1 / distances).astype(np.float32), sums)
-    _grow(order, ranks, offsets, parents, np.empty((2, len(order)), np.int32), sums)
+    faces = np.empty((4, len(height)), np.float32)
+    _own_faces(valid.astype(np.float32), height, slope, gain, offsets, (1 / distances).astype(np.float32), faces)
+    _grow(order, ranks, offsets, parents, np.empty((2, len(order)), np.int32))
+    _add_up(sums := np.vstack([np.ones(len(order)), faces.take(order, axis=1)]), parents)
     price = _CLEAR**_SLOPE_POWER * np.pi * (_PRICE_BLURS * relief.blur) ** (dimensions - 1)
     # What the edge and the gaps cut off says nothing. The ground is what they cut most.
-    hopeful = np.flatnonzero((sums[:, 3] * relief.voxel > price) & (sums[:, 2] < sums[:, 2].max() / 2))
-    size, outline, cut, gains, slopes = np.multiply(sums.take(hopeful, axis=0).T, relief.voxel, order="C")
+    hopeful = np.flatnonzero((sums[3] * relief.voxel > price) & (sums[2] < sums[2].max() / 2))
+    size, outline, cut, gains, slopes = sums.take(hopeful, axis=1) * relief.voxel
     outline = outline.clip(1e-9)
     roundness, seen = np.minimum(_least_outline(size, dimensions) / (outline + cut), 1), outline / (outline + cut)
     scores, owners = np.zeros(len(order)), np.empty_like(parents)
@@ -86,33 +89,30 @@ def _least_outline(size: Array, dimensions: int) -> Array:
 
 @kernel
 def _own_faces(
-    ranks: Array, height: Array, slope: Array, gain: Array, offsets: Array, areas: Array, sums: Array
+    valid: Array, height: Array, slope: Array, gain: Array, offsets: Array, areas: Array, out: Array
 ) -> None:
-    """sums[rank] become a pixel's share of a candidate's size, outline, cut rim, and gain and slope along the outline.
+    """out[:, pixel] become its share of a candidate's outline, cut rim, and gain and slope along the outline.
 
     A face between two pixels counts by the cosine of its angle to the outline, which makes a staircase as long as the
     curve. The higher pixel adds it and the lower takes it away, so in a sum only the outline's faces remain.
     """
-    for here in range(len(ranks)):
-        if ranks[here] < 0:
-            continue
-        outline = cut = gains = slopes = 0.0
+    reach = offsets[-1]
+    for here in range(reach, len(valid) - reach, WIDTH):
+        outline = cut = gains = slopes = full(height, 0.0)
         for step in range(len(offsets)):
-            there = here + offsets[step]
-            if ranks[there] < 0:
-                cut += areas[step]
-                continue
-            fall = (height[here] - height[there]) * areas[step]
-            face = fall / max((slope[here] + slope[there]) / 2, abs(fall), 1e-12) * areas[step]
-            outline += face
-            gains += face * (gain[here] + gain[there]) / 2
-            slopes += fall * areas[step]
-        own = ranks[here]
-        sums[own, 0], sums[own, 1], sums[own, 2], sums[own, 3], sums[own, 4] = 1.0, outline, cut, gains, slopes
+            there, area = here + offsets[step], areas[step]
+            fall = (fetch(height, (here,)) - fetch(height, (there,))) * area * fetch(valid, (there,))
+            steepness = maximum((fetch(slope, (here,)) + fetch(slope, (there,))) * 0.5, absolute(fall))
+            face = fall / maximum(steepness, 1e-12) * area
+            outline, cut = outline + face, cut + area * (1.0 - fetch(valid, (there,)))
+            gains += face * (fetch(gain, (here,)) + fetch(gain, (there,))) * 0.5
+            slopes += fall * area
+        for row in unrolled(4):
+            put(out, (row, here), (outline, cut, gains, slopes)[row])
 
 
 @kernel
-def _grow(order: Array, ranks: Array, offsets: Array, parents: Array, sets: Array, sums: Array) -> None:
+def _grow(order: Array, ranks: Array, offsets: Array, parents: Array, sets: Array) -> None:
     """Add the pixels from the highest down. Candidate n is what the n-th pixel is connected to once it is added.
 
     sets[0] is a forest of the pixels so far, and sets[1] holds the latest candidate of each root.
@@ -125,11 +125,19 @@ def _grow(order: Array, ranks: Array, offsets: Array, parents: Array, sets: Arra
             other = root_of(roots, rank if 0 <= rank < n else own)
             if other != own:
                 parents[latest[other]] = n
-                for column in range(5):
-                    sums[n, column] += sums[latest[other], column]
                 roots[max(own, other)] = min(own, other)
                 own = min(own, other)
         latest[own] = n
+
+
+@kernel
+def _add_up(sums: Array, parents: Array) -> None:
+    """From the five numbers of each candidate's last pixel, to their sums over all its pixels."""
+    for n in range(len(parents)):
+        if (parents[n]) != n:
+            parent = parents[n]
+            for row in unrolled(5):
+                sums[row, parent] += sums[row, n]
 
 
 @kernel

@@ -160,7 +160,7 @@ def as_stored(raster: Raster, orientation: int) -> Raster:
 def png_bytes(samples: Array, image: Image | None = None, is_flat: bool = False) -> bytes:
     """An 8- or 16-bit grey picture or an 8-bit RGB one, with the pixel size of `image`.
 
-    One that `is_flat`, with areas of one colour, is smaller and written twice as fast without filters.
+    One that `is_flat`, with areas of one colour, is smaller and faster without filters.
     """
     import imagecodecs
 
@@ -169,13 +169,28 @@ def png_bytes(samples: Array, image: Image | None = None, is_flat: bool = False)
     if dpi is None and {"y", "x"} <= measured.sizes.keys():
         per_inch = _MICROMETRES_PER_INCH * factor_between("µm", measured.unit)
         dpi = tuple(per_inch / measured.sizes[axis] for axis in "xy")
-    filters = imagecodecs.PNG.FILTER.NONE if is_flat else None
-    data = bytes(imagecodecs.png_encode(np.ascontiguousarray(samples), level=3, filter=filters))
+    data = _flat_png(samples) if is_flat else bytes(imagecodecs.png_encode(np.ascontiguousarray(samples), level=3))
     # PNG counts pixels per metre in 31 bits. Without a unit of length, the count is NaN.
     if not (dpi and max(dpi) < 5e7):
         return data
-    chunk = b"pHYs" + struct.pack(">IIB", *(int(count / 0.0254 + 0.5) for count in dpi), 1)
-    return data[:_END_OF_HEADER] + (9).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4) + data[_END_OF_HEADER:]
+    size = _chunk(b"pHYs", struct.pack(">IIB", *(int(count / 0.0254 + 0.5) for count in dpi), 1))
+    return data[:_END_OF_HEADER] + size + data[_END_OF_HEADER:]
+
+
+def _flat_png(samples: Array) -> bytes:
+    """Unfiltered rows through libdeflate, which is several times as fast as libpng's zlib."""
+    import imagecodecs
+
+    height, width = samples.shape[:2]
+    rows = np.zeros((height, 1 + samples[0].nbytes), np.uint8)
+    rows[:, 1:] = np.ascontiguousarray(samples, samples.dtype.newbyteorder(">")).view(np.uint8).reshape(height, -1)
+    header = struct.pack(">IIBBBBB", width, height, 8 * samples.itemsize, 2 * (samples.ndim == 3), 0, 0, 0)
+    parts = {b"IHDR": header, b"IDAT": bytes(imagecodecs.deflate_encode(rows.tobytes(), level=1)), b"IEND": b""}
+    return b"\x89PNG\r\n\x1a\n" + b"".join(_chunk(*part) for part in parts.items())
+
+
+def _chunk(name: bytes, content: bytes) -> bytes:
+    return len(content).to_bytes(4) + name + content + zlib.crc32(content, zlib.crc32(name)).to_bytes(4)
 
 
 def write_png(path: Path, values: Array, image: Image) -> None:

@@ -118,14 +118,20 @@ class Sample:
 
 
 def smoothed_sample(
-    rasters: Sequence[Raster], kind: DataKind, side: int | None, wanted: int | None, given: Points | None, count: int
+    rasters: Sequence[Raster],
+    kind: DataKind,
+    side: int | None,
+    wanted: int | None,
+    given: Points | None,
+    count: int,
+    least: int = SMALLEST_SAMPLE,
 ) -> Sample:
     """For a short flow from the `given` prototypes or `count` new ones. Unless stated, the noise sets the side."""
     noise, neighborhood = None if kind.sums_window else measure_noise(kind, rasters), side
     if neighborhood is None or (noise is not None and neighborhood > 1):
         # A run's record holds the smaller side that was chosen for labeling, and must lead to the same sample.
         neighborhood = max(neighborhood or 1, learning_neighborhood(kind, rasters[0], noise))
-    sample = thinned_sample(rasters, kind, neighborhood, count if given is None else given.shape[1], SMALLEST_SAMPLE)
+    sample = thinned_sample(rasters, kind, neighborhood, count if given is None else given.shape[1], least)
     if given is None:
         sample = sample.with_few_values(wanted, may_stop_smoothing=side is None)
     field = Field(sample.points, sample.valid, weights=sample.weights)
