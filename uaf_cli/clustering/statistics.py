@@ -4,15 +4,23 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.ranks import distinct, median
-from uaf_cli.kernels.threads import summed_in_pieces
+from uaf_cli.kernels.jit import kernel
+from uaf_cli.kernels.threads import filling, summed_in_pieces
+
+#: Neighbours mostly have one label, and would wait for each other on a single tally.
+_TALLIES = 4
 
 
 def sizes(labels: Array, count: int) -> Array:
     """Pixels per label; −1 is no data."""
     flat = labels.ravel()
-    return summed_in_pieces(
-        lambda start, stop: np.bincount(flat[start:stop] + 1, minlength=count + 1)[1:], flat.size, 1
-    )
+    return summed_in_pieces(filling((_TALLIES, count + 1), _count), flat.size, 1, flat).sum(axis=0)[1:].astype(np.int64)
+
+
+@kernel
+def _count(labels: Array, out: Array, start: int, stop: int) -> None:
+    for i in range(start, stop):
+        out[i % _TALLIES, min(labels[i] + 1, out.shape[1] - 1)] += 1
 
 
 def renumbered(labels: Array, kept: Array) -> Array:

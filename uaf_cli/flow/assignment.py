@@ -71,6 +71,16 @@ def advance(
     in_pieces(_advance, depth * height, count * width, *arguments, unit=8 * (radii[1] + 1))
 
 
+def first_step(cost: Array, neighborhood: Neighborhood, step: float) -> Array:
+    """`advance` from the barycenter, where the logits are 0 and need no window."""
+    out = np.empty_like(cost)
+    flat = cost.reshape(len(cost), -1)
+    in_pieces(
+        _softmax, flat.shape[1], len(flat) / 3, flat, neighborhood.weight.reshape(-1), step, out.reshape(flat.shape)
+    )
+    return out
+
+
 def largest_change(before: Array, after: Array) -> float:
     return max(in_pieces(_largest_change, before.size, 0.2, before.reshape(-1), after.reshape(-1)))
 
@@ -192,6 +202,22 @@ def _advance(
                 if keep:
                     updated += keep * fetch(base, (j, z, y, x))
                 put(out, (j, z, y, x), updated)
+
+
+@kernel
+def _softmax(cost: Array, weight: Array, step: float, out: Array, start: int, stop: int) -> None:
+    """out = step softmax(−cost), and 0 at invalid pixels."""
+    shares = scratch(cost, (len(cost), WIDTH))
+    for i in range(start, stop, WIDTH):
+        least, normaliser = fetch(cost, (0, i)), full(cost, 0.0)
+        for j in range(1, len(cost)):
+            least = minimum(least, fetch(cost, (j, i)))
+        for j in range(len(cost)):
+            store(shares, (j,), exp(least - fetch(cost, (j, i))))
+            normaliser += load(shares, (j,))
+        scale = if_less(0.0, fetch(weight, (i,)), step / normaliser, 0.0)
+        for j in range(len(cost)):
+            put(out, (j, i), scale * load(shares, (j,)))
 
 
 @kernel

@@ -70,10 +70,14 @@ class _Stepper:
     def __init__(self, count: int, neighborhood: Neighborhood, flow: Flow) -> None:
         self.neighborhood, self._margin = neighborhood, assignment.TIE * flow.is_short
         self.logits: Array = np.zeros((count, *neighborhood.valid.shape), flow.dtype)
+        self._is_at_the_start = True
         self._spare = np.empty_like(self.logits)
         self._increment = np.zeros_like(self.logits) if flow.implicit else None
 
     def step(self, cost: Array, length: float) -> None:
+        if self._increment is None and self._is_at_the_start:
+            self.logits, self._is_at_the_start = assignment.first_step(cost, self.neighborhood, length), False
+            return
         if self._increment is None:
             assignment.advance(self.logits, self.logits, cost, self.neighborhood, length, self._spare)
             self.logits, self._spare = self._spare, self.logits

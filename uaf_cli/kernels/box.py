@@ -4,7 +4,7 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array, Triple
 from uaf_cli.kernels.jit import helper, kernel
-from uaf_cli.kernels.lanes import WIDTH, fetch, load, prefetch, put, scratch, store
+from uaf_cli.kernels.lanes import WIDTH, fetch, load, prefetch, put, scratch, store, unrolled
 from uaf_cli.kernels.threads import in_pieces
 
 
@@ -17,10 +17,15 @@ class BoxWindow:
     def __init__(self, valid: Array, radii: Triple, dtype: type = np.float32, fills: bool = False) -> None:
         self.valid = valid
         self.radii = tuple(int(min(radius, length - 1)) for radius, length in zip(radii, valid.shape, strict=True))
-        ones: Array = np.ones(valid.shape, dtype)
-        counts = self._weighted_sums(valid.astype(dtype)[None], ones)[0]
+        if valid.all():
+            spans = zip(map(np.arange, valid.shape), self.radii, strict=True)
+            z, y, x = ((1 + np.minimum(at, r) + np.minimum(at[::-1], r)).astype(dtype) for at, r in spans)
+            counts, has_mean = np.multiply.outer(z, y)[..., None] * x, np.array(True)
+        else:
+            counts = self._weighted_sums(valid.astype(dtype)[None], np.ones(valid.shape, dtype))[0]
+            counts, has_mean = np.maximum(counts, 1), counts > 0 if fills else valid
         #: 1 / (valid pixels in the window), and 0 at pixels without a mean.
-        self.weight = (counts > 0 if fills else valid) / np.maximum(counts, 1)
+        self.weight = np.divide(has_mean, counts, out=counts)
 
     def mean(self, planes: Array) -> Array:
         """Window means of (planes, z, y, x), which must be 0 at invalid pixels. So is the result, unless it `fills`."""
@@ -53,10 +58,19 @@ def slide_down(planes: Array, plane: int, z: int, y: int, restart: bool, radii: 
     if restart:
         for x in range(0, len(line), WIDTH):
             store(line, (x,), 0.0)
-    leaving = y - radii[1] - 1
+    leaving, first, last = y - radii[1] - 1, max(z - radii[0], 0), min(z + radii[0], depth - 1)
+    if not restart and leaving >= 0 and y + radii[1] < height and last == first + 2:
+        # Most rows of a volume, in one pass.
+        for x in range(0, width, WIDTH):
+            running = load(line, (margin(radii) + x,))
+            for n in unrolled(3):
+                running += fetch(planes, (plane, first + n, y + radii[1], x))
+                running -= fetch(planes, (plane, first + n, leaving, x))
+            store(line, (margin(radii) + x,), running)
+        return
     for entering in range(y - radii[1] if restart else y + radii[1], y + radii[1] + 1):
         adds, removes = 0 <= entering < height, leaving >= 0 and not restart
-        for layer in range(max(z - radii[0], 0), min(z + radii[0] + 1, depth)):
+        for layer in range(first, last + 1):
             for x in range(0, width, WIDTH):
                 running = load(line, (margin(radii) + x,))
                 if adds:

@@ -94,7 +94,11 @@ def ranked_looks(
         return ["values"]
     ratings = ratings_of(glance, allowed)
     merits = {look: sum(map(operator.mul, weights, terms_of(look, ratings, labels))) for look in ratings}
-    if first.is_volume and "flattened" in ratings and ratings["flattened"].own > ratings["values"].own - UNCERTAINTY:
+    if (
+        first.is_volume
+        and "flattened" in ratings
+        and ratings["flattened"].own > ratings["values"].own - 2 * UNCERTAINTY
+    ):
         # The glance offers it only for a clear bias field, whose regions would else speak for the values.
         merits["values"] = min(merits["values"], merits["flattened"] - 1)
     ranked = sorted(merits, key=lambda look: -merits[look]) or ["values"]

@@ -20,6 +20,7 @@ from uaf_cli.grid.data_bar import without_data_bar
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import bright_level
 from uaf_cli.kernels.box import BoxWindow
+from uaf_cli.kernels.threads import each
 from uaf_cli.learners.steps.windows import gather_windows
 
 #: Larger images are thinned out to about this many pixels.
@@ -114,11 +115,12 @@ class Glance:
 
     def _as_lines(self) -> tuple[Score, Array]:
         """Judged on the signed curvature. Its one side alone would look like two classes even in noise."""
-        signed = self._lines[:1] - self._lines[1]
-        return max((self._best(signed, list(splits(side[None], self._most))) for side in self._lines), key=_first)
+        lines = self._filtered[0]
+        signed = lines[:1] - lines[1]
+        return max((self._best(signed, list(splits(side[None], self._most))) for side in lines), key=_first)
 
     def _as_texture(self) -> tuple[Score, Array] | None:
-        found = self._best(self._texture)
+        found = self._best(self._filtered[1])
         return found if found[0].coherence > _LEAST_TEXTURE else None
 
     def _as_flattened(self) -> tuple[Score, Array] | None:
@@ -148,21 +150,26 @@ class Glance:
 
     @cached_property
     def _pool(self) -> Array:
-        views = self._values, self._lines[:1] - self._lines[1], self._texture
+        lines, texture = self._filtered
+        views = self._values, lines[:1] - lines[1], texture
         pool = np.vstack([view - view.mean(axis=(1, 2), keepdims=True) for view in views])
         return pool / (pool.std(axis=(1, 2), keepdims=True) + 1e-9)
 
     @cached_property
-    def _lines(self) -> Array:
+    def _filtered(self) -> list[Array]:
+        """Side by side, since they take most of a glance's time."""
+        brightness = self._rooted(self._planes.mean(axis=0)) * self._valid
+        return list(each(lambda view: view(brightness), [self._lines_in, self._texture_in]))
+
+    def _lines_in(self, brightness: Array) -> Array:
         """The strength of dark lines, and that of bright ones."""
         places: Any = np.unravel_index(self._pairs, self._valid.shape)
-        scales = np.array(list(curvatures(self._brightness, self._valid, 3, places)), float)
+        scales = np.array(list(curvatures(brightness, self._valid, 3, places)), float)
         return np.maximum([scales[:, 1].max(axis=0), -scales[:, 0].min(axis=0)], 0)
 
-    @cached_property
-    def _texture(self) -> Array:
+    def _texture_in(self, brightness: Array) -> Array:
         """The mean step along each axis, and the contrast at two coarser scales, stand in for the descriptors."""
-        fine, valid = self._brightness[None], self._valid
+        fine, valid = brightness[None], self._valid
         medium = self._blurred(fine, 1, 2)
         contrasts = [np.abs(fine - medium)[0] * valid, np.abs(medium - self._blurred(medium, 3, 4))[0] * valid]
         for axis in np.flatnonzero(np.array(valid.shape) > 1):
@@ -186,10 +193,6 @@ class Glance:
     def _rooted(self, light: Array) -> Array:
         """The colour space `sqrt`, but for a scale and an offset, which no score sees."""
         return np.sqrt(light.clip(0) + KNEE) if self._is_light else light
-
-    @cached_property
-    def _brightness(self) -> Array:
-        return self._rooted(self._planes.mean(axis=0)) * self._valid
 
 
 def _over_cells(places: Array) -> Callable[[Array, Array], Array]:

@@ -23,9 +23,10 @@ from uaf_cli.settings.parts import LearningOptions
 _EDGE_PIXELS = 60_000
 #: The share of the steps between adjacent pixels that is noise; the rest is fine structure, which refining keeps.
 _NOISE_SHARE = 0.8
-#: Of the flow that labels, in two steps. Twice as many, or two more rounds of refining, change no score by 0.003.
+#: Of the flow that labels, in two steps. Twice as many change no score by 0.001.
 _DURATION = 2.0
-_REFINING_ROUNDS = 3
+#: By dimensions. With fewer, photographs keep specks; a voxel has more neighbours to overrule it.
+_REFINING_ROUNDS = {2: 4, 3: 3}
 
 
 def learned_from(
@@ -44,7 +45,9 @@ def learned_from(
     side, refining = _smoothing(rasters[0], sample, prototypes, temperature, asked.neighborhood)
     chosen = {"rho": flow.rho, "sigma": flow.sigma, "alpha": flow.alpha, "neighborhood": side}
     chosen |= {"initial_labels": sample.initial_labels, "merge": asked.merge, "refine": asked.refine}
-    how = assignment_for(asked, flow.rho, side, temperature=temperature, refining_temperature=refining, **settled)
+    how = assignment_for(
+        asked, rasters[0], flow.rho, side, temperature=temperature, refining_temperature=refining, **settled
+    )
     how = replace(how, keeps_labels=asked.merge and asked.labels is not None)
     if kind.has_phases and sample.whole is None and not fixed:
         # A rare phase may have escaped the sample.
@@ -64,9 +67,12 @@ def learned_from(
     return Learned(dictionary, chosen, fixed, outcome.stopped, outcome.history)
 
 
-def assignment_for(asked: LearningOptions, rho: float, side: int, **settled: Any) -> Assignment:
+def assignment_for(asked: LearningOptions, raster: Raster, rho: float, side: int, **settled: Any) -> Assignment:
     options = {name: getattr(asked, name) for name in ("solver", "refine", "edge_aware", "min_region", "dissolve")}
-    return replace(Assignment(rho, side, duration=_DURATION, refining_rounds=_REFINING_ROUNDS, **options), **settled)
+    return replace(
+        Assignment(rho, side, duration=_DURATION, refining_rounds=_REFINING_ROUNDS[raster.dimensions], **options),
+        **settled,
+    )
 
 
 def _smoothing(

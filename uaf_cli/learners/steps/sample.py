@@ -52,8 +52,8 @@ _INCOHERENT = 0.4
 _NOISE_OF_TELLING_POINTS = 1.0
 #: What learning holds for each feature and label.
 _BYTES_PER_PAIR = 48
-#: A voxel has three times the neighbours of a pixel, so this share of the features tells as much.
-_VOLUME_SHARE = 0.5
+#: At the least radius. Three dozen cubes meet every class that is not rare, and close-ups find the others.
+_VOXELS_IN_CUBES = 17_000
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,9 @@ class Sample:
     def nearest_neighbours(self) -> Neighborhood:
         return Neighborhood(self.valid, (1, 1, 1))
 
+    def as_field(self) -> Field:
+        return Field(self.points, self.valid, weights=self.weights)
+
     def divergences(self, prototypes: Points) -> Array:
         return self.manifold.divergences(self.rough_points, prototypes)
 
@@ -131,10 +134,19 @@ def smoothed_sample(
     if neighborhood is None or (noise is not None and neighborhood > 1):
         # A run's record holds the smaller side that was chosen for labeling, and must lead to the same sample.
         neighborhood = max(neighborhood or 1, learning_neighborhood(kind, rasters[0], noise))
-    sample = thinned_sample(rasters, kind, neighborhood, count if given is None else given.shape[1], least)
+    count = count if given is None else given.shape[1]
+    sample = thinned_sample(rasters, kind, neighborhood, count, least)
+    is_thinned = sample.step > 1 and sample.radius > 0
+    if (
+        is_thinned
+        and rasters[0].is_volume
+        and not kind.reach
+        and not _needs_no_neighbours(kind, sample.as_field(), noise)
+    ):
+        sample = _in_cubes(rasters, sample)
     if given is None:
         sample = sample.with_few_values(wanted, may_stop_smoothing=side is None)
-    field = Field(sample.points, sample.valid, weights=sample.weights)
+    field = sample.as_field()
     if sample.radius > 0 and sample.few_values is None:
         field = without_hot_pixels(field, kind.manifold)
     if sample.step > 1 and sample.radius > 0 and _needs_no_neighbours(kind, field, noise):
@@ -148,6 +160,13 @@ def thinned_sample(rasters: Sequence[Raster], kind: DataKind, neighborhood: int,
     step, radius, budget, side, close_ups = _thinning(rasters, kind, neighborhood, count, least)
     field = gather_windows(rasters, kind, step, budget, side, radius, close_ups)
     return _sample_of(field, kind, neighborhood, radius, count)
+
+
+def _in_cubes(rasters: Sequence[Raster], thinned: Sample) -> Sample:
+    """A volume's layers are often a few voxels thick, and a thinned neighbourhood would mix them."""
+    kind, radius = thinned.kind, thinned.radius
+    field = gather_windows(rasters, kind, 1, _VOXELS_IN_CUBES * radius**2, 4 * (radius + 1), radius, close_ups=True)
+    return _sample_of(field, kind, thinned.neighborhood, radius, thinned.initial_labels)
 
 
 def dense_sample(rasters: Sequence[Raster], kind: DataKind, neighborhood: int, count: int, at_once: bool) -> Sample:
@@ -211,7 +230,4 @@ def _thinning(
     for_noise = min(SMALLEST_SAMPLE * (radius / 2) ** 2, 2 * LARGEST_SAMPLE)
     budget = max(budget, for_noise) * kind.sample_share
     widest = _MOST_SPAN // max(radius, 2) if radius else WIDEST_STEP
-    if dimensions == 3 and radius and not kind.reach:
-        # Layers are often a few voxels thick, and a thinned neighbourhood would mix them. Many small cubes see enough.
-        return 1, radius, budget * _VOLUME_SHARE, 4 * (radius + 1), True
     return max(1, min(step_for(budget), widest)), radius, budget, side_for(radius), radius > 0 and not kind.reach

@@ -92,7 +92,7 @@ def gather_windows(
             replace(part, weights=np.full(part.valid.shape, weight))
             for part in _close_ups(windows, places, kind, taken)
         ]
-    if rasters[0].is_volume:
+    if rasters[0].is_volume and step == 1:
         # There an overview's neighbours lie in other layers, and its depth would leave most of the field empty.
         del windows[:overviews]
     return replace(windows[0] if len(windows) == 1 else _side_by_side(windows, gap), step=step)

@@ -120,7 +120,7 @@ def _from_the_pool(classes: Classes, rasters: Sequence[Raster], color: DataKind,
     axes = np.linalg.svd(variants.points - variants.points[:, :1], full_matrices=False)[0]
     span = axes[:, : max(len(variants.rows) - 1, 1)].T
     kind, rho = pool.with_weights(span @ weights), asked.rho or RELATIVE_RHO * _TEMPERATURE
-    how = assignment_for(asked, rho, asked.neighborhood or side, temperature=_TEMPERATURE)
+    how = assignment_for(asked, rasters[0], rho, asked.neighborhood or side, temperature=_TEMPERATURE)
     dictionary = _dictionary(kind, how, classes, span @ means, variants._replace(points=span @ variants.points))
     if how.uses_edges:
         dictionary = with_edge_scale(dictionary, rasters)
