@@ -1,14 +1,15 @@
-"""Textures are compared with the prototypes at every other pixel."""
+"""Textures are compared with the prototypes on a lattice."""
 
 from dataclasses import replace
 
 import imageio.v3 as iio
 import numpy as np
 import pytest
+import tifffile
 from scipy.ndimage import map_coordinates
 
 import uaf_cli
-from tests.support import SAMPLES
+from tests.support import SAMPLES, record
 from uaf_cli.grid import lattice
 from uaf_cli.grid.raster import Raster
 from uaf_cli.labeling.tiling import _read_tile
@@ -24,7 +25,7 @@ def dictionary():
 
 
 def at_every_pixel(dictionary):
-    return replace(dictionary, assignment=replace(dictionary.assignment, interpolates=False))
+    return replace(dictionary, assignment=replace(dictionary.assignment, interpolates=False, spacing=1))
 
 
 @pytest.mark.parametrize("size", [(1, 1, 1), (1, 2, 7), (1, 8, 3), (5, 4, 6)])
@@ -47,7 +48,9 @@ def test_divergences_do_not_depend_on_the_box(dictionary):
 
 
 @pytest.mark.parametrize("shown", [np.s_[:], np.s_[1::2, 1::2], np.s_[31:]], ids=["all", "off the lattice", "a part"])
-def test_it_gives_the_labels_of_every_pixel(dictionary, shown):
+@pytest.mark.parametrize(("spacing", "agreement"), [(1, 0.99), (4, 0.98)])
+def test_it_gives_the_labels_of_every_pixel(dictionary, shown, spacing, agreement):
+    dictionary = replace(dictionary, assignment=replace(dictionary.assignment, spacing=spacing))
     mask = np.zeros(MOSAIC.shape, bool)
     mask[shown] = True
     assert dictionary.assignment.interpolates
@@ -55,14 +58,27 @@ def test_it_gives_the_labels_of_every_pixel(dictionary, shown):
         uaf_cli.label(MOSAIC, dictionary=d, mask=mask).labels for d in (dictionary, at_every_pixel(dictionary))
     )
     np.testing.assert_array_equal(ours > 0, mask)
-    assert (ours == exact)[mask].mean() > 0.99
+    assert (ours == exact)[mask].mean() > agreement
 
 
-def test_tiles_that_start_off_the_lattice_fit_together(uaf):
+@pytest.mark.parametrize("neighborhood", [5, 15])
+def test_tiles_that_start_off_the_lattice_fit_together(uaf, neighborhood):
     np.save("a.npy", MOSAIC)
-    whole = uaf.labels("a.npy", "--manifold spd -k 4 --window 9 --neighborhood 5")
+    whole = uaf.labels("a.npy", "--manifold spd -k 4 --window 9 --neighborhood", neighborhood)
     tiled = uaf.labels("a.npy", "--dictionary uaf-out/a.prototypes.json --tile 45 -o tiled")
     assert (whole == tiled).mean() > 0.9999
+
+
+def test_probabilities_on_the_lattice_belong_to_its_labels(uaf):
+    np.save("a.npy", MOSAIC[:101, :127])
+    iio.imwrite("mask.png", (mask := np.indices((101, 127)).sum(axis=0) > 30).astype(np.uint8) * 255)
+    options = "--manifold spd -k 3 --window 9 --neighborhood 15 --mask mask.png"
+    plain, rated = (uaf.labels("a.npy", options, more) for more in ("", "--class-probabilities"))
+    odds = tifffile.imread("uaf-out/a.classes.tif")
+    assert record("uaf-out/a.prototypes.json")["assignment"]["spacing"] == 4
+    np.testing.assert_array_equal(plain, rated)
+    np.testing.assert_allclose(odds.sum(axis=0), mask, atol=1e-4)
+    np.testing.assert_array_equal((odds.argmax(axis=0) + 1) * mask, plain)
 
 
 def test_the_nearest_prototype_is_that_of_the_pixel_itself(dictionary):

@@ -16,7 +16,7 @@ STORED = ROOT / "tests" / "stored" / "v1"
 INPUTS = ["cells.png", "grains.ang", "tiny.png"]
 WITH_PROTOTYPES = [*(f"v1/{name}" for name in INPUTS), "v1/photo.png", "v2/photo.png", "v2/cube.npy", "v2/page.png"]
 WITH_PROTOTYPES += ["v3/grains.npy", "v3/radar.npy", "v3/marked.png", "v4/textures.png"]
-WITH_PROTOTYPES += ["v5/hue.png", "v5/lines.png", "v5/texture.png", "v6/edited.png"]
+WITH_PROTOTYPES += ["v5/hue.png", "v5/lines.png", "v5/texture.png", "v6/edited.png", "v6/lattice.png"]
 
 
 @pytest.mark.parametrize("name", WITH_PROTOTYPES)

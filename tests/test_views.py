@@ -114,6 +114,14 @@ def test_the_edge_of_a_small_image_is_no_line(seed):
     assert (recipe.polarity, recipe.window) == (-1, 9)
 
 
+@pytest.mark.parametrize("bias", [0, 0.4])
+def test_a_volume_of_thin_noisy_layers_is_flattened_only_under_a_bias_field(bias):
+    volume, truth = scenes.volume(0, 96)
+    result = label(volume * np.linspace(1 - bias, 1 + bias, 96), axes="zyx", labels=4)
+    assert result.settings.flatten == (bias > 0)
+    assert matched_iou(result.labels, truth) > 0.85
+
+
 def test_lines_of_any_width_and_in_volumes():
     wide, truth = drawn.cracks(0, (500, 500), width=6)
     result = label(wide, labels=2, by="lines")

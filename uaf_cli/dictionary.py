@@ -52,6 +52,11 @@ class Assignment:
         return self.misorientation is not None
 
     @property
+    def is_brief(self) -> bool:
+        """Whether its flow has at most two steps. Tiles of any shape then give the same labels."""
+        return self.staged and self.duration <= 2 and self.solver == "adaptive"
+
+    @property
     def joins(self) -> bool:
         return (self.min_region > 1 or self.dissolve > 0) and not self.is_of_grains
 

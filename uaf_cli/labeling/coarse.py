@@ -24,7 +24,7 @@ _BLOCK_POINTS, _BAND_ROWS = 130, 64
 def applies(raster: Raster, dictionary: Dictionary) -> bool:
     """Strokes and edges need every pixel, and so does whoever turns the smoothing down."""
     how = dictionary.assignment
-    is_smoothed = how.staged and how.refine and how.neighborhood > 2 * how.spacing
+    is_smoothed = how.is_brief and how.refine and how.neighborhood > 2 * how.spacing
     return how.spacing > 1 and is_smoothed and not (how.uses_edges or raster.marks or raster.is_volume)
 
 

@@ -37,7 +37,7 @@ _BYTES_PER_PAIR = 32
 
 def halo(how: Assignment) -> int:
     """Beyond this distance, the data changes next to no label."""
-    if _is_brief(how):
+    if how.is_brief:
         # Or none at all: the costs' window, the second step's, and one for each round of refining.
         own = coarse.on_the_lattice(how)
         of_pixels, of_points = (
@@ -46,11 +46,6 @@ def halo(how: Assignment) -> int:
         )
         return max(of_pixels, how.spacing * (of_points + 1) * (how.spacing > 1))
     return schedule_of(how).reach * (how.neighborhood // 2) + (2 if how.refine else 0)
-
-
-def _is_brief(how: Assignment) -> bool:
-    """Whether its flow has at most two steps, as all have since 1.8.0. Tiles of any shape then give the same labels."""
-    return how.staged and how.duration <= 2 and how.solver == "adaptive"
 
 
 def tile_by_tile(
@@ -107,7 +102,7 @@ def _tile_size(raster: Raster, dictionary: Dictionary) -> Triple:
         for_halo,
         _LEAST_TILE_SIDE,
     )
-    if raster.is_volume and _is_brief(dictionary.assignment):
+    if raster.is_volume and dictionary.assignment.is_brief:
         # Short rows would leave the kernels little to do for each start.
         return side * 4 // 5, side * 4 // 5, 2 * side
     return per_axis(side, raster.is_volume, flat=1)

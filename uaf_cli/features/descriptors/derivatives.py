@@ -54,7 +54,8 @@ class Differences:
 def _steps(values: Array, links: Array, stride: int, of_last: float, of_next: float, out: Array) -> None:
     """out = of_last × the step from the last pixel + of_next × the step to the next, which lies `stride` on."""
     for i in range(0, len(values), WIDTH):
-        put(out, (i,), of_next * fetch(links, (i,)) * (fetch(values, (i + stride,)) - fetch(values, (i,))))
+        step = fetch(links, (i,)) * (fetch(values, (i + stride,)) - fetch(values, (i,)))
+        put(out, (i,), of_next * step)
     for i in range(stride, len(values), WIDTH):
         step = fetch(links, (i - stride,)) * (fetch(values, (i,)) - fetch(values, (i - stride,)))
         put(out, (i,), fetch(out, (i,)) + of_last * step)
