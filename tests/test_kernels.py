@@ -10,8 +10,11 @@ from typing import NamedTuple
 import llvmlite
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from tests.support import ROOT, SAMPLES, record, save_cells, stripes
+from uaf_cli import api
+from uaf_cli.api import blas
 from uaf_cli.kernels import code_cache, compiler, loading
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, exp, fetch, full, load, log, put, scratch, store, total, unrolled
@@ -247,3 +250,21 @@ def test_pieces_come_back_in_order_and_a_fault_in_any_is_raised():
             assert len(pieces) > 10
             with pytest.raises(OSError):
                 in_pieces(failing, 1000, 1e5)
+
+
+def test_blas_has_one_thread_during_calls_and_its_own_after_them(monkeypatch):
+    def counts():
+        return {pool["num_threads"] for pool in blas._controller().select(user_api="blas").info()}
+
+    seen, run = [], api.run
+    monkeypatch.setattr(api, "run", lambda *given: seen.append(counts()) or run(*given))
+    with threadpool_limits(2, "blas"):
+        api.label(np.eye(8), labels=2)
+        first, second = blas.one_blas_thread(), blas.one_blas_thread()
+        # As two threads would, of which the first to start ends first.
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        seen.append(counts())
+        second.__exit__(None, None, None)
+        assert (seen, counts()) == ([{1}, {1}], {2})

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from uaf_cli.api.blas import one_blas_thread
 from uaf_cli.api.calls import image_of, refuse_stray
 from uaf_cli.api.result import Counted, Frame, Result
 from uaf_cli.dictionary import Dictionary
@@ -99,7 +100,7 @@ def count(
     image, result = _labelled(array, config, channel_axis, options, counts=True)
     raster = image.raster
     object_map = np.zeros((raster.length("t"), *raster.grid), np.uint32)
-    with timed(result.timings, "count"), limited_to(result.settings.threads):
+    with timed(result.timings, "count"), limited_to(result.settings.threads), one_blas_thread():
         frames, labels = frames_for(raster, result.settings), labels_in(result, raster)
         census, counted = count_objects(frames, result.dictionary, labels, result.settings, image.gauge, object_map)
     objects = raster.arranged(object_map.astype(np.min_scalar_type(len(census.table["region"]))))
@@ -115,7 +116,8 @@ def _labelled(
     settings = request.settings
     image = image_of(array, channel_axis, settings)
     image = above_data_bar(image) if counts and settings.crop is None else image
-    result = run(image.raster, request, image.placement)
+    with one_blas_thread():
+        result = run(image.raster, request, image.placement)
     result.warnings[:0] = image.warnings
     loaded: dict[str, Any] = {"init" if settings.dictionary is None else "dictionary": request.prototypes}
     result.settings = replace(result.settings, mask=None, strokes=None, stack=None, **loaded)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from uaf_cli.api import label
+from uaf_cli.api.blas import one_blas_thread
 from uaf_cli.api.calls import COMMAND_OPTIONS, image_of
 from uaf_cli.api.result import Result
 from uaf_cli.errors import InputError, SettingsError
@@ -73,7 +74,8 @@ class Labeler:
                 with naming(f"image {number}"):
                     own = request.settings.updated({"mask": mask, "strokes": marks})
                     rasters.append(image_of(array, channel_axis, own).raster)
-            self.dictionary_ = learn_together(rasters, request)
+            with one_blas_thread():
+                self.dictionary_ = learn_together(rasters, request)
             self.labels_: Any = [
                 self._result(array, mask=mask, strokes=marks).labels
                 for array, mask, marks in zip(X, masks, strokes, strict=True)
