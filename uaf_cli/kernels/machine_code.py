@@ -5,36 +5,39 @@ import os
 import sys
 from collections.abc import Callable
 from functools import cache
+from threading import Lock
 from typing import Any, NamedTuple
 
 from llvmlite import binding as llvm
 
 from uaf_cli.kernels.signatures import Signature, is_array, leaves_of
 
-ENTRY = "uaf_entry"
 #: Python's allocator, which needs no GIL.
 _ALLOCATOR = ("PyMem_RawCalloc", "PyMem_RawFree")
 #: Elsewhere, LLVM finds these in the process.
 _ON_WINDOWS = {"ntdll": ("__chkstk",), "ucrtbase": ("acos", "exp", "log", "pow", "rint", "rintf", "memset", "memcpy")}
 _C_TYPES: dict[str, Any] = {"bool": ctypes.c_bool, "int": ctypes.c_int64, "float": ctypes.c_double}
+_linking = Lock()
 
 
 class MachineCode(NamedTuple):
-    """With `int64 ENTRY(&result, leaves...)`. It takes each array as its Python object, and fails only for memory."""
+    """With `int64 name(&result, leaves...)`. It takes each array as its Python object, and fails only for memory."""
 
     content: bytes
+    #: No other kernel has it, since all share one engine.
+    name: str
     #: A key of `_C_TYPES`, or "none".
     returns: str
 
     def loaded(self, signature: Signature) -> Callable[..., Any]:
         """A function of the arguments' leaves."""
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-        engine.add_object_file(llvm.ObjectFileRef.from_data(self.content))
-        engine.finalize_object()
+        with _linking:
+            _engine().add_object_file(llvm.ObjectFileRef.from_data(self.content))
+            _engine().finalize_object()
+            address = _engine().get_function_address(self.name)
         kinds = [ctypes.py_object if is_array(leaf) else _C_TYPES[leaf.__name__] for leaf in leaves_of(signature)]
-        entry: Any = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, *kinds)(engine.get_function_address(ENTRY))
-        # The code lives as long as its engine.
-        entry.engine, slot = engine, _C_TYPES.get(self.returns)
+        entry: Any = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, *kinds)(address)
+        slot = _C_TYPES.get(self.returns)
 
         def run(*leaves: Any) -> Any:
             result: Any = slot and slot()
@@ -55,6 +58,12 @@ def processor() -> tuple[str, str, str]:
     except RuntimeError:
         features = ""
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+@cache
+def _engine() -> Any:
+    """Making one takes longer than loading a kernel into it."""
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
 @cache

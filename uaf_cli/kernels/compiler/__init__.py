@@ -1,5 +1,6 @@
 """From a kernel and the types of its arguments to machine code, through LLVM. A warm run never imports this."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +9,7 @@ from llvmlite import binding as llvm
 from uaf_cli.kernels.compiler.code import BOOL, DOUBLE, INT, POINTER, Kind, Memory, Value, kind_of
 from uaf_cli.kernels.compiler.library import END, NO_MEMORY, KernelCode
 from uaf_cli.kernels.compiler.translation import Translation, Variables
-from uaf_cli.kernels.machine_code import ENTRY, MachineCode, target_machine
+from uaf_cli.kernels.machine_code import MachineCode, target_machine
 from uaf_cli.kernels.signatures import Fixed, Signature, is_array
 
 _NUMBERS = {bool: "i8", int: INT, float: DOUBLE}
@@ -18,21 +19,21 @@ _DATA, _SHAPE, _STRIDES = 0, 16, 24
 
 
 def machine_code(function: Callable[..., Any], signature: Signature) -> MachineCode:
-    variables = Variables()
-    text, returns = _module(function, signature, variables)
+    variables, name = Variables(), f"{function.__name__}_{os.urandom(8).hex()}"
+    text, returns = _module(function, signature, variables, name)
     while variables.have_grown:
         variables.have_grown = False
-        text, returns = _module(function, signature, variables)
+        text, returns = _module(function, signature, variables, name)
     machine, module = target_machine(), llvm.parse_assembly(text)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     # Kernels are vectorised as written, so higher levels only cost time.
     passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
     passes.getModulePassManager().run(module, passes)
-    return MachineCode(machine.emit_object(module), returns)
+    return MachineCode(machine.emit_object(module), name, returns)
 
 
-def _module(function: Callable[..., Any], signature: Signature, variables: Variables) -> tuple[str, str]:
+def _module(function: Callable[..., Any], signature: Signature, variables: Variables, name: str) -> tuple[str, str]:
     """Its text, and what the kernel returns."""
     code, parameters = KernelCode(), [Value("%result", Kind(POINTER))]
     result = Translation(code, variables, function).called_with(*_argument(code, signature, parameters))
@@ -44,7 +45,7 @@ def _module(function: Callable[..., Any], signature: Signature, variables: Varia
         for slot in code.taken:
             code.call(None, "PyMem_RawFree", code.load(Kind(POINTER), slot))
         code.body.append(f"ret i64 {status}")
-    opening = f"define i64 @{ENTRY}({', '.join(map(str, parameters))}) nounwind {{"
+    opening = f"define i64 @{name}({', '.join(map(str, parameters))}) nounwind {{"
     rare = '!0 = !{!"branch_weights", i32 1, i32 100}'
     return "\n".join([*code.declarations.values(), opening, *code.head, *code.body, "}", rare]), returns
 
