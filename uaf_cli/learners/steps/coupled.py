@@ -38,9 +38,9 @@ def flow_for(
 
 def short_flow_for(sample: Sample, start: Points, asked: LearningOptions, variant: str = "uaf") -> Flow:
     flow = flow_for(sample, start, asked, variant, sample.kind.relative_sigma)
-    return replace(
-        SHORT_FLOW, **{name: getattr(flow, name) for name in ("rho", "sigma", "alpha", "implicit", "max_steps")}
-    )
+    parameters = {name: getattr(flow, name) for name in ("rho", "sigma", "alpha", "implicit", "max_steps")}
+    # On smooth features the last and longest step changes no score, and it is dear there.
+    return replace(SHORT_FLOW, duration=SHORT_FLOW.duration / (1 + sample.kind.is_smooth), **parameters)
 
 
 def coupled_flow(

@@ -84,6 +84,8 @@ def _textures(partition: Partition, count: int, moves: bool) -> Points:
         a, b = _seam_among(partition, groups, _BAND_WIDTH) or divmod(int(costs.argmin()), partition.count)
         groups[a] = b
         prototypes = partition.merged(np.unique(groups, return_inverse=True)[1], moves)
+        if prototypes.shape[1] <= count:
+            break
         partition = Partition(partition.sample, prototypes)
     return prototypes
 
