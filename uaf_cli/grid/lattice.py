@@ -30,14 +30,16 @@ def interpolated(planes: Array, size: Triple) -> Array:
 
 def spread(planes: Array, box: Box, spacing: int) -> Array:
     """At the pixels of a box, from the values at all points of a lattice. Columns come first, while rows are few."""
-    for axis in (2, 1):
-        before, rest = np.divmod(np.arange(box[axis].start, box[axis].stop), spacing)
-        if axis == 2:
-            planes = planes[:, :, box[1].start // spacing : (box[1].stop - 1) // spacing + 2]
-        else:
-            before -= box[1].start // spacing
-        low, high = (planes.take(before + n, axis + 1, mode="clip") for n in (0, 1))
-        high -= low
-        high *= (rest / spacing).astype(planes.dtype).reshape(-1, *[1] * (2 - axis))
-        planes = np.add(low, high, out=low)
-    return planes
+    _, rows, columns = box
+    first = rows.start // spacing
+    band = planes[:, :, first : (rows.stop - 1) // spacing + 2]
+    wide = _between(band, np.arange(columns.start, columns.stop), spacing, axis=3)
+    return _between(wide, np.arange(rows.start, rows.stop) - first * spacing, spacing, axis=2)
+
+
+def _between(planes: Array, pixels: Array, spacing: int, axis: int) -> Array:
+    before, rest = np.divmod(pixels, spacing)
+    low, high = (planes.take(before + n, axis, mode="clip") for n in (0, 1))
+    high -= low
+    high *= (rest / spacing).astype(planes.dtype).reshape(-1, *[1] * (3 - axis))
+    return np.add(low, high, out=low)

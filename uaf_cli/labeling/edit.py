@@ -45,7 +45,6 @@ class Draft:
         labeled = Labeled(rows, np.zeros(rows.shape, bool) if self.mended is None else self.mended)
         if self.odds:
             classes = np.array([self.odds[number] for number in dictionary.ids.tolist()], np.float32)
-            own = np.take_along_axis(classes, rows[None].clip(0), axis=0)[0].clip(0, 1) * (rows >= 0)
-            labeled.confidence = own if ratings.confidence else None
-            labeled.classes = classes if ratings.classes else None
+            if (own := labeled.rated(classes, ratings).confidence) is not None:
+                labeled.confidence = own.clip(0, 1) * (rows >= 0)
         return labeled

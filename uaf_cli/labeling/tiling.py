@@ -37,15 +37,16 @@ _BYTES_PER_PAIR = 32
 
 def halo(how: Assignment) -> int:
     """Beyond this distance, the data changes next to no label."""
-    if how.is_brief:
-        # Or none at all: the costs' window, the second step's, and one for each round of refining.
-        own = coarse.on_the_lattice(how)
-        of_pixels, of_points = (
-            2 * (each.neighborhood // 2) + how.refine * how.refining_rounds * refining_radius(each)
-            for each in (how, own)
-        )
-        return max(of_pixels, how.spacing * (of_points + 1) * (how.spacing > 1))
-    return schedule_of(how).reach * (how.neighborhood // 2) + (2 if how.refine else 0)
+    if not how.is_brief:
+        return schedule_of(how).reach * (how.neighborhood // 2) + (2 if how.refine else 0)
+    if how.spacing == 1:
+        return _brief_reach(how)
+    return max(_brief_reach(how), how.spacing * (_brief_reach(coarse.on_the_lattice(how)) + 1))
+
+
+def _brief_reach(how: Assignment) -> int:
+    """It is exact: the costs' window, the second step's, and one for each round of refining."""
+    return 2 * (how.neighborhood // 2) + (how.refining_rounds * refining_radius(how) if how.refine else 0)
 
 
 def tile_by_tile(

@@ -136,7 +136,7 @@ def finish_outputs(
             "uaf": __version__,
             "python": platform.python_version(),
             "numpy": np.__version__,
-            # Numba is no longer used, but programs read that field.
+            # Released programs read the field `numba`. It is empty where that is not installed.
             **{name: installed_version(name) for name in ("llvmlite", "numba")},
         },
         "history": {"every": stride, "values": [float(f"{value:.10g}") for value in summary.history[::stride]]},
