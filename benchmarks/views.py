@@ -2,10 +2,12 @@
 
     python -m benchmarks.views DATA [--cache FILE] [--trials]
 
+A set's altered copies are left out with it.
 Photographs have no one right labelling. There the values count as right, since they are what a user of k-means expects.
 """
 
 import argparse
+import itertools
 import pickle
 from functools import partial
 from pathlib import Path
@@ -16,6 +18,7 @@ from scipy.special import logsumexp, softmax
 
 import uaf_cli
 from benchmarks import drawn, measures, scenes
+from benchmarks.altered import ALTERATIONS
 from uaf_cli.inputs.arrays import raster_of
 from uaf_cli.kernels.threads import each
 from uaf_cli.learners.choice import LOOKS, WEIGHTS, Terms, ratings_of, terms_of
@@ -35,12 +38,15 @@ ON_PHOTOS = {
 FLATTENING_COST = 0.005
 #: The merit by which the fit pushes bad looks away, and draws good ones near, for each unit of IoU.
 PUSH, PULL = 3, 10
-RIDGE = 0.003
+RIDGE = 0.001
 
 
 def examples(data):
     real = [name for name in scenes.REAL_SETS if name != "satellite"]
     sets = {name: [scenes.real_image(data, name, n) for n in range(scenes.REAL_SETS[name])] for name in real}
+    for name, alter in itertools.product(real, ALTERATIONS):
+        copies = [alter(*example, seed) for seed, example in enumerate(sets[name][:: len(sets[name]) // 6][:6])]
+        sets[f"{name}, {alter.__name__}"] = [copy for copy in copies if count_in(copy[1]) > 1]
     makers = {"outex": partial(scenes.outex_mosaic, data), "brodatz": partial(scenes.brodatz_mosaic, data)}
     makers |= {"noise-0.3": partial(scenes.noisy, noise=0.3), **drawn.KINDS}
     sets |= {name: [make(number) for number in range(6)] for name, make in makers.items()}
@@ -48,6 +54,10 @@ def examples(data):
     sets["brain slices"] = [(volume[z], tissues[z]) for z in (30, 40, 50, 58)]
     photos = [scenes.bsds_photo(data, number)[0] for number in range(0, 100, 2)]
     return sets | {f"photos, -k {count}": [(photo, count) for photo in photos] for count in ON_PHOTOS}
+
+
+def share_of(name):
+    return 1 if name in scenes.REAL_SETS or "photos" in name else 0.1 if "," in name else 0.5
 
 
 def count_in(truth):
@@ -111,20 +121,20 @@ def main():
     ious |= {name: list(each(outcomes, images)) for name, images in every.items() if name not in ious}
     if cache:
         cache.write_bytes(pickle.dumps(ious))
-    # Each image counts with its -k and without. Each real set counts alike, and a generated one half as much.
+    # Each image counts with its -k and without. Real sets count alike, and generated or altered ones less.
     cases = [(name, n, counted) for name in every for n in range(len(every[name])) for counted in (True, False)]
     cases = [case for case in cases if case[2] or case[0] != "photos, -k 8"]
     terms = np.array(list(each(lambda case: evidence(every[case[0]][case[1]], case[2]), cases)))
     table = np.array([[ious[name][n].get(look, 0) for look in LOOKS] for name, n, _ in cases])
     names, _, counted = map(np.array, zip(*cases, strict=True))
-    shares = [(1 if name in scenes.REAL_SETS or "photos" in name else 0.5) / len(every[name]) for name in names]
+    sources = np.array([name.partition(",")[0] for name in names])
+    shares = [share_of(name) / len(every[name]) for name in names]
     shares = shares * np.where(counted, 0.7, 0.3)
     print("| Set | Values | Chosen | Chosen, left out of the fit | The best look of each image |\n" + "|---" * 5 + "|")
     for name in every:
         own = (names == name) & counted
-        picks = [
-            merits(terms[own], w).argmax(axis=1) for w in (WEIGHTS, fitted(terms, table, shares * (names != name)))
-        ]
+        others = fitted(terms, table, shares * (sources != sources[own][0]))
+        picks = [merits(terms[own], weights).argmax(axis=1) for weights in (WEIGHTS, others)]
         cells = table[own, 0], *(table[np.flatnonzero(own), pick] for pick in picks), table[own].max(axis=1)
         print(f"| {name} | {' | '.join(f'{cell.mean():.3f}' for cell in cells)} |", flush=True)
     print(f"Fitted on all: {Terms(*fitted(terms, table, shares).round(1).tolist())}")

@@ -45,6 +45,8 @@ class Terms(NamedTuple):
     regions_of_color: float
     #: Many classes need every dimension of a colour, which the values have and a hue lacks.
     many_labels: float
+    #: Two classes are mostly objects and their ground, whose crowds only pass for textures.
+    texture_labels: float
     #: 1 for the look itself. Their weights are what each starts with, against the values.
     flattened: float
     smoothed: float
@@ -54,7 +56,7 @@ class Terms(NamedTuple):
 
 
 #: `benchmarks/views.py` checks these against weights that it fits, with each set left out of the fit in turn.
-WEIGHTS = Terms(2.4, 6.1, 5.4, 7.6, -5.7, 5.1, 4.9, -0.3, 1.0, 2.3, -4.1)
+WEIGHTS = Terms(4.9, 8.7, 5.6, 4.8, -8.3, 10.1, 2.9, 6.4, -0.4, 1.6, 2.6, -3.5)
 #: Strokes choose among local contrasts too, so flattening gets no head start there.
 WEIGHTS_FOR_STROKES = WEIGHTS._replace(flattened=0.0)
 
@@ -70,6 +72,7 @@ def terms_of(look: str, ratings: Mapping[str, Rating], labels: int | None) -> Te
         3 * rating.coherence * (look == "texture"),
         against.get(look, 0),
         math.log(min(max(labels or rating.labels, 2), _MANY_LABELS) / 2) ** 2 * ((look == "values") - (look == "hue")),
+        (rating.labels - 2) * (look == "texture"),
         *(look == other for other in list(LOOKS)[1:]),
     )
 

@@ -1,12 +1,14 @@
 """The default: sample, start from many labels, merge them, and let a short coupled flow have the last word."""
 
 from dataclasses import replace
+from typing import Any
 
 from uaf_cli.features import kind_for
 from uaf_cli.flow.solvers import Flow, Outcome
 from uaf_cli.grid.arrays import Points
 from uaf_cli.grid.data_bar import without_data_bar
 from uaf_cli.learners.base import Data, Learned
+from uaf_cli.learners.steps.border import border_penalties
 from uaf_cli.learners.steps.coupled import coupled_flow, short_flow_for, survivors
 from uaf_cli.learners.steps.finish import learned_from
 from uaf_cli.learners.steps.merge import merge
@@ -47,10 +49,19 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
             # Prototypes that merging has not settled take a dozen steps to come to rest.
             flow = replace(flow, first_step=0.25, growth=0.4, duration=12.0)
         outcome = _fitted(sample, merged, flow, asked, progress)
-    learned = learned_from(
-        data.frames, sample, outcome, flow, asked, staged=True, interpolates=kind.is_smooth, spacing=kind.spacing
-    )
+    settled: dict[str, Any] = {"staged": True, "interpolates": kind.is_smooth, "spacing": kind.spacing}
+    penalties = None
+    if _has_free_border(sample, outcome, asked):
+        penalties = border_penalties(data.frames, kind, outcome.prototypes)
+    learned = learned_from(data.frames, sample, outcome, flow, asked, penalties=penalties, **settled)
     return learned.may_differ_from(asked.recorded_by)
+
+
+def _has_free_border(sample: Sample, outcome: Outcome, asked: Settings) -> bool:
+    """Among more labels, the shortest border only spares the rims. Counting gives each object its own threshold."""
+    is_of_pixels = sample.kind.recipe.manifold == "rgb" and not sample.kind.reach and sample.few_values is None
+    is_wanted = asked.merge and asked.alpha != 0 and sample.neighborhood > 1 and not asked.counts
+    return outcome.prototypes.shape[1] == 2 and is_of_pixels and is_wanted
 
 
 def _fitted(sample: Sample, start: Points, flow: Flow, asked: Settings, progress: Progress) -> Outcome:

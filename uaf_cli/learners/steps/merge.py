@@ -9,12 +9,12 @@ import numpy as np
 
 from uaf_cli.clustering.coding import UNCERTAINTY, price_of
 from uaf_cli.clustering.grouping import Energy, group
-from uaf_cli.clustering.statistics import members
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.sets import joined
 from uaf_cli.learners.steps.judge import Judge
 from uaf_cli.learners.steps.partition import Partition
 from uaf_cli.learners.steps.sample import Sample
+from uaf_cli.learners.steps.textures import merged_textures
 from uaf_cli.settings.parts import LearningOptions
 
 #: It favours whole regions, and lets a class be rough.
@@ -40,10 +40,6 @@ _LEAST_EXPLAINED = 0.3
 _OUTLIER_CONTRAST = 100
 #: Outliers such as hot pixels are rare. With a larger share they are a class, and keep a label.
 _MOST_OUTLIER_SHARE = 0.15
-#: Where a feature sums up a window, a label is a seam if it is thinner than this share of that window.
-_SEAM_WIDTH = 0.75
-#: With -k, bands down to this share may be among the wanted classes.
-_BAND_WIDTH = 0.4
 #: This many last merges of textures are made singly. Earlier ones only join the parts of one texture.
 _SINGLE_MERGES = 4
 #: Judged alone, a label falls into several only if those are whole regions, with at least this coherence...
@@ -63,42 +59,9 @@ def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
         first = Partition(replace(sample, radius=0), start)
     if not sample.kind.sums_window or sample.kind.is_patchwork:
         return _merged(first, asked.labels, moves)
-    if asked.labels is not None:
-        return _textures(first, asked.labels, moves)
-    groups = np.arange(first.count)
-    for _ in range(first.count - 2):
-        if (seam := _seam_among(first, groups, _SEAM_WIDTH)) is None:
-            break
-        groups[groups == seam[0]] = seam[1]
-    return _merged(Partition(sample, first.merged(np.unique(groups, return_inverse=True)[1], moves)), None, moves)
-
-
-def _textures(partition: Partition, count: int, moves: bool) -> Points:
-    """The last merges go one by one, since each moves the borders, and with them what the next one costs."""
-    if partition.count > count + _SINGLE_MERGES:
-        groups = group(partition.parts(_ENERGY), count + _SINGLE_MERGES)
-        partition = Partition(partition.sample, partition.merged(groups, moves))
-    prototypes = partition.prototypes
-    while partition.count > count:
-        costs, groups = partition.parts(_ENERGY).merge_costs(), np.arange(partition.count)
-        a, b = _seam_among(partition, groups, _BAND_WIDTH) or divmod(int(costs.argmin()), partition.count)
-        groups[a] = b
-        prototypes = partition.merged(np.unique(groups, return_inverse=True)[1], moves)
-        if prototypes.shape[1] <= count:
-            break
-        partition = Partition(partition.sample, prototypes)
-    return prototypes
-
-
-def _seam_among(partition: Partition, groups: Array, least_width: float) -> tuple[int, int] | None:
-    """The thinnest group and its most similar neighbour, if it is made of windows that straddle a border."""
-    sample, member = partition.sample, members(groups, partition.count)
-    borders = member @ partition.parts(_ENERGY).borders @ member.T * (1 - np.eye(partition.count))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        widths = np.nan_to_num(2 * member @ partition.sizes / borders.sum(axis=1) * sample.step, nan=np.inf)
-    if widths[thinnest := int(widths.argmin())] >= least_width * (2 * sample.kind.reach + 1):
-        return None
-    return thinnest, int(np.where(borders[thinnest] > 0, partition.between[thinnest], np.inf).argmin())
+    if asked.labels is not None and first.count > asked.labels + _SINGLE_MERGES:
+        first = Partition(sample, first.merged(group(first.parts(_ENERGY), asked.labels + _SINGLE_MERGES), moves))
+    return merged_textures(first, asked.labels, moves)
 
 
 def _merged(first: Partition, wanted: int | None, moves: bool) -> Points:

@@ -1,0 +1,64 @@
+"""Where the border between two classes lies: where it is shortest and steepest for what the labels tell.
+
+Halfway between the prototypes is right only if the classes scatter alike. Rough objects on a smooth ground come out
+too small there, and nuclei take in half of the tissue around them. With t from 0 at one prototype to 1 at the other,
+
+    cost(t) = log(Σ over the pairs of near pixels that t parts of 1 / (1 + their step) / entropy(t)) + (t − ½)².
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from uaf_cli.features import DataKind
+from uaf_cli.grid.arrays import Array, Points
+from uaf_cli.grid.raster import Raster
+from uaf_cli.kernels.box import BoxWindow
+from uaf_cli.learners.steps.windows import gather_windows
+
+#: The borders of rare objects show only in this many adjacent pixels of a colour image.
+_PIXELS = 2**18
+#: The places that are tried.
+_PLACES = np.linspace(0, 1, 41)
+#: Places whose costs differ by less than this count alike, so that chance does not pick among them.
+_TIE = 0.05
+
+
+def border_penalties(rasters: Sequence[Raster], kind: DataKind, prototypes: Points) -> Array:
+    """What to add to the divergences from these two prototypes."""
+    budget = _PIXELS * min(3 / rasters[0].value_shape[0], 1)
+    dense = gather_windows(rasters, kind, step=1, budget=budget, side=16 if rasters[0].is_volume else 96, gap=2)
+    gap, divergences = (kind.manifold.divergences(points, prototypes) for points in (prototypes, dense.points))
+    if not gap[0, 1] > 0:
+        return np.zeros(2)
+    along = ((divergences[0] - divergences[1]) / (2 * gap[0, 1]) + 0.5).clip(-1, 2).astype(np.float32)
+    along = BoxWindow(dense.valid, (1, 1, 1)).mean(along.reshape(1, *dense.valid.shape) * dense.valid)[0]
+    shift = 2 * gap[0, 1] * (_best_place(*_pairs(along, dense.valid)) - 0.5)
+    return np.maximum([-shift, shift], 0)
+
+
+def _pairs(values: Array, valid: Array) -> tuple[Array, Array]:
+    """The lower and the higher value of pixels two apart. Their windows overlap, so every other pixel is enough."""
+    values, valid = values[::2, ::2, ::2], valid[::2, ::2, ::2]
+    ends = []
+    for axis in range(3):
+        own, exists = np.moveaxis(values, axis, 0), np.moveaxis(valid, axis, 0)
+        both = exists[:-1] & exists[1:]
+        ends.append([own[:-1][both], own[1:][both]])
+    first, second = np.hstack(ends)
+    return np.minimum(first, second), np.maximum(first, second)
+
+
+def _best_place(low: Array, high: Array) -> float:
+    count, weights = len(_PLACES), 1 / (1 + high - low)
+    # Each pair starts and ends before these places.
+    starts, ends = (np.ceil(values * (count - 1)).clip(0, count).astype(np.intp) for values in (low, high))
+
+    def up_to_each_place(places: Array, weights: Array | None = None) -> Array:
+        return np.bincount(places, weights, count + 1).cumsum()[:count]
+
+    borders = up_to_each_place(starts, weights) - up_to_each_place(ends, weights)
+    share = (up_to_each_place(starts) + up_to_each_place(ends) + 1e-3) / (2 * len(low) + 2e-3)
+    entropy = -share * np.log(share) - (1 - share) * np.log(1 - share)
+    costs = np.log((borders + 1) / entropy) + (_PLACES - 0.5) ** 2
+    return float(np.average(_PLACES, weights=np.exp((costs.min() - costs) / _TIE)))
