@@ -45,7 +45,7 @@ class Terms(NamedTuple):
     regions_of_color: float
     #: Many classes need every dimension of a colour, which the values have and a hue lacks.
     many_labels: float
-    #: Two classes are mostly objects and their ground, whose crowds only pass for textures.
+    #: Two wanted classes are mostly objects and their ground, whose crowds only pass for textures.
     texture_labels: float
     #: 1 for the look itself. Their weights are what each starts with, against the values.
     flattened: float
@@ -56,7 +56,7 @@ class Terms(NamedTuple):
 
 
 #: `benchmarks/views.py` checks these against weights that it fits, with each set left out of the fit in turn.
-WEIGHTS = Terms(4.9, 8.7, 5.6, 4.8, -8.3, 10.1, 2.9, 6.4, -0.4, 1.6, 2.6, -3.5)
+WEIGHTS = Terms(4.7, 8.4, 5.4, 5.2, -8.0, 9.9, 3.7, 6.2, -0.1, 1.6, 3.0, -1.5)
 #: Strokes choose among local contrasts too, so flattening gets no head start there.
 WEIGHTS_FOR_STROKES = WEIGHTS._replace(flattened=0.0)
 
@@ -72,7 +72,7 @@ def terms_of(look: str, ratings: Mapping[str, Rating], labels: int | None) -> Te
         3 * rating.coherence * (look == "texture"),
         against.get(look, 0),
         math.log(min(max(labels or rating.labels, 2), _MANY_LABELS) / 2) ** 2 * ((look == "values") - (look == "hue")),
-        (rating.labels - 2) * (look == "texture"),
+        (min(labels or 3, MOST_LABELS) - 3) * (look == "texture"),
         *(look == other for other in list(LOOKS)[1:]),
     )
 

@@ -1,9 +1,11 @@
-"""Where the border between two classes lies: where it is shortest and steepest for what the labels tell.
+"""Where the border between two classes lies: where it is shortest and steepest for the area that it parts.
 
 Halfway between the prototypes is right only if the classes scatter alike. Rough objects on a smooth ground come out
-too small there, and nuclei take in half of the tissue around them. With t from 0 at one prototype to 1 at the other,
+too small there, and nuclei take in the tissue around them. With t from 0 at one prototype to 1 at the other,
 
-    cost(t) = log(Σ over the pairs of near pixels that t parts of 1 / (1 + their step) / entropy(t)) + (t − ½)².
+    cost(t) = log(Σ 1 / (step + softness) / (share (1 − share))) + pull × (t − ½)².
+
+The sum is over the pairs of near pixels that t parts, and the share is that of the pixels below t: a normalised cut.
 """
 
 from collections.abc import Sequence
@@ -20,6 +22,10 @@ from uaf_cli.learners.steps.windows import gather_windows
 _PIXELS = 2**18
 #: The places that are tried.
 _PLACES = np.linspace(0, 1, 41)
+#: In units of the prototypes' distance. Without it, a few pairs on level ground would outweigh all edges.
+_SOFTNESS = 0.3
+#: With half as much, the border may leap past all faint objects and keep the bright ones alone.
+_PULL = 2.0
 #: Places whose costs differ by less than this count alike, so that chance does not pick among them.
 _TIE = 0.05
 
@@ -50,7 +56,7 @@ def _pairs(values: Array, valid: Array) -> tuple[Array, Array]:
 
 
 def _best_place(low: Array, high: Array) -> float:
-    count, weights = len(_PLACES), 1 / (1 + high - low)
+    count, weights = len(_PLACES), 1 / (high - low + _SOFTNESS)
     # Each pair starts and ends before these places.
     starts, ends = (np.ceil(values * (count - 1)).clip(0, count).astype(np.intp) for values in (low, high))
 
@@ -59,6 +65,5 @@ def _best_place(low: Array, high: Array) -> float:
 
     borders = up_to_each_place(starts, weights) - up_to_each_place(ends, weights)
     share = (up_to_each_place(starts) + up_to_each_place(ends) + 1e-3) / (2 * len(low) + 2e-3)
-    entropy = -share * np.log(share) - (1 - share) * np.log(1 - share)
-    costs = np.log((borders + 1) / entropy) + (_PLACES - 0.5) ** 2
+    costs = np.log((borders + 1) / (share * (1 - share))) + _PULL * (_PLACES - 0.5) ** 2
     return float(np.average(_PLACES, weights=np.exp((costs.min() - costs) / _TIE)))
