@@ -223,6 +223,8 @@ class DataKind(ABC):
     #: Where features sum up a window: whether scenes are many small parcels with sharp borders. Textures are few
     #: large areas with seams between them.
     is_patchwork = False
+    #: Whether the border between two labels may leave the middle. It suits single pixels in a flat space.
+    has_free_border = False
     #: Sigma over rho. A finite one keeps the prototypes from running together while the assignments are still uniform.
     relative_sigma = 4.0
     #: The size of its sample over the usual one.

@@ -35,7 +35,7 @@ _STAIR = 1.5
 
 
 class Color(DataKind):
-    follows_intensity = minds_scale = has_pool = has_spectra = True
+    follows_intensity = minds_scale = has_pool = has_spectra = has_free_border = True
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)

@@ -59,9 +59,8 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
 
 def _has_free_border(sample: Sample, outcome: Outcome, asked: Settings) -> bool:
     """Among more labels, the shortest border only spares the rims. Counting gives each object its own threshold."""
-    is_of_pixels = sample.kind.recipe.manifold == "rgb" and not sample.kind.reach and sample.few_values is None
     is_wanted = asked.merge and asked.alpha != 0 and sample.neighborhood > 1 and not asked.counts
-    return outcome.prototypes.shape[1] == 2 and is_of_pixels and is_wanted
+    return outcome.prototypes.shape[1] == 2 and sample.kind.has_free_border and sample.few_values is None and is_wanted
 
 
 def _fitted(sample: Sample, start: Points, flow: Flow, asked: Settings, progress: Progress) -> Outcome:

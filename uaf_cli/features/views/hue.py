@@ -20,6 +20,8 @@ _DARK = 0.05
 
 
 class Hue(View):
+    has_free_border = True
+
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)
         if len(recipe.value_shape) > 1 or recipe.value_shape[0] < 2:
