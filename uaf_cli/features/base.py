@@ -71,6 +71,8 @@ class Recipe:
     by: str | None = None
     #: For lines: 1 if they are bright, and −1 if dark.
     polarity: int | None = None
+    #: Whether a gain is fitted on few pairs of pixels. Dictionaries before format 7 and the published flow take many.
+    quick_gain: bool = False
 
     @property
     def is_view(self) -> bool:

@@ -5,14 +5,15 @@ Pairs of pixels that are nearly alike would be exactly alike under even light. S
     Σ over the pairs (i, j) of ρ(log x_i − b_i − log x_j + b_j)  +  stiffness × (bending of b),
 
 where ρ is Tukey's biweight, so that pairs from two classes do not count. No labels are needed, so an image gets the
-same gain with any dictionary.
+same gain with any dictionary. Stored dictionaries rely on it, down to the order of the solver's sums.
 """
 
 import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -24,8 +25,10 @@ from uaf_cli.grid.boxes import per_axis
 from uaf_cli.grid.gain import Gain, brackets
 from uaf_cli.grid.raster import Raster
 
-#: The gain is fitted on an overview of at most so many pixels and numbers, and on that many pairs in each round.
-_PIXELS, _MOST_NUMBERS, _PAIRS = 100_000, 2**23, 40_000
+#: The gain is fitted on an overview of at most so many pixels and numbers.
+_PIXELS, _MOST_NUMBERS = 100_000, 2**23
+#: By `Recipe.quick_gain`: each round's pairs, and its steps of conjugate gradients. Both give the same scores.
+_EFFORTS = {True: (6_000, 30), False: (40_000, 200)}
 #: With fewer pairs than this, the light counts as even.
 _FEWEST_PAIRS = 100
 #: By dimensions: the gain's cells along a side. Stains on a page are small, and a scanner's bias field is broad.
@@ -67,20 +70,24 @@ class _Overview:
     #: What the channels hold besides the light.
     hues: Array
 
-    def pairs(self, reach: float, rng: np.random.Generator) -> tuple[Array, Array]:
+    @cached_property
+    def _layout(self) -> tuple[Array, Array]:
+        """Each row's place, and each place's row or −1."""
+        return np.argwhere(self.valid), np.where(self.valid, np.cumsum(self.valid).reshape(self.valid.shape) - 1, -1)
+
+    def pairs(self, count: int, reach: float, rng: np.random.Generator) -> tuple[Array, Array]:
         """Rows of points up to about this far apart."""
-        places, shape = np.argwhere(self.valid), np.array(self.valid.shape)
-        first = rng.integers(0, len(places), _PAIRS)
-        offsets = rng.normal(0, reach, (_PAIRS, 3)) * rng.random((_PAIRS, 1)) * (shape > 1)
+        (places, rows), shape = self._layout, np.array(self.valid.shape)
+        first = rng.integers(0, len(places), count)
+        offsets = rng.normal(0, reach, (count, 3)) * rng.random((count, 1)) * (shape > 1)
         other = places[first] + np.rint(offsets).astype(int)
         inside = ((other >= 0) & (other < shape)).all(axis=1)
-        rows = np.where(self.valid, np.cumsum(self.valid).reshape(shape) - 1, -1)
         first, second = first[inside], rows[tuple(other[inside].T)]
         usable = (second >= 0) & (second != first)
         return first[usable], second[usable]
 
 
-def gain_of(frame: Raster) -> Gain | None:
+def gain_of(frame: Raster, quick: bool = False) -> Gain | None:
     """With a geometric mean of 1. None where too few pixels hold any light."""
     pixels = min(_PIXELS, _MOST_NUMBERS // frame.value_shape[0])
     step = math.ceil((frame.pixels / pixels) ** (1 / frame.dimensions))
@@ -94,7 +101,7 @@ def gain_of(frame: Raster) -> Gain | None:
     places = tuple(np.linspace(0, count - 1, length) for count, length in zip(counts, frame.grid, strict=True))
     points = zip(places, steps, np.nonzero(overview.valid), strict=True)
     basis = _basis([along[::skip][at] for along, skip, at in points], counts)
-    nodes = _fitted(overview, basis, _bending(counts), frame.typical_side / step)
+    nodes = _fitted(overview, basis, _bending(counts), frame.typical_side / step, *_EFFORTS[quick])
     return Gain((nodes - (basis @ nodes).mean()).reshape(counts), places)
 
 
@@ -106,19 +113,23 @@ def _overview(samples: Array, valid: Array, filter_side: int) -> _Overview | Non
     if not (light > 0).any():
         return None
     dark = _DARK * np.quantile(light[light > 0], 0.95)
-    nearest = tuple(ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True))
+    nearest: Any = ...
+    if not valid.all():
+        nearest = tuple(ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True))
     size = [min(filter_side, length) for length in valid.shape]
     filtered = ndimage.median_filter(light[nearest], size, mode="nearest")[valid].clip(0) + dark
     hues = np.array([ndimage.uniform_filter(band[nearest], size, mode="nearest")[valid] for band in samples]) / filtered
     return _Overview(valid, np.log(filtered), np.log(light[valid].clip(0) + dark), (hues - hues.mean(axis=0)).T)
 
 
-def _fitted(overview: _Overview, basis: sparse.csr_array, bending: sparse.csr_array, side: float) -> Array:
+def _fitted(
+    overview: _Overview, basis: sparse.csr_array, bending: sparse.csr_array, side: float, pairs: int, steps: int
+) -> Array:
     """The nodes, by reweighted least squares."""
     nodes, rng = np.zeros(basis.shape[1]), np.random.default_rng(0)
     noise, detail = None, _detail(overview)
     for reach, stiffness, tolerated in _ROUNDS:
-        first, second = overview.pairs(max(reach * side, 1), rng)
+        first, second = overview.pairs(pairs, max(reach * side, 1), rng)
         if len(first) < _FEWEST_PAIRS:
             break
         design, wanted = basis[first] - basis[second], overview.logs[first] - overview.logs[second]
@@ -130,7 +141,7 @@ def _fitted(overview: _Overview, basis: sparse.csr_array, bending: sparse.csr_ar
         weighted = design.T.multiply(weights * len(nodes) / (weights.sum() or 1.0)).tocsr()
         normal = weighted @ design + stiffness * max(noise / _NOISY, 1) ** 2 * bending
         jacobi = sparse.diags(1 / normal.diagonal())
-        nodes = cg(normal, weighted @ wanted, nodes, atol=0.0, maxiter=200, M=jacobi)[0]
+        nodes = cg(normal, weighted @ wanted, nodes, atol=0.0, maxiter=steps, M=jacobi)[0]
     return nodes
 
 

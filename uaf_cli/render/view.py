@@ -49,7 +49,10 @@ class View:
     @cached_property
     def _lit(self) -> Raster:
         """The input as its features were made from it."""
-        return self.dictionary.kind.prepared(evenly_lit(self.raster) if self.dictionary.recipe.flatten else self.raster)
+        recipe = self.dictionary.recipe
+        return self.dictionary.kind.prepared(
+            evenly_lit(self.raster, recipe.quick_gain) if recipe.flatten else self.raster
+        )
 
     @property
     def step(self) -> int:

@@ -26,7 +26,7 @@ from uaf_cli.placement.affine import BODY, Affine
 from uaf_cli.placement.geotags import affine_in
 from uaf_cli.stored.prototypes import recipe_from
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def write_features(

@@ -23,7 +23,7 @@ from uaf_cli.manifolds.euclidean import Euclidean
 from uaf_cli.settings import OPTIONS, parsed
 from uaf_cli.settings.parts import MOST_LABELS
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 MOST_BYTES = 2**28
 LARGEST_ID = 65535
 MOST_GRAINS = 2**24
@@ -123,6 +123,7 @@ def recipe_from(record: dict[str, Any]) -> Recipe:
     recipe = replace(
         recipe, hermitian=bool(record.get("hermitian")), pool=_pool(record.get("pool")), polarity=record.get("polarity")
     )
+    recipe = replace(recipe, quick_gain=_switch(record.get("quick_gain", False)))
     return replace(recipe, offset=float(record["offset"]), scale=_positive(record["scale"]), bands=bands, depth=depth)
 
 
