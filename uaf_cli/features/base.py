@@ -194,13 +194,13 @@ class DataKind(ABC):
             return None
         spacings = per_axis(self.spacing, raster.is_volume, flat=1)
         spans = list(zip(box, steps, spacings, strict=True))
-        if numbers > _MOST_KEPT_NUMBERS * 2 ** (self.spacing > 1) * math.prod(spacings) or any(
-            s.start % n or skip % n for s, skip, n in spans
-        ):
+        is_on_lattice = not any(span.start % spacing or skip % spacing for span, skip, spacing in spans)
+        # Features on a lattice are dear, and get twice the room.
+        if not is_on_lattice or numbers / math.prod(spacings) > _MOST_KEPT_NUMBERS * (2 if self.spacing > 1 else 1):
             return None
-        if self not in raster.features:
-            raster.features[self] = self._made(raster, raster.whole, spacings)
-        return raster.features[self].at(tuple(slice(s.start // n, -(-s.stop // n), skip // n) for s, skip, n in spans))
+        if self not in raster.made:
+            raster.made[self] = self._made(raster, raster.whole, spacings)
+        return raster.made[self].at(tuple(slice(s.start // n, -(-s.stop // n), skip // n) for s, skip, n in spans))
 
     def read(self, raster: Raster, box: Box, steps: Triple) -> tuple[Array, Array]:
         samples, valid = raster.read(box, steps, self.scaled)

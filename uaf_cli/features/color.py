@@ -30,6 +30,8 @@ _SPECTRUM_BANDS, _SPECTRA_SAMPLE_SHARE = 32, 0.6
 KNEE = 0.25
 #: Light has more distinct values than this, and at most that share of them below 0, where a dark level was taken off.
 _FEW_VALUES, _NEGATIVE_SHARE = 16, 0.02
+#: A smaller image needs all of its pixels to show that.
+_FEW_PIXELS = 2**14
 #: The means of two stairs of a staircase lie less than this many of its steps apart.
 _STAIR = 1.5
 
@@ -61,7 +63,7 @@ class Color(DataKind):
             return replace(recipe, color_space="plain")
         if space == "bands":
             return replace(recipe, color_space="bands", bands=weigh_bands(rasters))
-        values = intensities(rasters)
+        values = intensities(rasters, rows=3 if space == "sqrt" and rasters[0].pixels > _FEW_PIXELS else 1)
         if space == "sqrt":
             if options.color_space is None and not is_light(values):
                 return replace(recipe, color_space="plain")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from uaf_cli.grid.arrays import Array
-from uaf_cli.grid.raster import Light, Raster
+from uaf_cli.grid.raster import CachingRaster, Light, Raster
 
 #: A bar has at least this many rows, and at most that share of them.
 _FEWEST_ROWS, _MOST_SHARE = 8, 0.3
@@ -67,7 +67,10 @@ def _band(away: Array, tolerance: float) -> int:
 
 
 def without_data_bar(frame: Raster) -> Raster:
-    rows = data_bar_rows(frame)
+    known = frame.made if isinstance(frame, CachingRaster) else {}
+    if data_bar_rows not in known:
+        known[data_bar_rows] = data_bar_rows(frame)
+    rows = known[data_bar_rows]
     return cropped(frame, slice(0, -rows), slice(None)) if rows else frame
 
 

@@ -300,9 +300,9 @@ class Raster:
 
 @dataclass(frozen=True)
 class CachingRaster(Raster):
-    """Keeps the features of its whole grid, by their kind, once they are made. A changed copy has none yet."""
+    """Keeps what has been made of its whole grid, by what made it. A changed copy has nothing yet."""
 
-    features: dict[Any, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
+    made: dict[Any, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @classmethod
     def of(cls, raster: Raster) -> Raster:

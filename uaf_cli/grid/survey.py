@@ -36,16 +36,18 @@ def bright_level(values: Array) -> float:
     return level if level > 1e-200 else 1.0
 
 
-def intensities(rasters: Sequence[Raster]) -> Array:
-    """Each pixel's mean over the channels, on a part of the pixels."""
+def intensities(rasters: Sequence[Raster], rows: int = 1) -> Array:
+    """Each pixel's mean over the channels, on a part of the pixels. Taking only every few `rows` saves time."""
     parts, count = [], 0
     for raster, box in scattered_boxes(rasters, 32 if rasters[0].is_volume else 128):
-        samples, valid = raster.read(box)
+        samples, valid = raster.read(box, (1, rows, 1))
         parts.append(samples.mean(axis=0)[valid])
-        count += len(parts[-1])
+        count += rows * len(parts[-1])
         if count >= _PIXELS_READ:
             break
     if count == 0:
+        if rows > 1:
+            return intensities(rasters)
         raise no_data_in(rasters[0])
     # An odd stride does not keep to the same columns.
     return np.concatenate(parts)[:: count // _PIXELS_KEPT | 1]

@@ -26,10 +26,9 @@ def run(raster: Raster, request: Request, placement: Placement, progress: Progre
     timings: dict[str, float] = {}
     keep_freed_memory()
     with timed(timings, "learn"):
-        request, frames = looked_at(raster, request)
+        is_read_often = len(raster.frames()) == 1 and request.settings.dictionary is None
+        request, frames = looked_at(CachingRaster.of(raster) if is_read_often else raster, request)
         asked = request.settings
-        if len(frames) == 1 and asked.dictionary is None:
-            frames = [CachingRaster.of(frames[0])]
         data = Data(frames, request.prototypes, placement, len(frames) == 1 and asked.tile is None)
         with _guarded(asked.threads):
             learned = learners.learn(data, asked, progress)
