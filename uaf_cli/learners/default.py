@@ -51,8 +51,8 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
         outcome = _fitted(sample, merged, flow, asked, progress)
     settled: dict[str, Any] = {"staged": True, "interpolates": kind.is_smooth, "spacing": kind.spacing}
     penalties = None
-    if _has_free_border(sample, outcome, asked):
-        penalties = border_penalties(data.frames, kind, outcome.prototypes)
+    if sample.noise and _has_free_border(sample, outcome, asked):
+        penalties = border_penalties(data.frames, kind, outcome.prototypes, sample.noise.variance)
     learned = learned_from(data.frames, sample, outcome, flow, asked, penalties=penalties, **settled)
     return learned.may_differ_from(asked.recorded_by)
 

@@ -5,9 +5,10 @@ too small there, and nuclei take in the tissue around them. With t from 0 at one
 
     cost(t) = log(Σ 1 / (step + softness) / (share (1 − share))) + pull × (t − ½)².
 
-The sum is over the pairs of near pixels that t parts, and the share is that of the pixels below t: a normalised cut.
+The sum is over the adjacent pixels that t parts, and the share is that of the pixels below t: a normalised cut.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,35 +21,38 @@ from uaf_cli.learners.steps.windows import gather_windows
 
 #: The borders of rare objects show only in this many adjacent pixels of a colour image.
 _PIXELS = 2**18
+#: Smoothing moves a pixel by at most this many deviations of the noise, or it would widen thin lines.
+_NOISE_REACH = 3.0
 #: The places that are tried.
 _PLACES = np.linspace(0, 1, 41)
 #: In units of the prototypes' distance. Without it, a few pairs on level ground would outweigh all edges.
-_SOFTNESS = 0.3
+_SOFTNESS = 0.1
 #: With half as much, the border may leap past all faint objects and keep the bright ones alone.
 _PULL = 2.0
 #: Places whose costs differ by less than this count alike, so that chance does not pick among them.
 _TIE = 0.05
 
 
-def border_penalties(rasters: Sequence[Raster], kind: DataKind, prototypes: Points) -> Array:
-    """What to add to the divergences from these two prototypes."""
+def border_penalties(rasters: Sequence[Raster], kind: DataKind, prototypes: Points, noise: float) -> Array:
+    """What to add to the divergences from these two prototypes. `noise` is a variance."""
     budget = _PIXELS * min(3 / rasters[0].value_shape[0], 1)
     dense = gather_windows(rasters, kind, step=1, budget=budget, side=16 if rasters[0].is_volume else 96, gap=2)
     gap, divergences = (kind.manifold.divergences(points, prototypes) for points in (prototypes, dense.points))
     if not gap[0, 1] > 0:
         return np.zeros(2)
     along = ((divergences[0] - divergences[1]) / (2 * gap[0, 1]) + 0.5).clip(-1, 2).astype(np.float32)
-    along = BoxWindow(dense.valid, (1, 1, 1)).mean(along.reshape(1, *dense.valid.shape) * dense.valid)[0]
+    along = along.reshape(dense.valid.shape) * dense.valid
+    reach = _NOISE_REACH * math.sqrt(noise / (2 * gap[0, 1]))
+    along = BoxWindow(dense.valid, (1, 1, 1)).mean(along[None])[0].clip(along - reach, along + reach)
     shift = 2 * gap[0, 1] * (_best_place(*_pairs(along, dense.valid)) - 0.5)
     return np.maximum([-shift, shift], 0)
 
 
 def _pairs(values: Array, valid: Array) -> tuple[Array, Array]:
-    """The lower and the higher value of pixels two apart. Their windows overlap, so every other pixel is enough."""
-    values, valid = values[::2, ::2, ::2], valid[::2, ::2, ::2]
+    """The lower and the higher value of adjacent pixels, on every other line along each axis."""
     ends = []
     for axis in range(3):
-        own, exists = np.moveaxis(values, axis, 0), np.moveaxis(valid, axis, 0)
+        own, exists = (np.moveaxis(each, axis, 0)[:, ::2, ::2] for each in (values, valid))
         both = exists[:-1] & exists[1:]
         ends.append([own[:-1][both], own[1:][both]])
     first, second = np.hstack(ends)

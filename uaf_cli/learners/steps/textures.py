@@ -17,7 +17,7 @@ _BAND_WIDTH = 0.4
 def merged_textures(partition: Partition, wanted: int | None, moves: bool) -> Points:
     while partition.count > (wanted or 1):
         borders = shared_borders(partition.labels, partition.count)
-        # Even a single texture has a finer and a coarser part.
+        # Without -k, the thinner of two labels is no seam, for there is nothing on its other side.
         may_be_seam = wanted or partition.count > 2
         if not may_be_seam or (pair := _seam(partition, borders, _BAND_WIDTH if wanted else _SEAM_WIDTH)) is None:
             apart = distinctness(partition, borders)
