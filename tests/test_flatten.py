@@ -30,7 +30,8 @@ def unevenly_lit(shape=(150, 200), seed=0, turn=1):
 def test_it_finds_the_light_and_so_the_classes(shape):
     image, truth, light = unevenly_lit(shape)
     raster = Raster(image, "zyx"[-len(shape) :])
-    assert np.log(gain_of(raster).at(raster.whole) / light).std() < 0.04
+    assert np.log(gain_of(raster, quick=True).at(raster.whole) / light).std() < 0.04
+    assert np.log(gain_of(raster, quick=False).at(raster.whole) / light).std() < 0.04
     assert agreement(label(image, axes=raster.axes, labels=2, flatten=True).labels, truth) > 0.985
     assert agreement(label(image, axes=raster.axes, labels=2, by="values", flatten=False).labels, truth) < 0.9
     assert label(image, axes=raster.axes, labels=2).settings.flatten

@@ -33,6 +33,11 @@ def test_the_number_of_textures_is_found(shape):
     assert agreement(label(samples, manifold="spd", axes="zyx"[-len(shape) :]).labels, truth) > 0.94
 
 
+@pytest.mark.parametrize("name", ["brick", "grass", "gravel"])
+def test_one_texture_gets_one_label(name):
+    assert label(iio.imread(SAMPLES / f"{name}.png"), manifold="spd").labels.max() == 1
+
+
 def test_clean_borders_are_exact_and_no_third_colour_lines_them():
     y, x = np.mgrid[:90, :120]
     truth = np.where(x > 95, 2, (np.abs(x - 45) + np.abs(y - 45) < 30).astype(int))

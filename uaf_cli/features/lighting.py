@@ -4,8 +4,8 @@ Pairs of pixels that are nearly alike would be exactly alike under even light. S
 
     Σ over the pairs (i, j) of ρ(log x_i − b_i − log x_j + b_j)  +  stiffness × (bending of b),
 
-where ρ is Tukey's biweight, so that pairs from two classes do not count. No labels are needed, so an image gets the
-same gain with any dictionary. Stored dictionaries rely on it, down to the order of the solver's sums.
+where ρ is Tukey's biweight, so that pairs from two classes do not count. No labels are needed.
+Stored dictionaries rely on the gain, down to the order of the solver's sums.
 """
 
 import itertools
@@ -27,8 +27,8 @@ from uaf_cli.grid.raster import Raster
 
 #: The gain is fitted on an overview of at most so many pixels and numbers.
 _PIXELS, _MOST_NUMBERS = 100_000, 2**23
-#: By `Recipe.quick_gain`: each round's pairs, and its steps of conjugate gradients. Both give the same scores.
-_EFFORTS = {True: (6_000, 30), False: (40_000, 200)}
+#: By `Recipe.quick_gain`: each round's pairs, and its steps of conjugate gradients. Their scores differ by 0.005.
+_EFFORTS = {True: (15_000, 30), False: (40_000, 200)}
 #: With fewer pairs than this, the light counts as even.
 _FEWEST_PAIRS = 100
 #: By dimensions: the gain's cells along a side. Stains on a page are small, and a scanner's bias field is broad.
@@ -87,7 +87,7 @@ class _Overview:
         return first[usable], second[usable]
 
 
-def gain_of(frame: Raster, quick: bool = False) -> Gain | None:
+def gain_of(frame: Raster, quick: bool) -> Gain | None:
     """With a geometric mean of 1. None where too few pixels hold any light."""
     pixels = min(_PIXELS, _MOST_NUMBERS // frame.value_shape[0])
     step = math.ceil((frame.pixels / pixels) ** (1 / frame.dimensions))
@@ -101,7 +101,9 @@ def gain_of(frame: Raster, quick: bool = False) -> Gain | None:
     places = tuple(np.linspace(0, count - 1, length) for count, length in zip(counts, frame.grid, strict=True))
     points = zip(places, steps, np.nonzero(overview.valid), strict=True)
     basis = _basis([along[::skip][at] for along, skip, at in points], counts)
-    nodes = _fitted(overview, basis, _bending(counts), frame.typical_side / step, *_EFFORTS[quick])
+    # A bias field must be right to a percent, and labeling a volume takes long anyway.
+    effort = _EFFORTS[quick and not frame.is_volume]
+    nodes = _fitted(overview, basis, _bending(counts), frame.typical_side / step, *effort)
     return Gain((nodes - (basis @ nodes).mean()).reshape(counts), places)
 
 

@@ -3,9 +3,10 @@
 Halfway between the prototypes is right only if the classes scatter alike. Rough objects on a smooth ground come out
 too small there, and nuclei take in the tissue around them. With t from 0 at one prototype to 1 at the other,
 
-    cost(t) = log(Σ 1 / (step + softness) / (share (1 − share))) + pull × (t − ½)².
+    cost(t) = log(cut / (share (1 − share))) + pull × (t − ½)².
 
-The sum is over the adjacent pixels that t parts, and the share is that of the pixels below t: a normalised cut.
+That is a normalised cut. Two adjacent pixels weigh 1 / (their step + softness). `cut` is the weight of the pairs that
+t parts, and `share` is the share of all weight below t.
 """
 
 import math
@@ -22,11 +23,11 @@ from uaf_cli.learners.steps.windows import gather_windows
 #: The borders of rare objects show only in this many adjacent pixels of a colour image.
 _PIXELS = 2**18
 #: Smoothing moves a pixel by at most this many deviations of the noise, or it would widen thin lines.
-_NOISE_REACH = 3.0
+_NOISE_REACH = 2.0
 #: The places that are tried.
 _PLACES = np.linspace(0, 1, 41)
 #: In units of the prototypes' distance. Without it, a few pairs on level ground would outweigh all edges.
-_SOFTNESS = 0.1
+_SOFTNESS = 0.05
 #: With half as much, the border may leap past all faint objects and keep the bright ones alone.
 _PULL = 2.0
 #: Places whose costs differ by less than this count alike, so that chance does not pick among them.
@@ -44,7 +45,8 @@ def border_penalties(rasters: Sequence[Raster], kind: DataKind, prototypes: Poin
     along = along.reshape(dense.valid.shape) * dense.valid
     reach = _NOISE_REACH * math.sqrt(noise / (2 * gap[0, 1]))
     along = BoxWindow(dense.valid, (1, 1, 1)).mean(along[None])[0].clip(along - reach, along + reach)
-    shift = 2 * gap[0, 1] * (_best_place(*_pairs(along, dense.valid)) - 0.5)
+    low, high = _pairs(along, dense.valid)
+    shift = 2 * gap[0, 1] * (_best_place(low, high) - 0.5) if len(low) else 0.0
     return np.maximum([-shift, shift], 0)
 
 
@@ -64,10 +66,7 @@ def _best_place(low: Array, high: Array) -> float:
     # Each pair starts and ends before these places.
     starts, ends = (np.ceil(values * (count - 1)).clip(0, count).astype(np.intp) for values in (low, high))
 
-    def up_to_each_place(places: Array, weights: Array | None = None) -> Array:
-        return np.bincount(places, weights, count + 1).cumsum()[:count]
-
-    borders = up_to_each_place(starts, weights) - up_to_each_place(ends, weights)
-    share = (up_to_each_place(starts) + up_to_each_place(ends) + 1e-3) / (2 * len(low) + 2e-3)
-    costs = np.log((borders + 1) / (share * (1 - share))) + _PULL * (_PLACES - 0.5) ** 2
+    started, ended = (np.bincount(places, weights, count + 1).cumsum()[:count] for places in (starts, ends))
+    share = ((started + ended) / (2 * weights.sum())).clip(1e-9, 1 - 1e-9)
+    costs = np.log((started - ended + 1) / (share * (1 - share))) + _PULL * (_PLACES - 0.5) ** 2
     return float(np.average(_PLACES, weights=np.exp((costs.min() - costs) / _TIE)))
