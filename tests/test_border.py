@@ -55,3 +55,12 @@ def test_pixels_without_neighbours_leave_it_halfway():
     image = np.random.default_rng(0).normal(size=(60, 60)) + 8 * (np.arange(60) > 40)
     apart = np.indices(image.shape).sum(axis=0) % 2 == 0
     assert not label(image, mask=apart, **VALUES).dictionary.penalties.any()
+
+
+@pytest.mark.parametrize(("side", "count", "size", "shading"), [(2500, 1, (8, 8), 0), (500, 8, (1, 60), 0.1)])
+def test_the_border_of_rare_objects_stays_out_of_the_ground(side, count, size, shading):
+    rng, truth = np.random.default_rng(1), np.zeros((side, side), bool)
+    for y, x in rng.integers(0, side - size[1], (count, 2)):
+        truth[y : y + size[0], x : x + size[1]] = True
+    image = 0.2 + 0.7 * truth + shading * np.linspace(0, 1, side) + rng.normal(0, 0.003, truth.shape)
+    np.testing.assert_array_equal(label(image, **VALUES).labels == 2, truth)

@@ -3,10 +3,10 @@
 Halfway between the prototypes is right only if the classes scatter alike. Rough objects on a smooth ground come out
 too small there, and nuclei take in the tissue around them. With t from 0 at one prototype to 1 at the other,
 
-    cost(t) = log(cut / (share (1 − share))) + pull × (t − ½)².
+    cost(t) = log(cut / balance) + pull × (t − ½)² + inertia × log²(balance / balance at ½),
 
-That is a normalised cut. Two adjacent pixels weigh 1 / (their step + softness). `cut` is the weight of the pairs that
-t parts, and `share` is the share of all weight below t.
+with balance = share (1 − share). That is a normalised cut. Two adjacent pixels weigh 1 / (their step + softness).
+`cut` is the weight of the pairs that t parts, and `share` is the share of all weight below t.
 """
 
 import math
@@ -30,6 +30,8 @@ _PLACES = np.linspace(0, 1, 41)
 _SOFTNESS = 0.05
 #: With half as much, the border may leap past all faint objects and keep the bright ones alone.
 _PULL = 2.0
+#: Against sparse dots, even a cut through the ground's shading is cheap. But it would grow their class a hundredfold.
+_INERTIA = 0.2
 #: Places whose costs differ by less than this count alike, so that chance does not pick among them.
 _TIE = 0.05
 
@@ -65,8 +67,9 @@ def _best_place(low: Array, high: Array) -> float:
     count, weights = len(_PLACES), 1 / (high - low + _SOFTNESS)
     # Each pair starts and ends before these places.
     starts, ends = (np.ceil(values * (count - 1)).clip(0, count).astype(np.intp) for values in (low, high))
-
     started, ended = (np.bincount(places, weights, count + 1).cumsum()[:count] for places in (starts, ends))
     share = ((started + ended) / (2 * weights.sum())).clip(1e-9, 1 - 1e-9)
-    costs = np.log((started - ended + 1) / (share * (1 - share))) + _PULL * (_PLACES - 0.5) ** 2
+    balance = np.log(share * (1 - share))
+    growth = balance - balance[count // 2]
+    costs = np.log(started - ended + 1) - balance + _PULL * (_PLACES - 0.5) ** 2 + _INERTIA * growth**2
     return float(np.average(_PLACES, weights=np.exp((costs.min() - costs) / _TIE)))
