@@ -30,8 +30,8 @@ def unevenly_lit(shape=(150, 200), seed=0, turn=1):
 def test_it_finds_the_light_and_so_the_classes(shape):
     image, truth, light = unevenly_lit(shape)
     raster = Raster(image, "zyx"[-len(shape) :])
-    assert np.log(gain_of(raster, quick=True).at(raster.whole) / light).std() < 0.04
-    assert np.log(gain_of(raster, quick=False).at(raster.whole) / light).std() < 0.04
+    assert np.log(gain_of(raster, revised=True).at(raster.whole) / light).std() < 0.04
+    assert np.log(gain_of(raster, revised=False).at(raster.whole) / light).std() < 0.04
     assert agreement(label(image, axes=raster.axes, labels=2, flatten=True).labels, truth) > 0.985
     assert agreement(label(image, axes=raster.axes, labels=2, by="values", flatten=False).labels, truth) < 0.9
     assert label(image, axes=raster.axes, labels=2).settings.flatten
@@ -41,6 +41,13 @@ def test_two_large_regions_are_not_taken_for_light():
     truth = np.repeat([[1, 2]], 100, axis=1).repeat(150, axis=0)
     image = 0.3 * truth + np.random.default_rng(0).normal(0, 0.02, truth.shape)
     assert agreement(label(image, flatten=True).labels, truth) > 0.999
+
+
+def test_the_classes_of_a_faint_image_are_not_taken_for_light():
+    rng = np.random.default_rng(0)
+    truth = 1 + (gaussian_filter(rng.normal(size=(200, 200)), 14) > 0)
+    image = 30_000 + 2000 * gaussian_filter(truth * 1.0, 1) + rng.normal(0, 100, truth.shape)
+    assert agreement(label(image, labels=2, flatten=True).labels, truth) > 0.99
 
 
 def test_the_light_does_not_follow_rough_objects():

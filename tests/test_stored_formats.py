@@ -17,7 +17,7 @@ INPUTS = ["cells.png", "grains.ang", "tiny.png"]
 WITH_PROTOTYPES = [*(f"v1/{name}" for name in INPUTS), "v1/photo.png", "v2/photo.png", "v2/cube.npy", "v2/page.png"]
 WITH_PROTOTYPES += ["v3/grains.npy", "v3/radar.npy", "v3/marked.png", "v4/textures.png"]
 WITH_PROTOTYPES += ["v5/hue.png", "v5/lines.png", "v5/texture.png", "v6/edited.png", "v6/lattice.png"]
-WITH_PROTOTYPES += ["v6/flattened.png", "v7/border.png"]
+WITH_PROTOTYPES += ["v6/flattened.png", "v7/border.png", "v7/scales.png"]
 
 
 @pytest.mark.parametrize("name", WITH_PROTOTYPES)
@@ -85,18 +85,18 @@ def test_features_of_format_5_bring_their_flattening(uaf):
     np.testing.assert_array_equal(labels, uaf.labels(folder / "tiny.png", "--flatten -k 2"))
 
 
-@pytest.mark.parametrize(("name", "is_quick"), [("v6/flattened.png", False), ("v7/border.png", True)])
-def test_a_dictionary_keeps_its_own_fit_of_the_gain(uaf, name, is_quick):
+@pytest.mark.parametrize(("name", "is_revised"), [("v6/flattened.png", False), ("v7/border.png", True)])
+def test_a_dictionary_keeps_its_own_fit_of_the_gain(uaf, name, is_revised):
     path = STORED.parent / name
     stored = record(path.with_suffix(".prototypes.json"))
-    assert stored["features"].get("quick_gain", False) == is_quick
-    Path("other.json").write_text(json.dumps(stored | {"features": stored["features"] | {"quick_gain": not is_quick}}))
+    assert stored["features"].get("revised", False) == is_revised
+    Path("other.json").write_text(json.dumps(stored | {"features": stored["features"] | {"revised": not is_revised}}))
     assert (uaf.labels(path, "--dictionary other.json") != iio.imread(path.with_suffix(".labels.png"))).any()
 
 
 def test_the_published_flow_keeps_its_fit_of_the_gain(uaf):
     uaf("label", STORED / "tiny.png", "--config paper --flatten -k 2 --max-steps 3")
-    assert not record("uaf-out/tiny.prototypes.json")["features"]["quick_gain"]
+    assert not record("uaf-out/tiny.prototypes.json")["features"]["revised"]
 
 
 def test_an_old_run_keeps_to_the_values(uaf):

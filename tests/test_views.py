@@ -122,6 +122,21 @@ def test_a_volume_of_thin_noisy_layers_is_flattened_only_under_a_bias_field(bias
     assert matched_iou(result.labels, truth) > 0.85
 
 
+def test_the_scales_of_lines_count_by_what_they_show():
+    image, truth = drawn.fibres(0)
+    noisy = image + np.random.default_rng(0).normal(0, 16, image.shape)
+    result = label(noisy, labels=2)
+    assert result.settings.by == "lines"
+    assert matched_iou(result.labels, truth) > 0.85
+    finest = [each.dictionary.recipe.scale_weights[0] for each in (result, label(image, labels=2, by="lines"))]
+    assert finest[0] < finest[1] / 2
+
+
+def test_the_published_flow_keeps_the_largest_of_the_scales():
+    result = label(drawn.fibres(0, 96)[0], labels=2, by="lines", config="paper", max_steps=2)
+    assert result.dictionary.recipe.scale_weights is None
+
+
 def test_lines_of_any_width_and_in_volumes():
     wide, truth = drawn.cracks(0, (500, 500), width=6)
     result = label(wide, labels=2, by="lines")

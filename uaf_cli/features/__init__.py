@@ -74,13 +74,13 @@ def frames_for(raster: Raster, options: FeatureOptions) -> list[Raster]:
     KINDS[options.manifold].chosen(raw, raster.is_complex)
     if options.flatten and raw:
         raise SettingsError(f"--flatten is for images, not raw {options.manifold} fields; leave it out")
-    return [evenly_lit(frame, options.quick_gain) if options.flatten else frame for frame in raster.frames()]
+    return [evenly_lit(frame, options.revised) if options.flatten else frame for frame in raster.frames()]
 
 
-def evenly_lit(frame: Raster, quick: bool) -> Raster:
+def evenly_lit(frame: Raster, revised: bool) -> Raster:
     from uaf_cli.features.lighting import gain_of
 
-    return replace(frame, light=Light(gain_of(frame, quick)))
+    return replace(frame, light=Light(gain_of(frame, revised)))
 
 
 def _is_raw(options: FeatureOptions, shape: tuple[int, ...]) -> bool:
@@ -110,7 +110,7 @@ def kind_for(options: FeatureOptions, rasters: Sequence[Raster], as_measured: bo
         recipe, hermitian=rasters[0].is_complex, by=(options.by or "values") if kinds.raw is None else None
     )
     if not raw:
-        recipe = replace(recipe, depth=rasters[0].depth, quick_gain=options.quick_gain)
+        recipe = replace(recipe, depth=rasters[0].depth, revised=options.revised)
     return kind_of(kind.completed(recipe, options, rasters))
 
 

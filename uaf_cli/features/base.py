@@ -71,8 +71,10 @@ class Recipe:
     by: str | None = None
     #: For lines: 1 if they are bright, and −1 if dark.
     polarity: int | None = None
-    #: Whether a gain is fitted on few pairs of pixels. Dictionaries before format 7 and the published flow take many.
-    quick_gain: bool = False
+    #: For lines: the weights of the sum over their scales. None takes the largest instead.
+    scale_weights: tuple[float, ...] | None = None
+    #: Whether a gain and lines are found as since 1.9. Older dictionaries and the published flow keep their ways.
+    revised: bool = False
 
     @property
     def is_view(self) -> bool:

@@ -27,7 +27,7 @@ from uaf_cli.grid.raster import Raster
 
 #: The gain is fitted on an overview of at most so many pixels and numbers.
 _PIXELS, _MOST_NUMBERS = 100_000, 2**23
-#: By `Recipe.quick_gain`: each round's pairs, and its steps of conjugate gradients. Their scores differ by 0.005.
+#: By `Recipe.revised`: each round's pairs, and its steps of conjugate gradients. Their scores differ by 0.005.
 _EFFORTS = {True: (15_000, 30), False: (40_000, 200)}
 #: With fewer pairs than this, the light counts as even.
 _FEWEST_PAIRS = 100
@@ -87,7 +87,7 @@ class _Overview:
         return first[usable], second[usable]
 
 
-def gain_of(frame: Raster, quick: bool) -> Gain | None:
+def gain_of(frame: Raster, revised: bool) -> Gain | None:
     """With a geometric mean of 1. None where too few pixels hold any light."""
     pixels = min(_PIXELS, _MOST_NUMBERS // frame.value_shape[0])
     step = math.ceil((frame.pixels / pixels) ** (1 / frame.dimensions))
@@ -101,9 +101,11 @@ def gain_of(frame: Raster, quick: bool) -> Gain | None:
     places = tuple(np.linspace(0, count - 1, length) for count, length in zip(counts, frame.grid, strict=True))
     points = zip(places, steps, np.nonzero(overview.valid), strict=True)
     basis = _basis([along[::skip][at] for along, skip, at in points], counts)
+    # It shrinks with the range of a faint image, whose classes would else all pass for light.
+    least = _LEAST_TOLERANCE * (np.ptp(np.quantile(overview.logs, [0.01, 0.99])).clip(1e-3, 1) if revised else 1)
     # A bias field must be right to a percent, and labeling a volume takes long anyway.
-    effort = _EFFORTS[quick and not frame.is_volume]
-    nodes = _fitted(overview, basis, _bending(counts), frame.typical_side / step, *effort)
+    effort = _EFFORTS[revised and not frame.is_volume]
+    nodes = _fitted(overview, basis, _bending(counts), frame.typical_side / step, least, *effort)
     return Gain((nodes - (basis @ nodes).mean()).reshape(counts), places)
 
 
@@ -125,9 +127,15 @@ def _overview(samples: Array, valid: Array, filter_side: int) -> _Overview | Non
 
 
 def _fitted(
-    overview: _Overview, basis: sparse.csr_array, bending: sparse.csr_array, side: float, pairs: int, steps: int
+    overview: _Overview,
+    basis: sparse.csr_array,
+    bending: sparse.csr_array,
+    side: float,
+    least: float,
+    pairs: int,
+    steps: int,
 ) -> Array:
-    """The nodes, by reweighted least squares."""
+    """The nodes, by reweighted least squares. Pairs count at least up to the difference `least`."""
     nodes, rng = np.zeros(basis.shape[1]), np.random.default_rng(0)
     noise, detail = None, _detail(overview)
     for reach, stiffness, tolerated in _ROUNDS:
@@ -139,7 +147,7 @@ def _fitted(
         misfits = np.sqrt((wanted - design @ nodes) ** 2 + tints)
         if noise is None:
             noise = _TOLERANCE * float(np.quantile(misfits, _USUAL))
-        weights = np.maximum(1 - (misfits / max(noise, tolerated * detail, _LEAST_TOLERANCE)) ** 2, 0) ** 2
+        weights = np.maximum(1 - (misfits / max(noise, tolerated * detail, least)) ** 2, 0) ** 2
         weighted = design.T.multiply(weights * len(nodes) / (weights.sum() or 1.0)).tocsr()
         normal = weighted @ design + stiffness * max(noise / _NOISY, 1) ** 2 * bending
         jacobi = sparse.diags(1 / normal.diagonal())

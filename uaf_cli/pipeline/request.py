@@ -28,7 +28,7 @@ class Request:
 
             owner = "--init" if settings.dictionary is None else "the dictionary"
             settings = _adopting(settings, owner, *options_of(prototypes, settings)).checked()
-            settings = replace(settings, quick_gain=prototypes.recipe.quick_gain)
+            settings = replace(settings, revised=prototypes.recipe.revised)
         return cls(settings, prototypes)
 
     @property

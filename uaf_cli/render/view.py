@@ -50,9 +50,7 @@ class View:
     def _lit(self) -> Raster:
         """The input as its features were made from it."""
         recipe = self.dictionary.recipe
-        return self.dictionary.kind.prepared(
-            evenly_lit(self.raster, recipe.quick_gain) if recipe.flatten else self.raster
-        )
+        return self.dictionary.kind.prepared(evenly_lit(self.raster, recipe.revised) if recipe.flatten else self.raster)
 
     @property
     def step(self) -> int:

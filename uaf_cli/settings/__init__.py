@@ -112,7 +112,7 @@ class Settings(Workers, OutputOptions, CountOptions, FileOptions, LearningOption
             self._refuse_what_grains_lack()
         elif self.fill and self.dictionary is None:
             raise SettingsError("--fill is for grains; add --config grains")
-        return replace(self._with_a_label_for_each_name(), quick_gain=self.quick_gain and self.staged)
+        return replace(self._with_a_label_for_each_name(), revised=self.revised and self.staged)
 
     def _with_a_label_for_each_name(self) -> "Settings":
         count = len(self.names or ())

@@ -109,8 +109,8 @@ class FeatureOptions(ValueOptions):
     flatten: bool | None = option(
         None, SWITCH, "features", "Divide out uneven light or a bias field. Default: from the data."
     )
-    #: See `Recipe.quick_gain`. It follows from the dictionary or the method.
-    quick_gain: bool = field(default=True, compare=False)
+    #: See `Recipe.revised`. It follows from the dictionary or the method.
+    revised: bool = field(default=True, compare=False)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Thin bright or dark structure: how sharply the brightness curves across it, at the scale where it curves most.
+"""Thin bright or dark structure: how sharply the brightness curves across it, at the scales that show it best.
 
 That is the largest eigenvalue of the Hessian, so in a volume it shows both tubes and sheets.
 """
@@ -6,6 +6,7 @@ That is the largest eigenvalue of the Hessian, so in a volume it shows both tube
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -39,6 +40,8 @@ _SURVEYED_PIXELS = 2**17
 _BLURS_ACROSS = 12
 #: Coarse scales have few independent pixels, so the finest with this share of the largest skew is taken.
 _NEARLY = 0.7
+#: The sum over the scales is taken to this power, which lifts faint branches over the threshold and not yet the noise.
+_LIFT = 0.9
 
 
 class Lines(View):
@@ -53,7 +56,7 @@ class Lines(View):
         super().__init__(recipe)
         assert recipe.window is not None and recipe.polarity in (-1, 1)
         self._color, self.manifold = Color(recipe), Euclidean(1)
-        self._count = max(sum(2 * radii[-1] + 1 <= recipe.window for radii in _BLURS), 1)
+        self._count = _scales_within(recipe.window)
         self.reach = sum(map(sum, _BLURS[: self._count])) + 1
 
     @classmethod
@@ -75,21 +78,54 @@ class Lines(View):
             if count >= _SURVEYED_PIXELS:
                 break
         skews = np.array([_skew(np.concatenate(parts)) for parts in zip(*scales, strict=True)] or [0.0])
-        own = int(np.argmax(np.abs(skews) >= _NEARLY * np.abs(skews).max()))
+        own = _own_scale(skews)
         window = options.window or 2 * _BLURS[max(own + 1, _SCALES - 1)][-1] + 1
-        return replace(recipe, window=window, polarity=-1 if skews[own] > 0 else 1)
+        # Scales too wide to survey count less and less.
+        skews = np.append(skews, skews[-1] * 0.5 ** np.arange(1, len(_BLURS)))
+        weights = _weights(skews[: _scales_within(window)][-_SCALES:] * np.sign(skews[own])).tolist()
+        recipe = replace(recipe, window=window, polarity=-1 if skews[own] > 0 else 1)
+        return replace(recipe, scale_weights=tuple(weights) if options.revised else None)
 
     def from_samples(self, samples: Array, valid: Array, wanted: Box) -> Field:
         brightness = _brightness(self._color.from_samples(samples, valid, wanted), self.recipe)
         scales = itertools.islice(
             curvatures(brightness, valid, self._count, wanted), max(self._count - _SCALES, 0), None
         )
-        strength = np.max([high if self.recipe.polarity == -1 else -low for low, high in scales], axis=0)
+        sides = np.array([high if self.recipe.polarity == -1 else -low for low, high in scales])
+        weights = self.recipe.scale_weights
+        strength = sides.max(axis=0) if weights is None else _weighed(sides, weights)
         strength *= strength > _ROUNDING * np.abs(brightness[wanted])
+        strength = strength if weights is None else strength**_LIFT
         return Field(strength.reshape(1, -1).astype(np.float64), valid[wanted])
 
     def glyph(self, point: Points, prototypes: Points, color: Array) -> list[Shape]:
         return [Fill(color)]
+
+
+def strengths(scales: Array) -> Array:
+    """Of dark lines and of bright ones, from what `curvatures` gives at some places."""
+    low, high = scales.swapaxes(0, 1)
+    skews = np.array([_skew(each.ravel()) for each in np.abs(high) - np.abs(low)])
+    weights = _weights(skews * np.sign(skews[_own_scale(skews)])).tolist()
+    return np.maximum([_weighed(high, weights), _weighed(-low, weights)], 0)
+
+
+def _scales_within(window: int) -> int:
+    return max(sum(2 * radii[-1] + 1 <= window for radii in _BLURS), 1)
+
+
+def _own_scale(skews: Array) -> int:
+    return int(np.argmax(np.abs(skews) >= _NEARLY * np.abs(skews).max()))
+
+
+def _weights(skews: Array) -> Array:
+    """Noise at a fine scale and blotches at a coarse one are not skewed, so such scales drop out."""
+    squares = skews.clip(0.01) ** 2
+    return squares / squares.sum()
+
+
+def _weighed(sides: Array, weights: Sequence[float]) -> Array:
+    return reduce(np.add, (weight * side for weight, side in zip(weights, sides, strict=False)))
 
 
 def _brightness(field: Field, recipe: Recipe) -> Array:
