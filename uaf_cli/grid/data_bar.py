@@ -28,8 +28,7 @@ def data_bar_rows(frame: Raster) -> int:
     """
     _, height, width = frame.grid
     rows = int(_MOST_SHARE * height)
-    is_picture = frame.value_shape in ((1,), (3,)) and not frame.is_complex and not frame.is_volume
-    if not is_picture or rows < 2 * _FEWEST_ROWS or frame.pixels > _MOST_PIXELS:
+    if not frame.is_picture or rows < 2 * _FEWEST_ROWS or frame.pixels > _MOST_PIXELS:
         return 0
 
     def last(count: int) -> tuple[Array, Array]:

@@ -95,6 +95,11 @@ class Raster:
         return np.dtype(self.data.dtype).kind == "c"
 
     @property
+    def is_picture(self) -> bool:
+        """Whether it is flat, and grey or of three channels."""
+        return self.value_shape in ((1,), (3,)) and not self.is_complex and not self.is_volume
+
+    @property
     def dimensions(self) -> int:
         return 3 if self.is_volume else 2
 

@@ -6,7 +6,6 @@ from typing import Any
 from uaf_cli.features import kind_for
 from uaf_cli.flow.solvers import Flow, Outcome
 from uaf_cli.grid.arrays import Points
-from uaf_cli.grid.data_bar import without_data_bar
 from uaf_cli.learners.base import Data, Learned
 from uaf_cli.learners.steps.border import border_penalties
 from uaf_cli.learners.steps.coupled import coupled_flow, short_flow_for, survivors
@@ -14,6 +13,7 @@ from uaf_cli.learners.steps.finish import learned_from
 from uaf_cli.learners.steps.merge import merge
 from uaf_cli.learners.steps.partition import Partition, fitting_labels, overruled
 from uaf_cli.learners.steps.sample import SMALLEST_SAMPLE, Sample, smoothed_sample
+from uaf_cli.learners.steps.scene import scene_of, without_spots
 from uaf_cli.learners.steps.start import USUAL_LABELS, initial_labels, pick_start
 from uaf_cli.progress import Progress
 from uaf_cli.settings import Settings
@@ -25,9 +25,17 @@ _CROWDED = 0.65
 
 
 def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
-    if not asked.raw:
-        # Its lettering is the strongest contrast in many a micrograph, and nothing that anyone wants labelled.
-        data = replace(data, frames=[without_data_bar(frame) for frame in data.frames])
+    if asked.raw or asked.counts:
+        return _learned(data, asked, progress)
+    frames, notes = zip(*(scene_of(frame, asked.labels) for frame in data.frames), strict=True)
+    learned = _learned(replace(data, frames=frames), asked, progress)
+    if asked.labels is None and len(learned.dictionary) == 2 and any(without_spots(f) is not f for f in frames):
+        return learn(data, replace(asked, labels=2), progress)
+    learned.warnings += dict.fromkeys(note for own in notes for note in own)
+    return learned
+
+
+def _learned(data: Data, asked: Settings, progress: Progress) -> Learned:
     kind = kind_for(asked, data.frames, as_measured=asked.rho is not None)
     given = data.points(kind)
     count = initial_labels(kind, asked)
@@ -43,7 +51,7 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
         merged = merge(sample, start, asked)
         is_open = merged is not start and asked.labels is asked.initial_labels is given is None
         if is_open and sample.noise and merged.shape[1] > _CROWDED * sample.initial_labels:
-            return learn(data, replace(asked, initial_labels=2 * sample.initial_labels), progress)
+            return _learned(data, replace(asked, initial_labels=2 * sample.initial_labels), progress)
         flow = short_flow_for(sample, merged, asked, asked.method)
         if merged is start or asked.alpha == 0 or sample.noise is None:
             # Prototypes that merging has not settled take a dozen steps to come to rest.

@@ -13,7 +13,7 @@ from uaf_cli.clustering.splitting import improve, splits
 from uaf_cli.features import DataKind, Recipe, kind_of
 from uaf_cli.features.color import KNEE, is_light
 from uaf_cli.features.views.hue import hues
-from uaf_cli.features.views.lines import curvatures
+from uaf_cli.features.views.lines import curvatures, strengths
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.boxes import per_axis
 from uaf_cli.grid.data_bar import without_data_bar
@@ -21,6 +21,7 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import bright_level
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.kernels.threads import each
+from uaf_cli.learners.steps.scene import scene_of
 from uaf_cli.learners.steps.windows import gather_windows
 
 #: Larger images are thinned out to about this many pixels.
@@ -61,8 +62,8 @@ class Glance:
     def __init__(self, frames: Sequence[Raster], labels: int | None) -> None:
         first, plain = frames[0], kind_of(Recipe("rgb", max(frame.value_shape for frame in frames)))
         step = min(math.ceil((first.pixels / _PIXELS) ** (1 / first.dimensions)), _WIDEST_STEP)
-        frames = [without_data_bar(frame) for frame in frames]
-        self._has_bar = frames[0] is not first
+        self._has_bar = without_data_bar(first) is not first
+        frames = [scene_of(frame, labels).frame for frame in frames]
         field = gather_windows(frames, plain, step, _PIXELS, 64 if first.is_volume else 200, _TEXTURE_RADIUS)
         self._valid, self._side = field.valid, first.typical_side / step
         self._fewest, self._most = (min(labels or usual, MOST_LABELS) for usual in (2, MOST_LABELS))
@@ -164,8 +165,7 @@ class Glance:
     def _lines_in(self, brightness: Array) -> Array:
         """The strength of dark lines, and that of bright ones."""
         places: Any = np.unravel_index(self._pairs, self._valid.shape)
-        scales = np.array(list(curvatures(brightness, self._valid, 3, places)), float)
-        return np.maximum([scales[:, 1].max(axis=0), -scales[:, 0].min(axis=0)], 0)
+        return strengths(np.array(list(curvatures(brightness, self._valid, 3, places)), float))
 
     def _texture_in(self, brightness: Array) -> Array:
         """The mean step along each axis, and the contrast at two coarser scales, stand in for the descriptors."""
