@@ -1,4 +1,4 @@
-"""Copies of an image and its truth, as another lamp or lens would give them. They check the choice of the view."""
+"""Copies of an image and its truth, as another lamp, lens or camera would give them. They check the chosen view."""
 
 import numpy as np
 
@@ -23,4 +23,15 @@ def enlarged(image, truth, seed):
     return (large[1:, 1:] + large[1:, :-1] + large[:-1, 1:] + large[:-1, :-1]).astype(image.dtype), truth[1:, 1:]
 
 
-ALTERATIONS = vignetted, halved, enlarged
+def noisy(image, truth, seed):
+    """With the shot noise of 60 to 240 photons in its bright pixels."""
+    photon = np.quantile(np.asarray(image), 0.99) / (60, 120, 240)[seed % 3]
+    return image * 0.0 + photon * np.random.default_rng(seed).poisson(np.asarray(image) / photon), truth
+
+
+def faint(image, truth, seed):
+    """Under a veil of a half to twice its bright pixels' light."""
+    return image + np.quantile(np.asarray(image), 0.99) * (0.5, 1, 2)[seed % 3], truth
+
+
+ALTERATIONS = vignetted, halved, enlarged, noisy, faint

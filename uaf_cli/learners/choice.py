@@ -38,6 +38,8 @@ class Terms(NamedTuple):
     own: float
     #: Classes come in whole regions. A gain can mimic those, so flattening earns nothing by them.
     coherence: float
+    #: A hue that forms no regions is mostly that of shadows, rims and compression.
+    hue_coherence: float
     #: Textures are large areas, and edges are not. A third is about the most that they reach.
     texture_coherence: float
     #: Regions of one colour speak against flattening, which would explain them away, and against texture, for which
@@ -56,7 +58,7 @@ class Terms(NamedTuple):
 
 
 #: `benchmarks/views.py` checks these against weights that it fits, with each set left out of the fit in turn.
-WEIGHTS = Terms(4.7, 8.4, 5.4, 5.2, -8.0, 9.9, 3.7, 6.2, -0.1, 1.6, 3.0, -1.5)
+WEIGHTS = Terms(4.5, 7.6, 1.4, 11.7, 6.6, -6.6, 8.3, 3.5, 3.6, 1.0, -2.4, 1.5, -2.3)
 #: Strokes choose among local contrasts too, so flattening gets no head start there.
 WEIGHTS_FOR_STROKES = WEIGHTS._replace(flattened=0.0)
 
@@ -69,6 +71,7 @@ def terms_of(look: str, ratings: Mapping[str, Rating], labels: int | None) -> Te
         math.asinh(rating.pooled / _CLEAR_NATS),
         math.asinh(rating.own / _CLEAR_NATS) * (look != "texture"),
         math.sqrt(rating.coherence) * (look != "flattened"),
+        math.sqrt(rating.coherence) * (look == "hue"),
         3 * rating.coherence * (look == "texture"),
         against.get(look, 0),
         math.log(min(max(labels or rating.labels, 2), _MANY_LABELS) / 2) ** 2 * ((look == "values") - (look == "hue")),
