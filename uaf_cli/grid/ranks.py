@@ -15,11 +15,17 @@ def distinct(values: Array) -> Array:
 
 
 def quantile(values: Array, share: float) -> Array:
+    return quantiles(values, share)[0]
+
+
+def quantiles(values: Array, *shares: float) -> list[Array]:
     """Along the last axis, and linear between two ranks."""
-    rising = np.sort(values)
-    rank, rest = divmod(share * (values.shape[-1] - 1), 1)
-    below = rising[..., int(rank)]
-    return below + rest * (rising[..., int(rank) + 1] - below) if rest else below
+    rising, found = np.sort(values), []
+    for share in shares:
+        rank, rest = divmod(share * (values.shape[-1] - 1), 1)
+        below = rising[..., int(rank)]
+        found.append(below + rest * (rising[..., int(rank) + 1] - below) if rest else below)
+    return found
 
 
 def median(values: Array) -> Array:

@@ -59,11 +59,11 @@ def outlines_in(relief: Relief) -> Outlines:
     faces = np.empty((4, len(height)), np.float32)
     _own_faces(valid.astype(np.float32), height, slope, gain, offsets, (1 / distances).astype(np.float32), faces)
     _grow(order, ranks, offsets, parents, np.empty((2, len(order)), np.int32))
-    _add_up(sums := np.vstack([np.ones(len(order)), faces.take(order, axis=1)]), parents)
+    _add_up(order, faces, parents, (sums := np.zeros((len(order), 5)).T).T)
     price = _CLEAR**_SLOPE_POWER * np.pi * (_PRICE_BLURS * relief.blur) ** (dimensions - 1)
     # What the edge and the gaps cut off says nothing. The ground is what they cut most.
     hopeful = np.flatnonzero((sums[3] * relief.voxel > price) & (sums[2] < sums[2].max() / 2))
-    size, outline, cut, gains, slopes = sums.take(hopeful, axis=1) * relief.voxel
+    size, outline, cut, gains, slopes = sums[:, hopeful] * relief.voxel
     outline = outline.clip(1e-9)
     roundness, seen = np.minimum(_least_outline(size, dimensions) / (outline + cut), 1), outline / (outline + cut)
     scores, owners = np.zeros(len(order)), np.empty_like(parents)
@@ -131,13 +131,16 @@ def _grow(order: Array, ranks: Array, offsets: Array, parents: Array, sets: Arra
 
 
 @kernel
-def _add_up(sums: Array, parents: Array) -> None:
-    """From the five numbers of each candidate's last pixel, to their sums over all its pixels."""
+def _add_up(order: Array, faces: Array, parents: Array, sums: Array) -> None:
+    """sums[n] become the number of a candidate's pixels, and the sums of their faces."""
     for n in range(len(parents)):
-        if (parents[n]) != n:
+        sums[n, 0] += 1
+        for row in unrolled(4):
+            sums[n, row + 1] += faces[row, order[n]]
+        if parents[n] != n:
             parent = parents[n]
-            for row in unrolled(5):
-                sums[row, parent] += sums[row, n]
+            for column in unrolled(5):
+                sums[parent, column] += sums[n, column]
 
 
 @kernel

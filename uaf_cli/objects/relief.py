@@ -7,7 +7,7 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.boxes import beside_gaps
-from uaf_cli.grid.ranks import quantile
+from uaf_cli.grid.ranks import quantiles
 
 #: This share of the slopes is taken to be the ground's, even where objects are packed.
 _QUIET_SHARE = 0.3
@@ -41,8 +41,8 @@ class Relief:
     def quiet(self) -> float:
         """The slope that noise alone makes."""
         slopes = self.slope[self.valid]
-        slopes = slopes[:: len(slopes) // _SLOPES | 1]
-        return float(quantile(slopes, _QUIET_SHARE) + _LEAST_QUIET * quantile(slopes, 0.999)) + 1e-6
+        usual, steepest = quantiles(slopes[:: len(slopes) // _SLOPES | 1], _QUIET_SHARE, 0.999)
+        return float(usual + _LEAST_QUIET * steepest) + 1e-6
 
     @cached_property
     def at_edge(self) -> Array:
@@ -67,11 +67,17 @@ class Relief:
 
     def framed(self, values: Array) -> Array:
         """With a margin of zeros, so that a kernel may look at every pixel's neighbours."""
-        return np.pad(values, [(int(axis in self.axes),) * 2 for axis in range(3)])
+        framed = np.zeros(self._framed_shape, values.dtype)
+        self.unframed(framed)[...] = values
+        return framed
 
     def unframed(self, values: Array) -> Array:
-        shape = [length + 2 * (axis in self.axes) for axis, length in enumerate(self.valid.shape)]
-        return values.reshape(shape)[tuple(slice(1, -1) if axis in self.axes else slice(None) for axis in range(3))]
+        inside = tuple(slice(1, -1) if axis in self.axes else slice(None) for axis in range(3))
+        return values.reshape(self._framed_shape)[inside]
+
+    @cached_property
+    def _framed_shape(self) -> list[int]:
+        return [length + 2 * (axis in self.axes) for axis, length in enumerate(self.valid.shape)]
 
     def steps(self, diagonal: bool) -> tuple[Array, Array]:
         """To each neighbour: the offset in a flat framed array, and the distance."""

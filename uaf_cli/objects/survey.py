@@ -9,7 +9,7 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.boxes import per_axis
-from uaf_cli.grid.ranks import quantile
+from uaf_cli.grid.ranks import quantiles
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.scatter import scattered_boxes
 from uaf_cli.objects.outlines import Outlines, outlines_in
@@ -55,6 +55,8 @@ class Scene:
     @cached_property
     def surveyed_boxes(self) -> list[Box]:
         """The blocks that vary most, since objects may lie in a few of them. Each holds data."""
+        if self.block_side >= max(self.frame.grid):
+            return [self.frame.whole] if self.frame.has_data(self.frame.whole).any() else []
         spreads: list[tuple[float, Box]] = []
         for _, box in scattered_boxes([self.frame], self.block_side):
             values, valid = self.signal(box)
@@ -104,7 +106,7 @@ def _is_plainly_bright(scene: Scene) -> bool:
     if scene.surveyed_boxes != [box := scene.frame.whole]:
         return False
     values, valid = scene.signal(box)
-    low, middle, high = (quantile(values[valid][::7], share) for share in (0.01, 0.5, 0.995))
+    low, middle, high = quantiles(values[valid][::7], 0.01, 0.5, 0.995)
     if middle - low > _DARK_GROUND * (high - low):
         return False
     foreground, merit, clearness = scene.outlined(box, 1, 1)[1]

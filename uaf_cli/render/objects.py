@@ -4,7 +4,7 @@ import numpy as np
 
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.boxes import centred
-from uaf_cli.grid.ranks import quantile
+from uaf_cli.grid.ranks import quantiles
 from uaf_cli.grid.raster import Raster
 from uaf_cli.render.scale_bar import Scale, enlarged, with_scale_bar
 
@@ -38,16 +38,16 @@ def objects_picture(
             differs = lined[width:] != lined[:-width]
             marks[width:] |= differs
             marks[:-width] |= differs
-    rim &= ids > 0
-    picture[rim] = _COLORS[ids[rim] % len(_COLORS)]
+    at = np.flatnonzero(rim & (ids > 0))
+    picture.reshape(-1, 3)[at] = _COLORS.take(ids.take(at) % len(_COLORS), axis=0)
     return with_scale_bar(picture, scale, columns) if scale else picture
 
 
 def _backdrop(samples: Array, valid: Array) -> Array:
     """Three channels as colours, and any other number as their mean."""
     samples, valid = samples[:, 0] if len(samples) == 3 else samples[:, 0].mean(axis=0, keepdims=True), valid[0]
-    known = samples[:, valid].ravel() if valid.any() else np.zeros(1)
-    low, middle, high = (quantile(known[:: len(known) // 20_000 | 1], share) for share in (0.001, 0.5, 0.9995))
+    known = samples.ravel() if valid.all() else samples[:, valid].ravel() if valid.any() else np.zeros(1)
+    low, middle, high = quantiles(known[:: len(known) // 20_000 | 1], 0.001, 0.5, 0.9995)
     levels = ((samples - low) * (_LEVELS / ((high - low) or 1))).clip(0, _LEVELS).astype(np.intp)
     shades = np.linspace(0, 1, _LEVELS + 1) ** (_DARK_GAMMA if middle - low < 0.2 * (high - low) else 1)
     picture = np.dstack([*np.rint(255 * shades).astype(np.uint8).take(levels)] * (3 // len(levels)))
