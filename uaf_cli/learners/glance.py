@@ -44,7 +44,7 @@ _LEAST_CHANGE = 0.004
 #: layout alone moves them by up to 0.3, and a bias field of a fifth by 0.8 or more.
 _LEAST_SHIFT = 0.5
 #: Textures with less coherence form no regions. They would win wherever the values show their classes badly.
-_LEAST_TEXTURE = 0.03
+_LEAST_TEXTURE = 0.05
 
 
 class Rating(NamedTuple):
