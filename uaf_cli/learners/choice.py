@@ -6,9 +6,12 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from uaf_cli.clustering.coding import UNCERTAINTY
+from uaf_cli.features import Recipe, kind_of
 from uaf_cli.features.color import MANY_BANDS
 from uaf_cli.grid.raster import Raster
 from uaf_cli.learners.glance import MOST_LABELS, Glance, Rating
+from uaf_cli.learners.steps.neighborhood import learning_neighborhood
+from uaf_cli.learners.steps.noise import measure_noise
 
 #: The options that ask for each look.
 LOOKS: dict[str, dict[str, Any]] = {
@@ -23,6 +26,8 @@ LOOKS: dict[str, dict[str, Any]] = {
 _LEAST_SIDE = 40
 #: Whoever asks for more labels than this wants to quantise the colours.
 _QUANTISING = 32
+#: Learning takes a neighbourhood this wide only against noise.
+_NOISY_SIDE = 7
 #: Past this many labels, a further one says no more about the look that is meant.
 _MANY_LABELS = 8
 #: Scores count in proportion up to about this many nats, and by their logarithm beyond, since clear is clear.
@@ -86,6 +91,12 @@ def ratings_of(glance: Glance, looks: Collection[str]) -> dict[str, Rating]:
     return {"values": values, **ratings} if ratings and (values := glance.rate("values")) else {}
 
 
+def _is_noisy(frames: Sequence[Raster]) -> bool:
+    """Whether the learner smooths by itself. It then also knows better how far, which spares small objects."""
+    plain = kind_of(Recipe("rgb", max(frame.value_shape for frame in frames)))
+    return learning_neighborhood(plain, frames[0], measure_noise(plain, frames)) >= _NOISY_SIDE
+
+
 def ranked_looks(
     frames: Sequence[Raster], labels: int | None, allowed: Collection[str], weights: Terms = WEIGHTS
 ) -> list[str]:
@@ -107,6 +118,8 @@ def ranked_looks(
     ):
         # The glance offers it only for a clear bias field, whose regions would else speak for the values.
         merits["values"] = min(merits["values"], merits["flattened"] - 1)
+    if max(merits, key=merits.__getitem__, default=None) == "smoothed" and _is_noisy(frames):
+        merits["values"] = merits["smoothed"] + 1
     ranked = sorted(merits, key=lambda look: -merits[look]) or ["values"]
     if labels is None and ranked[0] != "values" and glance.beats_with_palette(ratings[ranked[0]]):
         return list(dict.fromkeys(["values", *ranked]))
