@@ -57,6 +57,14 @@ def test_faint_rare_spots_are_found_though_the_sample_skips_pixels(contrast, rad
     assert (found & truth).sum() / (found | truth).sum() > 0.9
 
 
+@pytest.mark.parametrize(("contrast", "radius"), [(15, 5), (30, 3)])
+def test_heavy_noise_does_not_widen_the_window_past_small_objects(contrast, radius):
+    rng = np.random.default_rng(0)
+    truth = distance_transform_edt(rng.random((400, 400)) > 0.01 / radius**2) < radius
+    found = label(100 + contrast * truth + rng.normal(0, 10, truth.shape), labels=2).labels == 2
+    assert (found & truth).sum() / (found | truth).sum() > 0.65
+
+
 @pytest.mark.parametrize("slope", [0, 0.3])
 def test_noise_and_shading_alone_are_one_label(slope):
     image = np.random.default_rng(0).normal(0.4, 0.02, (200, 300)) + slope * np.linspace(0, 1, 300)

@@ -102,6 +102,13 @@ def test_tissues_that_blend_are_no_textures():
     assert label(image, labels=3, flatten=False).settings.by == "values"
 
 
+def test_white_noise_is_left_to_the_learner():
+    image, truth = drawn.blobs(2)
+    result = label(image, labels=2)
+    assert "smoothed" not in (result.settings.choice or "")
+    assert matched_iou(result.labels, truth) > 0.88
+
+
 def test_texture_is_chosen_and_is_that_of_spd():
     result = label(MOSAIC[0], labels=3)
     assert result.settings.by == "texture"

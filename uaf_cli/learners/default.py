@@ -29,7 +29,8 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
         return _learned(data, asked, progress)
     frames, notes = zip(*(scene_of(frame, asked.labels) for frame in data.frames), strict=True)
     learned = _learned(replace(data, frames=frames), asked, progress)
-    if asked.labels is None and len(learned.dictionary) == 2 and any(without_spots(f) is not f for f in frames):
+    if asked.labels is None and len(learned.dictionary) == 2 and any(without_spots(own) is not own for own in frames):
+        # Of just two labels, they must not take one.
         return learn(data, replace(asked, labels=2), progress)
     learned.warnings += dict.fromkeys(note for own in notes for note in own)
     return learned

@@ -7,7 +7,7 @@ from uaf_cli.learners.steps.noise import Noise
 #: For learning, a neighbourhood holds this many pixels for each unit of noise variance over signal variance.
 _PIXELS_PER_NOISE = 35.0
 #: For labeling, this many for each unit of noise temperature over the divergence between the two closest labels.
-#: Their window means are then four deviations apart. The flow mends the rest, and a wider one would erase small objects.
+#: Their window means are then four deviations apart. The flow mends the rest; wider ones would erase small objects.
 _PIXELS_PER_CONFUSION = 8.0
 #: Past this radius, a neighbourhood would erase more than it mends.
 _MOST_RADIUS_FOR_NOISE = 7

@@ -42,8 +42,10 @@ def scene_of(frame: Raster, labels: int | None) -> Scene:
             shown, notes = field, ["its black surround is labelled, but not learned from; --mask leaves it out"]
         if labels == 2 and (rest := without_spots(shown)) is not shown:
             shown, notes = rest, [*notes, "a few very bright or dark spots got no label of their own; -k 3 adds one"]
-        known[key] = Scene(shown, tuple(notes))
-    return known[key]
+        # Kept with the frame itself, it would keep that from being freed.
+        known[key] = shown.masks, tuple(notes)
+    masks, said = known[key]
+    return Scene(replace(frame, masks=masks) if len(masks) > len(frame.masks) else frame, said)
 
 
 def without_spots(frame: Raster) -> Raster:
