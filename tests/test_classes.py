@@ -65,6 +65,16 @@ def test_heavy_noise_does_not_widen_the_window_past_small_objects(contrast, radi
     assert (found & truth).sum() / (found | truth).sum() > 0.65
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_small_rare_grains_get_a_label_beside_the_pores(seed):
+    rng = np.random.default_rng(seed)
+    pores, grains = (distance_transform_edt(rng.random((400, 400)) > density) < 6 for density in (2e-3, 7e-5))
+    truth = np.where(grains, 2, pores)
+    labels = label(gaussian_filter(np.array([120.0, 40, 245])[truth], 1) + rng.normal(0, 12, truth.shape)).labels
+    assert labels.max() == 3
+    assert ((labels == 3) & grains).sum() / ((labels == 3) | grains).sum() > 0.6
+
+
 @pytest.mark.parametrize("slope", [0, 0.3])
 def test_noise_and_shading_alone_are_one_label(slope):
     image = np.random.default_rng(0).normal(0.4, 0.02, (200, 300)) + slope * np.linspace(0, 1, 300)

@@ -4,12 +4,13 @@
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from uaf_cli.clustering.coding import UNCERTAINTY, price_of
 from uaf_cli.clustering.grouping import Energy, group
-from uaf_cli.grid.arrays import Array, Points
+from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.kernels.sets import joined
 from uaf_cli.learners.steps.judge import Judge
 from uaf_cli.learners.steps.partition import Partition
@@ -46,6 +47,9 @@ _SINGLE_MERGES = 4
 _WHOLE_REGIONS = 0.4
 #: ...and score at least this. A slope that is cut in two scores about −0.4.
 _LEAST_SCORE_ALONE = -0.25
+#: Labels stray from the largest group beyond this share of the divergence to the next group. They are a class from
+#: that share of its points on.
+_STRAY, _LEAST_STRAY_SHARE = 0.8, 0.003
 
 
 def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
@@ -77,10 +81,20 @@ def _merged(first: Partition, wanted: int | None, moves: bool) -> Points:
         return np.hstack([_merged(part, share, moves) for part, share in shares if share])
     groups = _natural_groups(first) if wanted is None else _best_groups(first, wanted)
     may_split = wanted is None and first.sample.noise is not None and first.sample.kind.least_border is None
+    groups = _with_strays_apart(first, groups) if may_split and groups.any() else groups
     merged = Partition(first.sample, _split_further(first, groups, moves) if may_split else first.merged(groups, moves))
     # Textures would creep: a quiet label gains on a rough one with each round.
     merged = merged.settled(_LAST_ROUNDS) if moves and first.sample.noise is not None else merged
     return merged.prototypes if merged.count >= (wanted or 0) else first.merged(groups, exactly=False)
+
+
+def _with_strays_apart(first: Partition, groups: Array) -> Array:
+    """A rare class gains too little to pay for a label. But what is as far from the ground as objects are is one."""
+    means, ground = first.merged(groups, exactly=False), np.bincount(groups, first.sizes).argmax()
+    from_ground = partial(first.sample.manifold.divergences, prototypes=columns(means, [ground]))
+    strays = (groups == ground) & (from_ground(first.prototypes)[0] > _STRAY * np.sort(from_ground(means)[0])[1])
+    is_class = _LEAST_STRAY_SHARE < first.sizes[strays].sum() / first.sizes[groups == ground].sum() < 0.5
+    return np.where(strays & is_class, groups.max() + 1, groups)
 
 
 def _split_further(first: Partition, groups: Array, moves: bool) -> Points:
