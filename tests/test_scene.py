@@ -53,6 +53,14 @@ def test_the_black_ground_of_objects_is_no_surround(shown):
     assert without_surround(raster) is raster
 
 
+@pytest.mark.parametrize("noise", [0, 10])
+@pytest.mark.parametrize("field", FIELDS)
+def test_a_blank_shape_that_fills_the_picture_is_an_object(field, noise):
+    shape = FIELDS[field]
+    image = shape * np.random.default_rng(0).normal(200, noise, shape.shape)
+    assert matched_iou(label(image, labels=2).labels, 1 + shape) > 0.98
+
+
 @pytest.mark.parametrize("name", ["coffee", "astronaut", "chelsea", "brick", "mosaic"])
 def test_pictures_are_learned_from_whole(name):
     assert not label(iio.imread(SAMPLES / f"{name}.png"), labels=2).warnings
@@ -69,19 +77,23 @@ def test_a_few_blazing_cells_do_not_hide_the_dim_ones(sign, count):
 
 def test_spots_are_left_out_of_a_volume_and_of_tiles(uaf):
     shape = (48, 64, 64)
-    pores, metal = balls(0, 4e-4, 5, shape), balls(1, 2e-5, 5, shape)
-    np.save("core.npy", seen(np.where(metal, 600, 100 - 50 * pores)))
+    grains, metal = balls(0, 4e-4, 5, shape), balls(1, 2e-5, 5, shape)
+    np.save("core.npy", seen(np.where(metal, 600, 100 + 50 * grains)))
     for more in ("", "--tile 32 -o tiled"):
         said = uaf("label core.npy --axes zyx -k 2", more)
         assert "-k 3 adds one" in said.err
     labels = uaf.labels("core.npy", "--axes zyx -k 2")
-    assert matched_iou(labels[~metal], 1 + pores[~metal]) > 0.85
+    assert matched_iou(labels[~metal], 1 + grains[~metal]) > 0.85
 
 
-@pytest.mark.parametrize("ground", ["halos", "steps"])
+@pytest.mark.parametrize("ground", ["halos", "steps", "shadows"])
 def test_sparse_objects_keep_their_label(ground):
     cells = balls(1, 4e-5, 9)
-    halos, steps = 40 * (distance_transform_edt(~cells) < 7), 4 * balls(2, 1e-3, 10)
-    result = label(seen(10 + np.where(cells, 200, halos if ground == "halos" else steps), 0.3), labels=2)
+    grounds = {
+        "halos": 40 * (distance_transform_edt(~cells) < 7),
+        "steps": 4 * balls(2, 1e-3, 10),
+        "shadows": 30 * ~balls(2, 5e-4, 10),
+    }
+    result = label(seen(10 + np.where(cells, 300 if ground == "shadows" else 200, grounds[ground]), 0.3), labels=2)
     assert matched_iou(result.labels, 1 + cells) > 0.85
     assert not result.warnings

@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks import drawn
 from tests.support import ROOT, record
+from uaf_cli import InputError
 from uaf_cli.stored.config import load_settings
 from uaf_cli.stored.prototypes import read_dictionary
 
@@ -92,6 +93,15 @@ def test_a_dictionary_keeps_its_own_fit_of_the_gain(uaf, name, is_revised):
     assert stored["features"].get("revised", False) == is_revised
     Path("other.json").write_text(json.dumps(stored | {"features": stored["features"] | {"revised": not is_revised}}))
     assert (uaf.labels(path, "--dictionary other.json") != iio.imread(path.with_suffix(".labels.png"))).any()
+
+
+@pytest.mark.parametrize("weights", [[], [0.5, 0.5], [0.5, 0.5, -1], [1e300] * 3, "abc", 3])
+def test_wrong_weights_of_the_scales_are_refused(uaf, weights):
+    path = STORED.parent / "v7" / "scales.png"
+    stored = record(path.with_suffix(".prototypes.json"))
+    Path("other.json").write_text(json.dumps(stored | {"features": stored["features"] | {"scale_weights": weights}}))
+    with pytest.raises(InputError, match=r"other\.json"):
+        read_dictionary(Path("other.json"))
 
 
 def test_the_published_flow_keeps_its_fit_of_the_gain(uaf):

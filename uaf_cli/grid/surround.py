@@ -21,6 +21,8 @@ _MOST_SHARE = 0.45
 _LEAST_SPAN = 0.85
 #: Black between the field's pixels takes at most this share of it. More is a ground with objects on it.
 _MOST_INSIDE = 0.02
+#: A field whose brightness varies by a smaller share shows nothing, so it is itself the object.
+_LEAST_VARIETY = 0.03
 
 
 def without_surround(frame: Raster) -> Raster:
@@ -41,6 +43,12 @@ def without_surround(frame: Raster) -> Raster:
     for _ in range(2):
         # Its edge lies somewhere between two cells, and is blurred.
         field &= ~beside_gaps(field[None], beyond=True)[0]
+    # What adjacent pixels share is no noise.
+    beside = replace(frame, light=Light()).read((*frame.whole[:2], slice(1, width)), (1, step, step))[0]
+    field[:, beside.shape[-1] :] = False
+    own, other = brightness[field], np.abs(beside[:, 0]).mean(axis=0)[np.nonzero(field)]
+    if np.cov(own, other)[0, 1] < (_LEAST_VARIETY * own.mean()) ** 2:
+        return frame
     return frame.masked_by(Raster(field.repeat(step, axis=0).repeat(step, axis=1)[:height, :width], "yx"))
 
 

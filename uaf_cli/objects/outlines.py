@@ -59,7 +59,8 @@ def outlines_in(relief: Relief) -> Outlines:
     faces = np.empty((4, len(height)), np.float32)
     _own_faces(valid.astype(np.float32), height, slope, gain, offsets, (1 / distances).astype(np.float32), faces)
     _grow(order, ranks, offsets, parents, np.empty((2, len(order)), np.int32))
-    _add_up(order, faces, parents, (sums := np.zeros((len(order), 5)).T).T)
+    sums = np.zeros((5, len(order)), order="F")
+    _add_up(order, faces, parents, sums.T)
     price = _CLEAR**_SLOPE_POWER * np.pi * (_PRICE_BLURS * relief.blur) ** (dimensions - 1)
     # What the edge and the gaps cut off says nothing. The ground is what they cut most.
     hopeful = np.flatnonzero((sums[3] * relief.voxel > price) & (sums[2] < sums[2].max() / 2))

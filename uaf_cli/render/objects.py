@@ -39,7 +39,7 @@ def objects_picture(
             marks[width:] |= differs
             marks[:-width] |= differs
     at = np.flatnonzero(rim & (ids > 0))
-    picture.reshape(-1, 3)[at] = _COLORS.take(ids.take(at) % len(_COLORS), axis=0)
+    picture[np.divmod(at, ids.shape[1])] = _COLORS.take(ids.take(at) % len(_COLORS), axis=0)
     return with_scale_bar(picture, scale, columns) if scale else picture
 
 

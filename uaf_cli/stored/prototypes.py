@@ -126,7 +126,7 @@ def recipe_from(record: dict[str, Any]) -> Recipe:
     recipe = replace(recipe, revised=_switch(record.get("revised", False)))
     if (weights := record.get("scale_weights")) is not None:
         recipe = replace(recipe, scale_weights=tuple(map(_positive, weights)))
-        _require(0 < len(weights) <= 3 and max(weights) <= 1)
+        _require(max(weights, default=1) <= 1)
     return replace(recipe, offset=float(record["offset"]), scale=_positive(record["scale"]), bands=bands, depth=depth)
 
 

@@ -57,6 +57,7 @@ class Lines(View):
         assert recipe.window is not None and recipe.polarity in (-1, 1)
         self._color, self.manifold = Color(recipe), Euclidean(1)
         self._count = _scales_within(recipe.window)
+        assert recipe.scale_weights is None or len(recipe.scale_weights) == min(self._count, _SCALES)
         self.reach = sum(map(sum, _BLURS[: self._count])) + 1
 
     @classmethod
@@ -125,7 +126,7 @@ def _weights(skews: Array) -> Array:
 
 
 def _weighed(sides: Array, weights: Sequence[float]) -> Array:
-    return reduce(np.add, (weight * side for weight, side in zip(weights, sides, strict=False)))
+    return reduce(np.add, (weight * side for weight, side in zip(weights, sides, strict=True)))
 
 
 def _brightness(field: Field, recipe: Recipe) -> Array:

@@ -17,8 +17,8 @@ from uaf_cli.kernels.box import BoxWindow
 
 #: Spots are sought among about so many pixels, of an input that has at most that many.
 _SEEN_PIXELS, _MOST_PIXELS = 2**14, 2**26
-#: Each class beside the spots is this many times as large as they are, and the two differ by that share of their
-#: contrast. Steps of rounding or compression in an empty ground differ by less.
+#: The fainter objects take this many times as many pixels as the spots, and have that share of their contrast. Steps
+#: of rounding or compression in an empty ground have less.
 _LEAST_RATIO, _LEAST_CONTRAST = 5, 0.07
 #: With a larger share of the pixels, they are a class.
 _MOST_SHARE = 0.03
@@ -49,7 +49,7 @@ def scene_of(frame: Raster, labels: int | None) -> Scene:
 
 
 def without_spots(frame: Raster) -> Raster:
-    """Glare, dust or a few blazing cells can hold more of the variance than two clear classes beside them do."""
+    """A scale bar, dust or a few blazing cells can hold more of the variance than all the fainter objects do."""
     if len(frame.value_shape) > 1 or frame.pixels > _MOST_PIXELS:
         return frame
     step, recorded = math.ceil((frame.pixels / _SEEN_PIXELS) ** (1 / frame.dimensions)), replace(frame, light=Light())
@@ -68,19 +68,20 @@ def without_spots(frame: Raster) -> Raster:
     # The halo around sparse objects is no class.
     near = BoxWindow(valid, per_axis(round(distance / 4), frame.is_volume)).mean(spots[None].astype(np.float32))[0]
     rest = valid & (near < 1e-4) & (brightness >= low) & (brightness <= high)
-    if not rest.any() or not _are_two_classes(brightness.take(partners_in(rest, distance)), share, level):
+    if not rest.any() or not _hold_fainter_objects(brightness.take(partners_in(rest, distance)), share, level):
         return frame
     return frame.masked_by(Raster(_Within(recorded, low, high), "zyx"))
 
 
-def _are_two_classes(pairs: Array, spots_share: float, spots_level: float) -> bool:
+def _hold_fainter_objects(pairs: Array, spots_share: float, spots_level: float) -> bool:
+    """They lie between the ground and the spots. A class on the ground's other side is just another ground."""
     classes = next(splits(pairs[None], 2))
-    if min(classes.mean(), 1 - classes.mean()) < _LEAST_RATIO * spots_share:
+    is_object = classes == (classes.mean() < 0.5)
+    if is_object.mean() < _LEAST_RATIO * spots_share:
         return False
-    contrast = abs(pairs[classes == 1].mean() - pairs[classes == 0].mean()) / abs(spots_level - pairs.mean())
-    return (
-        contrast > _LEAST_CONTRAST and score(pairs[None], classes, own_spreads=False).total + price_of(2) > _CLEAR_NATS
-    )
+    ground = pairs[~is_object].mean()
+    is_between = (pairs[is_object].mean() - ground) / (spots_level - ground) > _LEAST_CONTRAST
+    return is_between and score(pairs[None], classes, own_spreads=False).total + price_of(2) > _CLEAR_NATS
 
 
 @dataclass(frozen=True)
