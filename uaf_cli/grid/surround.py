@@ -31,8 +31,7 @@ def without_surround(frame: Raster) -> Raster:
     step = min(height, width) // _CELLS
     if not frame.is_picture or step == 0 or frame.pixels > _MOST_PIXELS:
         return frame
-    samples, valid = replace(frame, light=Light()).read(frame.whole, (1, step, step))
-    brightness = np.abs(samples[:, 0]).mean(axis=0)
+    brightness, valid = _brightness(frame, step, first_column=0)
     is_lit = brightness > _BLACK * quantile(brightness.ravel(), 0.95)
     if not valid.all() or is_lit[:: len(is_lit) - 1, :: is_lit.shape[1] - 1].any():
         return frame
@@ -44,12 +43,19 @@ def without_surround(frame: Raster) -> Raster:
         # Its edge lies somewhere between two cells, and is blurred.
         field &= ~beside_gaps(field[None], beyond=True)[0]
     # What adjacent pixels share is no noise.
-    beside = replace(frame, light=Light()).read((*frame.whole[:2], slice(1, width)), (1, step, step))[0]
+    beside = _brightness(frame, step, first_column=1)[0]
     field[:, beside.shape[-1] :] = False
-    own, other = brightness[field], np.abs(beside[:, 0]).mean(axis=0)[np.nonzero(field)]
+    own, other = brightness[field], beside[np.nonzero(field)]
     if np.cov(own, other)[0, 1] < (_LEAST_VARIETY * own.mean()) ** 2:
         return frame
     return frame.masked_by(Raster(field.repeat(step, axis=0).repeat(step, axis=1)[:height, :width], "yx"))
+
+
+def _brightness(frame: Raster, step: int, first_column: int) -> tuple[Array, Array]:
+    """As it was recorded, on every `step`-th row and column; and where there is data."""
+    box = *frame.whole[:2], slice(first_column, frame.grid[2])
+    samples, valid = replace(frame, light=Light()).read(box, (1, step, step))
+    return np.abs(samples[:, 0]).mean(axis=0), valid
 
 
 def _between(marks: Array) -> Array:

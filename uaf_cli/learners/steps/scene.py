@@ -11,6 +11,7 @@ from uaf_cli.clustering.splitting import splits
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.boxes import per_axis
 from uaf_cli.grid.data_bar import without_data_bar
+from uaf_cli.grid.ranks import quantiles
 from uaf_cli.grid.raster import CachingRaster, Light, Raster
 from uaf_cli.grid.surround import without_surround
 from uaf_cli.kernels.box import BoxWindow
@@ -62,7 +63,7 @@ def without_spots(frame: Raster) -> Raster:
     if not 0 < (share := spots[valid].mean()) < _MOST_SHARE:
         return frame
     # Their fringes reach down to the rest, and go with them.
-    low, high = np.quantile(brightness[valid & ~spots], [share / 2, 1 - share / 2])
+    low, high = map(float, quantiles(brightness[valid & ~spots], share / 2, 1 - share / 2))
     level, distance = brightness[spots].mean(), _PARTNER_SHARE * frame.typical_side / step
     low, high = (-np.inf, high) if level > high else (low, np.inf)
     # The halo around sparse objects is no class.
