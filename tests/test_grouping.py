@@ -4,14 +4,9 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.ndimage import uniform_filter
 
 from uaf_cli.clustering.grouping import Energy, group, parts_of
-from uaf_cli.clustering.seeding import _Jury
-from uaf_cli.clustering.statistics import typical
 from uaf_cli.grid import ranks
-from uaf_cli.kernels.box import BoxWindow
-from uaf_cli.manifolds.euclidean import Euclidean
 
 
 def halved_squares(values, others):
@@ -47,8 +42,8 @@ def test_the_grouping_has_the_least_energy_of_all(seed, energy):
 
     every = [(0, *rest) for rest in itertools.product(range(3), repeat=6) if len({0, *rest}) == 3]
     assert energy_of(group(parts, 3)) == pytest.approx(min(map(energy_of, every)))
-    rise = energy_of([0, 1, 2, 3, 4, 2, 6]) - energy_of(range(7))
-    assert parts.merge_costs()[2, 5] == pytest.approx(rise)
+    pairs = [[a if n == b else n for n in range(7)] for a, b in itertools.combinations(range(7), 2)]
+    assert energy_of(group(parts, 6)) == pytest.approx(min(map(energy_of, pairs)))
 
 
 def test_no_group_spans_an_infinite_divergence():
@@ -67,17 +62,3 @@ def test_the_order_statistics_are_numpys(count):
     for share in (0, 0.1, 0.99, 1):
         np.testing.assert_allclose(ranks.quantile(values, share), np.quantile(values, share, axis=1), atol=1e-14)
     assert ranks.distinct(np.zeros(0)).size == 0
-
-
-@pytest.mark.parametrize("radii", [(0, 0, 0), (0, 1, 1), (1, 1, 1), (0, 4, 4)])
-def test_seeds_are_judged_by_the_mean_over_each_window(radii):
-    rng = np.random.default_rng(0)
-    valid, points, candidates = rng.random((3, 20, 21)) > 0.2, rng.random((2, 1260)), rng.random((2, 5))
-    points[:, ::50] = 1e6
-    judges, manifold = np.flatnonzero(valid)[::40], Euclidean(2)
-    divergences = manifold.divergences(points, candidates)
-    clipped = np.minimum(divergences / typical(divergences[:, judges[::8]]), 100).reshape(-1, *valid.shape) * valid
-    sides = [1, *(2 * radius + 1 for radius in radii)]
-    sums, counts = (uniform_filter(planes, sides, mode="constant") for planes in (clipped, 1.0 * valid[None]))
-    misfits = _Jury(manifold, points, BoxWindow(valid, radii), judges).misfits(candidates)
-    np.testing.assert_allclose(misfits, sums.reshape(5, -1)[:, judges] / counts.ravel()[judges], rtol=1e-4)

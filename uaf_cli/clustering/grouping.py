@@ -9,7 +9,6 @@ quiet ones are told apart, and the price makes labels that interleave within a r
 E follows from a few numbers for each label and each pair, so the search never looks at a pixel.
 """
 
-import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,8 +21,6 @@ from uaf_cli.kernels.lanes import scratch
 
 #: Besides the greedy grouping, the search descends from this many others, if the labels are few enough.
 _RESTARTS, _MOST_LABELS_TO_RESTART = 24, 64
-#: Stands in for an infinite divergence.
-_BARRIER = 1e30
 
 
 @dataclass(frozen=True)
@@ -40,25 +37,11 @@ class Parts(NamedTuple):
     sizes: Array
     #: The sum of the divergences from each label's pixels to its prototype.
     scatters: Array
-    #: The divergences between the prototypes.
-    between: Array
+    #: [a, b]: the divergence between two prototypes, times both sizes.
+    pairs: Array
     #: [a, b]: what the border between two labels costs.
     borders: Array
     exponent: float
-
-    def misfit(self, sizes: Array, scatters: Array) -> Array:
-        """The first term of E, for groups of these sizes and scatters."""
-        return sizes * (np.maximum(scatters, 0) / np.maximum(sizes, 1e-9)) ** self.exponent / self.exponent
-
-    def merge_costs(self, only: int | None = None) -> Array:
-        """[a, b], or one row of it: by how much E rises if a and b merge. Infinite for a = b and across phases."""
-        b = np.arange(len(self.sizes))
-        a = b[:, None] if only is None else only
-        sizes, between = self.sizes[a] + self.sizes, self.between[a, b]
-        scatters = self.scatters[a] + self.scatters + self.sizes[a] * self.sizes / sizes * between
-        apart = self.misfit(self.sizes, self.scatters)
-        costs = self.misfit(sizes, scatters) - (apart[a] + apart) - self.borders[a, b]
-        return np.where((between >= _BARRIER) | (a == b), np.inf, costs)
 
 
 def parts_of(labels: Array, weights: Array, divergences: Array, between: Array, energy: Energy) -> Parts:
@@ -73,59 +56,63 @@ def parts_of(labels: Array, weights: Array, divergences: Array, between: Array, 
     unit = spreads[order[np.searchsorted(below, below[-1] / 2)]]
     unit = unit or 1e-6 * between[np.isfinite(between)].max() or 1.0
     borders = energy.price * shared_borders(labels, count, weights)
-    boost = (sizes / sizes.mean()) ** (energy.size_power - 1)
-    return Parts(boost * sizes, boost * scatters / unit, np.minimum(between / unit, _BARRIER), borders, energy.exponent)
+    boosted = sizes * (sizes / sizes.mean()) ** (energy.size_power - 1)
+    return Parts(
+        boosted, boosted * spreads / unit, np.outer(boosted, boosted) * between / unit, borders, energy.exponent
+    )
 
 
 def group(parts: Parts, count: int) -> Array:
     """Each part's group, from 0. There are more than `count` groups only if the phases ask for it."""
-    greedy = _agglomerated(parts, count)
-    if not 1 < count < len(greedy) <= _MOST_LABELS_TO_RESTART or parts.between.max() >= _BARRIER:
+    number = len(parts.sizes)
+    greedy = np.arange(number)
+    _agglomerate(Parts(*map(np.copy, parts[:-1]), parts.exponent), count, greedy)
+    greedy = renumbered(greedy, greedy == np.arange(number))
+    if not 1 < count < number <= _MOST_LABELS_TO_RESTART or parts.pairs.max() == np.inf:
         return greedy
     # The restarts are a search and no choice, so the same ones serve every seed.
-    waits = np.random.default_rng(0).exponential(size=(_RESTARTS, len(greedy))) / parts.sizes
+    waits = np.random.default_rng(0).exponential(size=(_RESTARTS, number)) / parts.sizes
     # The first to arrive are a draw by size, without replacement.
     centres = np.argsort(waits, axis=1)[:, :count]
-    groupings = np.vstack([greedy, (parts.between - np.eye(len(greedy)))[centres].argmin(axis=1)])
-    changes = np.empty((count, len(greedy)))
-    energies = [_descend(parts, grouping, changes) for grouping in groupings]
-    return groupings[np.argmin(energies)]
-
-
-def _agglomerated(parts: Parts, count: int) -> Array:
-    """Keep merging the pair that raises E least. Each pair goes on as its first part."""
-    groups, costs = np.arange(len(parts.sizes)), parts.merge_costs()
-    parts = copy.deepcopy(parts)
-    gone = np.zeros(len(groups), bool)
-    for _ in range(len(groups) - count):
-        a, b = sorted(divmod(int(costs.argmin()), len(costs)))
-        if costs[a, b] == np.inf:
-            break
-        _absorb(parts, a, b)
-        groups[groups == b], gone[b] = a, True
-        costs[a] = costs[:, a] = np.where(gone, np.inf, parts.merge_costs(a))
-        costs[b] = costs[:, b] = np.inf
-    return renumbered(groups, ~gone)
-
-
-def _absorb(parts: Parts, a: int, b: int) -> None:
-    """Add b to a. The divergences to their mean follow as they would in a Euclidean space (Lance and Williams)."""
-    sizes, scatters, between, borders, _ = parts
-    share = sizes[a] / (sizes[a] + sizes[b])
-    scatters[a] += scatters[b] + share * sizes[b] * between[a, b]
-    sizes[a] += sizes[b]
-    to_mean = share * between[a] + (1 - share) * between[b] - share * (1 - share) * between[a, b]
-    between[a] = between[:, a] = np.where(between[a] >= _BARRIER, _BARRIER, np.maximum(to_mean, 0))
-    borders[a] = borders[:, a] = borders[a] + borders[b]
+    groupings = np.vstack([greedy, (parts.pairs / parts.sizes[:, None] - np.eye(number))[centres].argmin(axis=1)])
+    return groupings[np.argmin([_descend(parts, grouping, count) for grouping in groupings])]
 
 
 @kernel
-def _descend(parts: Parts, groups: Array, changes: Array) -> float:
+def _agglomerate(parts: Parts, count: int, groups: Array) -> None:
+    """Keep merging the two parts that raise E least. The first takes the sums of both, so the parts are spoilt."""
+    sizes, scatters, pairs, borders, exponent = parts
+    rises, kept = scratch(pairs, pairs.shape), -1
+    for _ in range(len(groups) - count):
+        least, first, second = np.inf, -1, -1
+        for b in range(len(groups)):
+            for a in range(b if groups[b] == b else 0):
+                if kept < 0 or (a - kept) * (b - kept) == 0:
+                    within = pairs[a, a] + pairs[b, b] + 2 * pairs[a, b]
+                    rises[b, a] = _misfit_of(sizes[a] + sizes[b], scatters[a] + scatters[b], within, exponent)
+                    for own in (a, b):
+                        rises[b, a] -= _misfit_of(sizes[own], scatters[own], pairs[own, own], exponent)
+                if groups[a] == a and rises[b, a] - borders[a, b] < least:
+                    least, first, second = rises[b, a] - borders[a, b], a, b
+        if first < 0:
+            break
+        sizes[first], scatters[first], kept = sizes[first] + sizes[second], scatters[first] + scatters[second], first
+        within = pairs[first, first] + pairs[second, second] + 2 * pairs[first, second]
+        for a in range(len(groups)):
+            pairs[first, a] = pairs[a, first] = pairs[first, a] + pairs[second, a]
+            borders[first, a] = borders[a, first] = borders[first, a] + borders[second, a]
+            groups[a] = first if groups[a] == second else groups[a]
+        pairs[first, first] = within
+
+
+@kernel
+def _descend(parts: Parts, groups: Array, count: int) -> float:
     """Keep moving the part that lowers E most. Returns E, less the price of all borders.
 
     changes[g, a] becomes the rise of g's share of E if a joins it, or if a leaves it.
     """
-    count, number = changes.shape
+    number = len(groups)
+    changes = scratch(parts.pairs, (count, number))
     energies, links = scratch(changes, (count,)), scratch(changes, (2, number))
     source = target = -1
     for _ in range(4 * number):
@@ -148,10 +135,7 @@ def _descend(parts: Parts, groups: Array, changes: Array) -> float:
 
 @helper
 def _rate_group(parts: Parts, groups: Array, g: int, links: Array, changes: Array) -> float:
-    """Fill changes[g], and return the group's misfit less the price of the borders within it.
-
-    A group's scatter is that of its parts, plus Σ n_a n_b between_ab over its ordered pairs, over twice its size.
-    """
+    """Fill changes[g], and return the group's misfit less the price of the borders within it."""
     size = scatter = pairs = inner = 0.0
     members = 0
     for a in range(len(groups)):
@@ -159,8 +143,8 @@ def _rate_group(parts: Parts, groups: Array, g: int, links: Array, changes: Arra
     for b in range(len(groups)):
         if groups[b] == g:
             for a in range(len(groups)):
-                links[0, a] += parts.sizes[a] * parts.sizes[b] * parts.between[a, b]
-                links[1, a] += parts.borders[a, b]
+                links[0, a] += parts.pairs[b, a]
+                links[1, a] += parts.borders[b, a]
     for a in range(len(groups)):
         if groups[a] == g:
             size, scatter, members = size + parts.sizes[a], scatter + parts.scatters[a], members + 1
@@ -180,6 +164,6 @@ def _rate_group(parts: Parts, groups: Array, g: int, links: Array, changes: Arra
 
 @helper
 def _misfit_of(size: float, scatter: float, pairs: float, exponent: float) -> float:
-    """`Parts.misfit` of one group."""
+    """The first term of E. A group's scatter is that of its parts, plus its ordered `pairs` over twice its size."""
     spread = (scatter + pairs / (2 * size)) / size
     return size * spread**exponent / exponent if size > 1e-9 and spread > 0 else 0.0

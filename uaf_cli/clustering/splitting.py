@@ -5,37 +5,77 @@ from collections.abc import Iterator
 import numpy as np
 
 from uaf_cli.grid.arrays import Array
-from uaf_cli.kernels.jit import kernel
-from uaf_cli.kernels.lanes import WIDTH, absolute, fetch, full, if_less, minimum, put, scratch, total
+from uaf_cli.kernels.jit import helper, kernel
+from uaf_cli.kernels.lanes import WIDTH, fetch, full, if_less, minimum, put, scratch
 
 #: Lloyd's iteration after a cut starts near its end.
 _ROUNDS = 3
+#: A cut is sought among so many places.
+_PLACES = 256
 
 
 def splits(features: Array, most: int) -> Iterator[Array]:
-    """Labellings into 2 to `most` labels. Each is k-means, from the last with its widest label cut in two."""
+    """Labellings into 2 to `most` labels. Each is k-means, from the last with the cut that lowers its scatter most."""
     points = features.reshape(len(features), -1)
-    labels = np.zeros(points.shape[1], np.int64)
-    # Every other point places a cut as well as all.
-    some = points[:, ::2].copy()
+    points = np.ascontiguousarray(points - points.mean(axis=1, keepdims=True), float)
+    labels = np.zeros(points.shape[1])
     for count in range(2, most + 1):
-        cuts = [(*_best_cut(some.compress(labels[::2] == label, axis=1)), label) for label in range(count - 1)]
-        _, axis, place, label = max(cuts, key=lambda cut: cut[0])
-        labels = np.where((labels == label) & (axis @ points > place), count - 1, labels)
-        improve(points, labels, count, _ROUNDS)
-        yield labels.reshape(features.shape[1:])
+        _cut(points, labels, count - 1)
+        _lloyd(points, labels, count, _ROUNDS)
+        yield labels.astype(np.int64).reshape(features.shape[1:])
 
 
-def _best_cut(points: Array) -> tuple[float, Array, float]:
-    """By how much a cut across their longest axis can lower the scatter of these points; that axis, and the place."""
-    count = points.shape[1]
-    if count < 2:
-        return 0.0, np.zeros(len(points)), 0.0
-    centred = points - points.mean(axis=1, keepdims=True)
-    axis = np.linalg.eigh(centred @ centred.T)[1][:, -1]
-    rising, below = np.sort(axis @ points), np.arange(1, count)
-    drops = np.cumsum(rising[:-1] - rising.mean()) ** 2 * count / (below * (count - below))
-    return float(drops.max()), axis, float(rising[drops.argmax() :][:2].mean())
+@kernel
+def _cut(points: Array, labels: Array, count: int) -> None:
+    """Of `count` labels, cut one across its longest axis. Its upper part becomes a new label."""
+    rows, length = points.shape
+    axes, along = scratch(points, (count, rows)), scratch(points, (length,))
+    sizes, sums, reaches = scratch(points, (count,)), scratch(points, (count, rows)), scratch(points, (count,))
+    products, tallies = scratch(points, (count, rows, rows)), scratch(points, (count, _PLACES + 1, 2))
+    for i in range(length):
+        j = int(labels[i])
+        sizes[j] += 1
+        for a in range(rows):
+            sums[j, a] += points[a, i]
+            for b in range(a + 1):
+                products[j, a, b] += points[a, i] * points[b, i]
+    for j in range(count):
+        _longest_axis(products[j], sums[j], max(sizes[j], 1), axes[j])
+    for i in range(length):
+        j = int(labels[i])
+        for a in range(rows):
+            along[i] += axes[j, a] * (points[a, i] - sums[j, a] / sizes[j])
+        reaches[j] = max(reaches[j], abs(along[i]))
+    for i in range(length):
+        j, height = int(labels[i]), along[i]
+        along[i] = int((height / (reaches[j] + 1e-300) + 1) * _PLACES / 2)
+        tallies[j, int(along[i]), 0] += 1
+        tallies[j, int(along[i]), 1] += height
+    best, label, last = 0.0, -1, 0
+    for j in range(count):
+        below = mass = 0.0
+        for place in range(_PLACES):
+            below, mass = below + tallies[j, place, 0], mass + tallies[j, place, 1]
+            if 0 < below < sizes[j] and mass**2 * sizes[j] > best * below * (sizes[j] - below):
+                best, label, last = mass**2 * sizes[j] / (below * (sizes[j] - below)), j, place
+    for i in range(length):
+        labels[i] = count if labels[i] == label and along[i] > last else labels[i]
+
+
+@helper
+def _longest_axis(products: Array, sums: Array, size: float, axis: Array) -> None:
+    """By the power method, from the lower triangle of the products."""
+    image = scratch(axis, axis.shape)
+    for step in range(12):
+        norm = 1e-300
+        for a in range(len(axis)):
+            image[a] = 0
+            for b in range(len(axis)):
+                scatter = products[max(a, b), min(a, b)] - sums[a] * sums[b] / size
+                image[a] += scatter * (axis[b] if step else b + 1.0)
+            norm += image[a] ** 2
+        for a in range(len(axis)):
+            axis[a] = image[a] / np.sqrt(norm)
 
 
 def improve(points: Array, labels: Array, count: int, rounds: int) -> None:
@@ -48,19 +88,16 @@ def improve(points: Array, labels: Array, count: int, rounds: int) -> None:
 @kernel
 def _lloyd(points: Array, labels: Array, count: int, rounds: int) -> None:
     rows, length = points.shape
-    means = scratch(points, (count, rows))
     for _ in range(rounds):
-        for j in range(count):
-            # Lanes past the end read as the label 0.
-            members = full(points, 0.0)
-            for i in range(0, length, WIDTH):
-                members += if_less(absolute(fetch(labels, (i,)) - j), 0.5, 1.0, 0.0)
-            size = total(members) - (-length % WIDTH if j == 0 else 0)
+        sizes, means = scratch(points, (count,)), scratch(points, (count, rows))
+        for i in range(length):
+            j = int(labels[i])
+            sizes[j] += 1
             for row in range(rows):
-                sums = full(points, 0.0)
-                for i in range(0, length, WIDTH):
-                    sums += if_less(absolute(fetch(labels, (i,)) - j), 0.5, fetch(points, (row, i)), 0.0)
-                means[j, row] = total(sums) / size if size else np.inf
+                means[j, row] += points[row, i]
+        for j in range(count):
+            for row in range(rows):
+                means[j, row] = means[j, row] / sizes[j] if sizes[j] else np.inf
         for i in range(0, length, WIDTH):
             least, nearest = full(points, np.inf), fetch(labels, (i,))
             for j in range(count):

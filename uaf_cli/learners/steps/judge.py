@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from uaf_cli.clustering.coding import Score, partners_in, score
+from uaf_cli.clustering.scaling import coordinates
 from uaf_cli.grid.arrays import Array
 from uaf_cli.learners.steps.partition import DECISIVE_VARIANCES, Partition
 
@@ -23,14 +24,10 @@ class Judge:
         sample, noise = first.sample, first.sample.noise
         distance = min(max(PARTNER_DISTANCE / sample.step, 2 * sample.radius + 1), max(sample.valid.shape) / 6)
         self._pairs = partners_in(sample.valid, max(distance, 1))
-        centring = np.eye(first.count) - 1 / first.count
-        squares, axes = np.linalg.eigh(-centring @ _finite(first.between) @ centring)
-        kept = np.flatnonzero(squares >= 1e-6 * squares[-1])[-_DIRECTIONS:]
-        projection = (axes[:, kept] / np.sqrt(squares[kept].clip(1e-300))).T @ centring
-        self._features = np.tensordot(projection, _finite(first.divergences.take(self._pairs, axis=1)), 1)
-        averaged = 1
+        places = coordinates(first.divergences, first.between, _DIRECTIONS)
+        self._features, averaged = places.take(self._pairs, axis=1), 1
         if noise is not None and noise.over_signal > _NOISY:
-            planes = (projection @ _finite(first.divergences)).reshape(-1, *sample.valid.shape) * sample.valid
+            planes = places.reshape(-1, *sample.valid.shape) * sample.valid
             unit, averaged = np.abs(planes).max() or 1.0, math.prod(2 * radius + 1 for radius in sample.window.radii)
             planes = (planes / unit).astype(np.float32)
             means = unit * sample.window.mean(sample.window.mean(planes)).reshape(len(planes), -1).take(
@@ -43,7 +40,3 @@ class Judge:
 
     def __call__(self, labels: Array, minds_chance: bool = True) -> Score:
         return score(self._features, labels.ravel()[self._pairs], self._rounding + minds_chance * self._chance)
-
-
-def _finite(divergences: Array) -> Array:
-    return np.where(np.isinf(divergences), 0, divergences)

@@ -12,6 +12,7 @@ from uaf_cli.clustering.coding import UNCERTAINTY, price_of
 from uaf_cli.clustering.grouping import Energy, group
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.kernels.sets import joined
+from uaf_cli.learners.steps.extremes import beyond_a_gap
 from uaf_cli.learners.steps.judge import Judge
 from uaf_cli.learners.steps.partition import Partition
 from uaf_cli.learners.steps.sample import Sample
@@ -20,10 +21,6 @@ from uaf_cli.settings.parts import LearningOptions
 
 #: It favours whole regions, and lets a class be rough.
 _ENERGY = Energy(exponent=0.75, price=1.0)
-#: The starting labels settle for this many rounds, which moves them off the noise of their seeds.
-_FIRST_ROUNDS = 2
-#: Merged labels of single pixels settle for at most this many.
-_LAST_ROUNDS = 8
 #: Among more labels of single pixels than this, a second proposal changes no score and costs a sixth of the time.
 _MOST_JUDGED = 6
 #: The search for the number of labels ends after this many that were no better.
@@ -49,60 +46,58 @@ _WHOLE_REGIONS = 0.4
 _LEAST_SCORE_ALONE = -0.25
 #: Labels stray from the largest group beyond this share of the divergence to the next group. They are a class from
 #: that share of its points on.
-_STRAY, _LEAST_STRAY_SHARE = 0.8, 0.003
+_STRAY, _LEAST_STRAY_SHARE = 0.8, 0.005
 
 
 def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
     # Where regions are joined afterwards, similar labels are what keeps neighbouring regions apart.
     if not asked.merge or (asked.dissolve and asked.labels is None):
         return start
-    moves = asked.alpha != 0
-    first = Partition(sample, start).settled(_FIRST_ROUNDS if moves else 0, with_specks=True)
+    first = Partition(sample, start)
+    if asked.alpha != 0:
+        first = Partition(sample, first.means())
     if first.count < (asked.labels or 0):
         # The neighbourhood leaves too few labels alive.
         first = Partition(replace(sample, radius=0), start)
     if not sample.kind.sums_window or sample.kind.is_patchwork:
-        return _merged(first, asked.labels, moves)
+        return _merged(first, asked.labels)
     if asked.labels is not None and first.count > asked.labels + _SINGLE_MERGES:
-        first = Partition(sample, first.merged(group(first.parts(_ENERGY), asked.labels + _SINGLE_MERGES), moves))
-    return merged_textures(first, asked.labels, moves)
+        first = Partition(sample, first.merged(group(first.parts(_ENERGY), asked.labels + _SINGLE_MERGES)))
+    return merged_textures(first, asked.labels)
 
 
-def _merged(first: Partition, wanted: int | None, moves: bool) -> Points:
+def _merged(first: Partition, wanted: int | None) -> Points:
     if (far := _outliers(first)).any() and wanted != 1:
         # Beside them, all else would look alike. They get the labels that the rest has no use for.
         rest, outliers = first.part(~far), first.part(far)
         if wanted is None:
             alike = joined(outliers.count, *np.nonzero(outliers.between <= rest.between.max()))
-            return np.hstack([_merged(rest, None, moves), outliers.merged(alike, moves)])
+            return np.hstack([_merged(rest, None), outliers.merged(alike)])
         is_class = bool(outliers.sizes.sum() > _MOST_OUTLIER_SHARE * first.sizes.sum())
         count = max(min(_natural_groups(rest).max() + 1, wanted - is_class), wanted - outliers.count)
         shares = [(rest, count), (outliers, wanted - count)]
-        return np.hstack([_merged(part, share, moves) for part, share in shares if share])
+        return np.hstack([_merged(part, share) for part, share in shares if share])
     groups = _natural_groups(first) if wanted is None else _best_groups(first, wanted)
     may_split = wanted is None and first.sample.noise is not None and first.sample.kind.least_border is None
     groups = _with_strays_apart(first, groups) if may_split and groups.any() else groups
-    merged = Partition(first.sample, _split_further(first, groups, moves) if may_split else first.merged(groups, moves))
-    # Textures would creep: a quiet label gains on a rough one with each round.
-    merged = merged.settled(_LAST_ROUNDS) if moves and first.sample.noise is not None else merged
-    return merged.prototypes if merged.count >= (wanted or 0) else first.merged(groups, exactly=False)
+    return _split_further(first, groups) if may_split else first.merged(groups)
 
 
 def _with_strays_apart(first: Partition, groups: Array) -> Array:
     """A rare class gains too little to pay for a label. But what is as far from the ground as objects are is one."""
-    means, ground = first.merged(groups, exactly=False), np.bincount(groups, first.sizes).argmax()
+    means, ground = first.merged(groups), np.bincount(groups, first.sizes).argmax()
     from_ground = partial(first.sample.manifold.divergences, prototypes=columns(means, [ground]))
     strays = (groups == ground) & (from_ground(first.prototypes)[0] > _STRAY * np.sort(from_ground(means)[0])[1])
     is_class = _LEAST_STRAY_SHARE < first.sizes[strays].sum() / first.sizes[groups == ground].sum() < 0.5
     return np.where(strays & is_class, groups.max() + 1, groups)
 
 
-def _split_further(first: Partition, groups: Array, moves: bool) -> Points:
+def _split_further(first: Partition, groups: Array) -> Points:
     """Beside strong contrasts a faint one gains little, however clear it is. So each group is judged alone too."""
     if not groups.any():
-        return first.merged(groups, moves)
+        return first.merged(groups)
     parts = [first.part(groups == own) for own in range(groups.max() + 1)]
-    return np.hstack([_split_further(part, _natural_groups(part, alone=True), moves) for part in parts])
+    return np.hstack([_split_further(part, _natural_groups(part, alone=True)) for part in parts])
 
 
 def _best_groups(first: Partition, count: int) -> Array:
@@ -146,9 +141,7 @@ def _natural_groups(first: Partition, alone: bool = False) -> Array:
 
 def _outliers(first: Partition) -> Array:
     """For each label, whether a wide gap parts it from most others."""
-    if first.count < 3 or not np.isfinite(first.between).all():
+    if not np.isfinite(first.between).all():
         return np.zeros(first.count, bool)
-    away = first.between[np.sqrt(first.between).sum(axis=1).argmin()]
-    rising = np.sort(away)[first.count // 2 :].clip(first.sample.noise.variance if first.sample.noise else 0)
-    before_gaps = rising[:-1][(rising[1:] > _OUTLIER_CONTRAST * rising[:-1]) & (rising[:-1] > 0)]
-    return away > before_gaps.min(initial=np.inf)
+    away, noise = first.between[np.sqrt(first.between).sum(axis=1).argmin()], first.sample.noise
+    return beyond_a_gap(away, noise.variance if noise else 0, _OUTLIER_CONTRAST)

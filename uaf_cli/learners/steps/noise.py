@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from uaf_cli.clustering.scaling import landmarks_among
 from uaf_cli.features import DataKind, Field
 from uaf_cli.flow.neighborhood import successor_slices
 from uaf_cli.grid.arrays import Array, Points, columns
-from uaf_cli.grid.ranks import distinct, median
+from uaf_cli.grid.ranks import median
 from uaf_cli.grid.raster import Raster
+from uaf_cli.learners.steps.extremes import extremes_in
 from uaf_cli.learners.steps.windows import WIDEST_STEP, gather_windows
 from uaf_cli.manifolds.base import Manifold
 
@@ -33,10 +35,6 @@ _IMPULSE = 6
 _IMPULSE_WEIGHT = 5
 #: Where the image is all noise, the signal counts as this share of it.
 _LEAST_SIGNAL = 0.05
-#: This share of the distinct values, the most central, is taken to be free of specks and fill values.
-_BULK = 0.7
-#: Beyond those, a jump of the divergence by this factor leads to specks and fill values.
-_CLEAN_GAP = 25
 
 
 @dataclass(frozen=True)
@@ -47,72 +45,44 @@ class Noise:
     over_signal: float
     #: Divergences below this are one step of the samples' rounding.
     rounding: float
-    #: The patches that it was measured on.
+    #: The patches that it was measured on, and the points whose divergences gave its directions.
     adjacent: Field
+    landmarks: Points
 
 
 def measure_noise(kind: DataKind, rasters: Sequence[Raster]) -> Noise:
     first, pixels = rasters[0], sum(raster.pixels for raster in rasters)
     near, far = (count * kind.sample_share for count in (_ADJACENT_PIXELS, _SPREAD_PIXELS))
-    adjacent = gather_windows(rasters, kind, step=1, budget=near, side=7 if first.is_volume else 12, gap=1)
+    adjacent = gather_windows(rasters, kind, step=1, budget=near, side=7 if first.is_volume else 16, gap=1)
     step = min(math.ceil((pixels / far) ** (1 / first.dimensions)), WIDEST_STEP)
     spread = gather_windows(rasters, kind, step, budget=far, side=8 if first.is_volume else 16, gap=0)
-    spread, adjacent = _without_extremes(kind.manifold, spread, adjacent)
+    extremes = extremes_in(kind.manifold, spread, adjacent)
+    spread, adjacent = (
+        replace(each, valid=each.valid & ~far) for each, far in zip((spread, adjacent), extremes, strict=True)
+    )
     points = columns(spread.points, spread.valid.ravel())
-    landmarks, rounding = _landmarks(points), kind.rounding(points)
+    landmarks, rounding = (
+        landmarks_among(kind.manifold, points[:, :: points.shape[1] // 500 | 1], _LANDMARKS),
+        kind.rounding(points),
+    )
     views = _views(kind.manifold, adjacent, landmarks)
     variance = _trimmed_mean(_squared_steps(views, adjacent.valid), _FLAT_SHARE) / _STEPS_PER_VARIANCE
     loneliness = _least_squared_steps(views, adjacent.valid)
     variance += _IMPULSE_WEIGHT * loneliness[loneliness > _IMPULSE * variance].sum() / max(len(loneliness), 1)
-    if variance == 0:
-        return Noise(0.0, 0.0, rounding, adjacent)
-    views = _of_valid(_views(kind.manifold, spread, landmarks), spread)
+    views = _views(kind.manifold, spread, landmarks)[:, spread.valid]
     total = _trimmed_mean(_squared_lengths(views - median(views[:, ::8])[:, None]), _ORDINARY_SHARE)
-    return Noise(variance, variance / max(total - variance, _LEAST_SIGNAL * variance), rounding, adjacent)
+    over_signal = variance and variance / max(total - variance, _LEAST_SIGNAL * variance)
+    return Noise(variance, over_signal, rounding, adjacent, landmarks)
 
 
-def incoherence(manifold: Manifold, thinned: Field, noise: Noise) -> float:
+def incoherence(manifold: Manifold, points: Points, valid: Array, noise: Noise) -> float:
     """The share of the signal that is new from one point of a thinned sample to the next."""
-    if thinned.weights is not None:
-        thinned = replace(thinned, valid=thinned.valid & (thinned.weights == 1))
-    if not thinned.valid.any():
+    if not valid.any():
         return 0.0
-    (thinned,) = _without_extremes(manifold, thinned)
-    views = _views(manifold, thinned, _landmarks(columns(thinned.points, thinned.valid.ravel())))
-    steps = _squared_steps(views, thinned.valid)
-    signal = max(_of_valid(views, thinned).var(axis=1).sum() - noise.variance, 0.2 * noise.variance)
+    views = _views(manifold, Field(points, valid), noise.landmarks)
+    steps = _squared_steps(views, valid)
+    signal = max(views[:, valid].var(axis=1).sum() - noise.variance, 0.2 * noise.variance)
     return (steps.mean() / 2 - noise.variance) / signal if len(steps) and signal > 0 else 0.0
-
-
-def _without_extremes(manifold: Manifold, *fields: Field) -> list[Field]:
-    """Without the points that a clean gap parts from the bulk of the first field."""
-    inside = np.flatnonzero(fields[0].valid)
-    points = columns(fields[0].points, inside[:: len(inside) // _SPREAD_PIXELS | 1])
-    # A fill value counts once among the distinct ones, however many pixels have it.
-    to_first = manifold.divergences(points, columns(points, [0]))[0]
-    levels = distinct(to_first)
-    centre = columns(points, [np.argmax(to_first == levels[len(levels) // 2])])
-    away = distinct(manifold.divergences(points, centre))
-    outer = away[np.isfinite(away)][int(_BULK * len(away)) :]
-    gaps = np.flatnonzero((outer[1:] > _CLEAN_GAP * outer[:-1]) & (outer[:-1] > 0))
-    if len(gaps) == 0:
-        return list(fields)
-    limit, kept = math.sqrt(_CLEAN_GAP) * outer[gaps[0]], []
-    for field in fields:
-        away = manifold.divergences(field.points, centre).reshape(field.valid.shape)
-        kept.append(replace(field, valid=field.valid & ((away <= limit) | np.isinf(away))))
-    return kept
-
-
-def _landmarks(points: Points) -> Points:
-    """From all over the points' range, and the same in whatever order they come."""
-    sums = points.sum(axis=0)
-    rising = np.sort(sums)
-    ranks = (2 * np.arange(_LANDMARKS) + 1) * len(sums) // (2 * _LANDMARKS)
-    among_equals = ranks - np.searchsorted(rising, rising[ranks])
-    return columns(
-        points, [np.flatnonzero(sums == rising[rank])[n] for rank, n in zip(ranks, among_equals, strict=True)]
-    )
 
 
 def _views(manifold: Manifold, field: Field, landmarks: Points) -> Array:
@@ -127,10 +97,6 @@ def _views(manifold: Manifold, field: Field, landmarks: Points) -> Array:
     divergences -= divergences.mean(axis=0)
     divergences *= 1 / unit
     return divergences.reshape(-1, *field.valid.shape)
-
-
-def _of_valid(views: Array, field: Field) -> Array:
-    return columns(views.reshape(len(views), -1), field.valid.ravel())
 
 
 def _squared_lengths(vectors: Array) -> Array:

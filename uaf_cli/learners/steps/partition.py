@@ -22,8 +22,6 @@ SPECK_DIVERGENCES = 10.0
 _MOST_TYPICAL = 100.0
 #: With less noise than this, over the signal, nearly every point is sure of its own label.
 _FAINT_NOISE = 0.05
-#: Prototypes are at rest when each moves by less than this share of the divergence to its nearest rival.
-_AT_REST = 1e-3
 #: Of refining, which leave no blotch that would count.
 _SHARPENING_ROUNDS = 2
 
@@ -105,21 +103,13 @@ class Partition:
         own = statistics.own_values(self.divergences, self.labels).reshape(self.labels.shape)
         return self.sample.weights * (own <= limits[self.labels])
 
-    def settled(self, rounds: int, with_specks: bool = False) -> "Partition":
-        """Move each prototype to the mean of its points, until they rest or the rounds are over."""
-        partition = self
-        for _ in range(rounds):
-            weights = self.sample.weights if with_specks else partition.trusted_weights()
-            means = self.sample.means(partition.prototypes, partition.labels, weights)
-            moves = self.sample.manifold.divergences(means, partition.prototypes).diagonal()
-            at_rest = (moves <= _AT_REST * statistics.nearest_rivals(partition.between)[1]).all()
-            partition = Partition(self.sample, means)
-            if at_rest:
-                break
-        return partition
+    def means(self) -> Points:
+        weights = statistics.members(self.labels.ravel(), self.count)
+        weights *= self.sample.weights.ravel()
+        return self.sample.manifold.mean_shift(self.sample.rough_points, self.prototypes, weights)
 
-    def merged(self, groups: Array, exactly: bool) -> Points:
-        """The mean of each group of labels: `exactly` that of their points, or else that of their prototypes."""
+    def merged(self, groups: Array) -> Points:
+        """The mean of each group's prototypes, by their sizes."""
         weights = statistics.members(groups, int(groups.max()) + 1) * self.sizes.astype(np.float32)
         heads = weights.argmax(axis=1)
         manifold, between = self.sample.manifold, self.between
@@ -129,8 +119,4 @@ class Partition:
                 between[heads]
                 <= SPECK_DIVERGENCES**2 * statistics.nearest_rivals(between[np.ix_(heads, heads)])[1][:, None]
             )
-        means = manifold.mean_shift(manifold.roughly(self.prototypes), columns(self.prototypes, heads), weights)
-        if not exactly:
-            return means
-        labels = np.append(np.where(weights.any(axis=0), groups, -1), -1)[self.labels]
-        return self.sample.means(means, labels, self.sample.weights)
+        return manifold.mean_shift(manifold.roughly(self.prototypes), columns(self.prototypes, heads), weights)

@@ -15,9 +15,10 @@ from uaf_cli.flow.neighborhood import Neighborhood
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.grid.memory import has_room_for
 from uaf_cli.grid.raster import Raster
+from uaf_cli.learners.steps.extremes import extremes_in, without_hot_pixels
 from uaf_cli.learners.steps.neighborhood import learning_neighborhood
 from uaf_cli.learners.steps.noise import Noise, incoherence, measure_noise
-from uaf_cli.learners.steps.windows import WIDEST_STEP, gather_windows, whole_field, without_hot_pixels
+from uaf_cli.learners.steps.windows import WIDEST_STEP, gather_windows, whole_field
 from uaf_cli.manifolds.base import Manifold
 
 #: With fewer features than this, a class of a hundredth of the image would have too few for its mean.
@@ -103,12 +104,6 @@ class Sample:
     def divergences(self, prototypes: Points) -> Array:
         return self.manifold.divergences(self.rough_points, prototypes)
 
-    def means(self, prototypes: Points, labels: Array, weights: Array) -> Points:
-        """Of the points of each label. A prototype without any stays."""
-        members = statistics.members(labels.ravel(), prototypes.shape[1])
-        members *= weights.ravel()
-        return self.manifold.mean_shift(self.rough_points, prototypes, members)
-
     def temperature(self, prototypes: Points, divergences: Array, labels: Array) -> float:
         return statistics.temperature(divergences, labels, self.manifold.divergences(prototypes, prototypes))
 
@@ -136,23 +131,16 @@ def smoothed_sample(
         neighborhood = max(neighborhood or 1, learning_neighborhood(kind, rasters[0], noise))
     count = count if given is None else given.shape[1]
     sample = thinned_sample(rasters, kind, neighborhood, count, least)
-    is_thinned = sample.step > 1 and sample.radius > 0
-    if (
-        is_thinned
-        and rasters[0].is_volume
-        and not kind.reach
-        and not _needs_no_neighbours(kind, sample.as_field(), noise)
-    ):
+    (extremes,) = extremes_in(kind.manifold, sample.as_field())
+    needs_neighbours = sample.radius > 0 and (sample.step == 1 or _has_use_for_neighbours(sample, extremes, noise))
+    if needs_neighbours and sample.step > 1 and rasters[0].is_volume and not kind.reach:
         sample = _in_cubes(rasters, sample)
+        (extremes,) = extremes_in(kind.manifold, sample.as_field())
     if given is None:
         sample = sample.with_few_values(wanted, may_stop_smoothing=side is None)
-    field = sample.as_field()
-    if sample.radius > 0 and sample.few_values is None:
-        field = without_hot_pixels(field, kind.manifold)
-    if sample.step > 1 and sample.radius > 0 and _needs_no_neighbours(kind, field, noise):
-        sample = replace(sample, radius=0)
-    rough = kind.manifold.roughly(field.points)
-    return replace(sample, points=field.points, rough_points=rough, valid=field.valid, noise=noise)
+    field = without_hot_pixels(sample.as_field(), extremes & (sample.radius > 0 and sample.few_values is None))
+    rough, radius = kind.manifold.roughly(field.points), sample.radius * needs_neighbours
+    return replace(sample, points=field.points, rough_points=rough, valid=field.valid, noise=noise, radius=radius)
 
 
 def thinned_sample(rasters: Sequence[Raster], kind: DataKind, neighborhood: int, count: int, least: int) -> Sample:
@@ -190,11 +178,12 @@ def _sample_of(field: Field, kind: DataKind, neighborhood: int, radius: int, cou
     return replace(sample, colors=field.colors)
 
 
-def _needs_no_neighbours(kind: DataKind, thinned: Field, noise: Noise | None) -> bool:
-    """Whether single points show their class, and the thinning has left their neighbours in other ones."""
+def _has_use_for_neighbours(thinned: Sample, extremes: Array, noise: Noise | None) -> bool:
+    """It has none if single points show their class, and the thinning has left their neighbours in other ones."""
     if noise is None or noise.over_signal > _NOISE_OF_TELLING_POINTS:
-        return False
-    return incoherence(kind.manifold, thinned, noise) > _INCOHERENT
+        return True
+    usual = thinned.valid & ~extremes & (thinned.weights == 1)
+    return incoherence(thinned.manifold, thinned.points, usual, noise) <= _INCOHERENT
 
 
 def _thinning(

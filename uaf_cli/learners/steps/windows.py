@@ -16,9 +16,7 @@ from uaf_cli.grid.gaps import no_data_in
 from uaf_cli.grid.memory import has_room_for
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.scatter import scattered_boxes
-from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.kernels.threads import each, thread_count
-from uaf_cli.manifolds.base import Manifold
 
 #: In pixels. Wider steps would read a huge file all over.
 WIDEST_STEP = 32
@@ -40,8 +38,6 @@ _CLOSE_UPS = 10
 _CLOSE_UP_SHARE = 0.25
 #: An overview reads every part of the input, so larger ones go without.
 _MOST_SURVEYED = 2**27
-#: A hot pixel has this many times the divergence that 98% of the points stay below.
-_HOT = 50.0
 
 
 def gather_windows(
@@ -136,25 +132,6 @@ def _close_ups(windows: list[Field], places: list[tuple[Raster, Box, int]], kind
         ]
         fields.append(_window(kind, raster, grown(tuple(slice(at, at + 1) for at in pixel), reach, raster.grid)))
     return fields
-
-
-def without_hot_pixels(sample: Field, manifold: Manifold) -> Field:
-    """Leave out single points so far from all others that they would drag any mean along."""
-    inside = np.flatnonzero(sample.valid)
-    landmarks = columns(sample.points, inside[np.linspace(0, len(inside) - 1, 5).astype(int)[1:4]])
-    # The median of three, since a landmark may be hot itself.
-    a, b, c = manifold.divergences(sample.points, landmarks)
-    distances = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
-    usual = np.sort(distances[inside[:: len(inside) // 2000 + 1]])
-    limit = _HOT * usual[int(0.98 * len(usual))]
-    far = ((distances > limit) & np.isfinite(distances)).reshape(sample.valid.shape) & sample.valid
-    if limit == 0 or not far.any():
-        return sample
-    around = BoxWindow(sample.valid, (1, 1, 1))
-    # Three or more together are a line or an object.
-    hot = far & (around.mean(far[None].astype(np.float32))[0] < 2.5 * around.weight)
-    points = np.where(hot.ravel(), columns(sample.points, [np.argmax(sample.valid & ~far)]), sample.points)
-    return replace(sample, points=points, valid=sample.valid & ~hot)
 
 
 def whole_field(raster: Raster, kind: DataKind, labels: int) -> Field:
