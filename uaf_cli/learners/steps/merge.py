@@ -21,6 +21,8 @@ from uaf_cli.settings.parts import LearningOptions
 
 #: It favours whole regions, and lets a class be rough.
 _ENERGY = Energy(exponent=0.75, price=1.0)
+#: That of k-means, but a rare class can keep a group to itself.
+_FOR_RARE = Energy(exponent=1.0, price=0.0, size_power=0.5)
 #: Among more labels of single pixels than this, a second proposal changes no score and costs a sixth of the time.
 _MOST_JUDGED = 6
 #: The search for the number of labels ends after this many that were no better.
@@ -40,10 +42,6 @@ _OUTLIER_CONTRAST = 100
 _MOST_OUTLIER_SHARE = 0.15
 #: This many last merges of textures are made singly. Earlier ones only join the parts of one texture.
 _SINGLE_MERGES = 4
-#: Judged alone, a label falls into several only if those are whole regions, with at least this coherence...
-_WHOLE_REGIONS = 0.4
-#: ...and score at least this. A slope that is cut in two scores about −0.4.
-_LEAST_SCORE_ALONE = -0.25
 #: Labels stray from the largest group beyond this share of the divergence to the next group. They are a class from
 #: that share of its points on.
 _STRAY, _LEAST_STRAY_SHARE = 0.8, 0.005
@@ -77,10 +75,12 @@ def _merged(first: Partition, wanted: int | None) -> Points:
         count = max(min(_natural_groups(rest).max() + 1, wanted - is_class), wanted - outliers.count)
         shares = [(rest, count), (outliers, wanted - count)]
         return np.hstack([_merged(part, share) for part, share in shares if share])
-    groups = _natural_groups(first) if wanted is None else _best_groups(first, wanted)
-    may_split = wanted is None and first.sample.noise is not None and first.sample.kind.least_border is None
-    groups = _with_strays_apart(first, groups) if may_split and groups.any() else groups
-    return _split_further(first, groups) if may_split else first.merged(groups)
+    if wanted is not None:
+        return first.merged(_best_groups(first, wanted))
+    groups = _natural_groups(first)
+    if first.sample.noise is None or first.sample.kind.least_border is not None:
+        return first.merged(groups)
+    return _parted_at_valleys(first, _with_strays_apart(first, groups) if groups.any() else groups)
 
 
 def _with_strays_apart(first: Partition, groups: Array) -> Array:
@@ -92,12 +92,16 @@ def _with_strays_apart(first: Partition, groups: Array) -> Array:
     return np.where(strays & is_class, groups.max() + 1, groups)
 
 
-def _split_further(first: Partition, groups: Array) -> Points:
-    """Beside strong contrasts a faint one gains little, however clear it is. So each group is judged alone too."""
-    if not groups.any():
-        return first.merged(groups)
-    parts = [first.part(groups == own) for own in range(groups.max() + 1)]
-    return np.hstack([_split_further(part, _natural_groups(part, alone=True)) for part in parts])
+def _parted_at_valleys(first: Partition, groups: Array) -> Points:
+    """Beside strong contrasts a faint one gains little, and small regions cost much, however clear the classes are."""
+    found = []
+    for own in range(groups.max() + 1):
+        part = first.part(groups == own)
+        sides = np.zeros(part.count, int)
+        if part.count > 1:
+            sides = Judge(part).parted_at_a_valley(group(part.parts(_FOR_RARE), 2))
+        found.append(_parted_at_valleys(part, sides) if sides.any() else part.merged(sides))
+    return np.hstack(found)
 
 
 def _best_groups(first: Partition, count: int) -> Array:
@@ -106,32 +110,31 @@ def _best_groups(first: Partition, count: int) -> Array:
     proposed = [group(first.parts(usual), count)]
     if (count > _MOST_JUDGED and first.sample.noise) or count >= first.count or first.sample.kind.has_phases:
         return proposed[0]
-    # The more labels there are, the more can be spared for rare classes.
-    proposed.append(group(first.parts(Energy(1.0, 0.0, min(2 / count, 1))), count))
+    proposed.append(group(first.parts(_FOR_RARE), count))
     if len(np.unique(proposed[0] * first.count + proposed[1])) == proposed[0].max() + 1:
         return proposed[0]
     judge = Judge(first)
-    ratings = [judge(groups[first.labels]) for groups in proposed]
+    ratings = [judge(groups) for groups in proposed]
     return proposed[max((0, 1), key=lambda n: (ratings[n].explained > _LEAST_EXPLAINED, ratings[n].total))]
 
 
-def _natural_groups(first: Partition, alone: bool = False) -> Array:
+def _natural_groups(first: Partition) -> Array:
     parts = first.parts(_ENERGY)
     if (least := first.sample.kind.least_border) is not None:
         return joined(first.count, *np.nonzero((first.between < least) & (parts.borders > 0)))
     is_patchwork = first.sample.kind.is_patchwork
-    best, highest, judge = np.zeros(first.count, int), _LEAST_SCORE_ALONE if alone else -np.inf, Judge(first)
+    best, highest, judge = np.zeros(first.count, int), -np.inf, Judge(first)
     rebate = 0.0
     for count in range(2, first.count + 1):
-        if count > best.max() + 1 + (1 if alone else _PATIENCE):
+        if count > best.max() + 1 + _PATIENCE:
             break
         groups = group(parts, count)
-        rating = judge(groups[first.labels], minds_chance=not alone)
+        rating = judge(groups)
         # In dense tissue no labelling pays for its borders, and a person still tells light from dark.
-        is_real = rating.explained > _LEAST_EXPLAINED and (not alone or rating.coherence > _WHOLE_REGIONS)
+        is_real = rating.explained > _LEAST_EXPLAINED
         # A patchwork has many kinds of parcel, so their number costs nothing, and each must add a share of the score.
         total = _PATCHWORK_DISCOUNT**count * (rating.total + price_of(count)) if is_patchwork else rating.total
-        if count <= _MOST_REBATED and not alone and not is_patchwork:
+        if count <= _MOST_REBATED and not is_patchwork:
             rebate = _BORDER_REBATE * rating.borders
         total += rebate
         if is_real and total > highest + UNCERTAINTY * (not is_patchwork):

@@ -21,7 +21,7 @@ SPECK_DIVERGENCES = 10.0
 #: Where noise is unknown, no point counts as more than this many typical divergences, so none outvotes its window.
 _MOST_TYPICAL = 100.0
 #: With less noise than this, over the signal, nearly every point is sure of its own label.
-_FAINT_NOISE = 0.05
+FAINT_NOISE = 0.05
 #: Of refining, which leave no blotch that would count.
 _SHARPENING_ROUNDS = 2
 
@@ -59,7 +59,7 @@ def _regular_labels(sample: Sample, prototypes: Points, divergences: Array) -> A
     if noise is None:
         flow = replace(SHORT_FLOW, rho=RELATIVE_RHO * sample.temperature(prototypes, divergences, labels))
         return labels_by(flow, divergences, sample.window)
-    if noise.over_signal < _FAINT_NOISE:
+    if noise.over_signal < FAINT_NOISE:
         return labels
     return overruled(
         sample, refinement.sharpen(labels, divergences, sample.window, noise.variance, _SHARPENING_ROUNDS), divergences
