@@ -13,7 +13,7 @@ from uaf_cli.manifolds.base import Manifold
 #: So many windows are split.
 _WINDOWS = 2000
 #: Beyond this many typical distances, they count by their logarithm, so that outliers cannot buy many seeds.
-_FAR = 5.0
+_FAR = 20.0
 #: So many give coordinates that tell a dozen textures apart.
 _LANDMARKS = 16
 

@@ -23,17 +23,17 @@ from uaf_cli.settings.parts import LearningOptions
 _ENERGY = Energy(exponent=0.75, price=1.0)
 #: That of k-means, but a rare class can keep a group to itself.
 _FOR_RARE = Energy(exponent=1.0, price=0.0, size_power=0.5)
-#: Among more labels of single pixels than this, a second proposal changes no score and costs a sixth of the time.
-_MOST_JUDGED = 6
+#: Among more labels of single pixels than this, a second proposal and settling change no score.
+_FEW = 6
+#: A few settle for this many rounds.
+_LAST_ROUNDS = 3
 #: The search for the number of labels ends after this many that were no better.
 _PATIENCE = 4
 #: A far partner knows nothing of a small region, so the score overprices its border by about this share. In full,
 #: the price would leave fine-grained phases two labels.
 _BORDER_REBATE = 0.25
-#: Past this many labels it grows no more, or satellite scenes would fall apart.
-_MOST_REBATED = 4
-#: In a patchwork, each further label must raise the score by 3%.
-_PATCHWORK_DISCOUNT = 0.97
+#: Each further label must raise the score by 2%. In many bands, finer and finer steps would each gain a little.
+_DISCOUNT = 0.98
 #: Labels that explain less than this share of their own entropy differ only by shading or noise.
 _LEAST_EXPLAINED = 0.3
 #: Values whose divergence from the others is this many times any among those are fill values or saturated.
@@ -53,15 +53,24 @@ def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
         return start
     first = Partition(sample, start)
     if asked.alpha != 0:
-        first = Partition(sample, first.means())
+        first = Partition(sample, first.means(sample.weights))
     if first.count < (asked.labels or 0):
         # The neighbourhood leaves too few labels alive.
         first = Partition(replace(sample, radius=0), start)
     if not sample.kind.sums_window or sample.kind.is_patchwork:
-        return _merged(first, asked.labels)
+        return _settled(first.sample, _merged(first, asked.labels), _LAST_ROUNDS * (asked.alpha != 0))
     if asked.labels is not None and first.count > asked.labels + _SINGLE_MERGES:
         first = Partition(sample, first.merged(group(first.parts(_ENERGY), asked.labels + _SINGLE_MERGES)))
     return merged_textures(first, asked.labels)
+
+
+def _settled(sample: Sample, prototypes: Points, rounds: int) -> Points:
+    """The border of a few groups lies between two starting labels, and may have far to go."""
+    count = prototypes.shape[1]
+    for _ in range(rounds if count <= _FEW and sample.noise else 0):
+        if (partition := Partition(sample, prototypes)).count == count:
+            prototypes = partition.means(partition.trusted_weights())
+    return prototypes
 
 
 def _merged(first: Partition, wanted: int | None) -> Points:
@@ -108,7 +117,7 @@ def _best_groups(first: Partition, count: int) -> Array:
     # Where the sample's points say nothing about their neighbours, only the objective of k-means is left.
     usual = _ENERGY if first.sample.radius else Energy(1.0, 0.0)
     proposed = [group(first.parts(usual), count)]
-    if (count > _MOST_JUDGED and first.sample.noise) or count >= first.count or first.sample.kind.has_phases:
+    if (count > _FEW and first.sample.noise) or count >= first.count or first.sample.kind.has_phases:
         return proposed[0]
     proposed.append(group(first.parts(_FOR_RARE), count))
     if len(np.unique(proposed[0] * first.count + proposed[1])) == proposed[0].max() + 1:
@@ -122,22 +131,17 @@ def _natural_groups(first: Partition) -> Array:
     parts = first.parts(_ENERGY)
     if (least := first.sample.kind.least_border) is not None:
         return joined(first.count, *np.nonzero((first.between < least) & (parts.borders > 0)))
-    is_patchwork = first.sample.kind.is_patchwork
-    best, highest, judge = np.zeros(first.count, int), -np.inf, Judge(first)
-    rebate = 0.0
+    is_patchwork, judge = first.sample.kind.is_patchwork, Judge(first)
+    best, highest = np.zeros(first.count, int), -np.inf
     for count in range(2, first.count + 1):
         if count > best.max() + 1 + _PATIENCE:
             break
-        groups = group(parts, count)
-        rating = judge(groups)
+        rating = judge(groups := group(parts, count))
+        # A patchwork has many kinds of parcel, so their number costs nothing.
+        total = rating.total + (price_of(count) if is_patchwork else _BORDER_REBATE * rating.borders)
+        total *= _DISCOUNT**count if total > 0 else 1
         # In dense tissue no labelling pays for its borders, and a person still tells light from dark.
-        is_real = rating.explained > _LEAST_EXPLAINED
-        # A patchwork has many kinds of parcel, so their number costs nothing, and each must add a share of the score.
-        total = _PATCHWORK_DISCOUNT**count * (rating.total + price_of(count)) if is_patchwork else rating.total
-        if count <= _MOST_REBATED and not is_patchwork:
-            rebate = _BORDER_REBATE * rating.borders
-        total += rebate
-        if is_real and total > highest + UNCERTAINTY * (not is_patchwork):
+        if rating.explained > _LEAST_EXPLAINED and total > highest + UNCERTAINTY * (not is_patchwork):
             best, highest = groups, total
     return best
 

@@ -103,10 +103,10 @@ class Partition:
         own = statistics.own_values(self.divergences, self.labels).reshape(self.labels.shape)
         return self.sample.weights * (own <= limits[self.labels])
 
-    def means(self) -> Points:
-        weights = statistics.members(self.labels.ravel(), self.count)
-        weights *= self.sample.weights.ravel()
-        return self.sample.manifold.mean_shift(self.sample.rough_points, self.prototypes, weights)
+    def means(self, weights: Array) -> Points:
+        members = statistics.members(self.labels.ravel(), self.count)
+        members *= weights.ravel()
+        return self.sample.manifold.mean_shift(self.sample.rough_points, self.prototypes, members)
 
     def merged(self, groups: Array) -> Points:
         """The mean of each group's prototypes, by their sizes."""
