@@ -5,6 +5,7 @@ python -m benchmarks.speed DATA [--parts photos start]
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -131,15 +132,13 @@ def transcription(data, folder):
 
 
 def start(data, folder):
-    """As installed by pip, with the modules' bytecode cached."""
     label = [*UAF, "label", SAMPLES / "coffee.png", "-k", "8", "-o", folder]
     script = [sys.executable, Path(__file__).with_name("opencv_script.py"), label[4], folder / "opencv.png"]
-    bytecode = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
-    ours, theirs = np.median([[command(*words, **bytecode) for words in (label, script)] for _ in range(15)], axis=0)
+    ours, theirs = np.median([[command(*words) for words in (label, script)] for _ in range(15)], axis=0)
     row("the command on coffee.png, a script with OpenCV's k-means (s)", ours[0], theirs[0])
     row("the same (GB)", ours[1], theirs[1])
     for manifold in ("rgb", "spd"):
-        cache = {"UAF_CACHE_DIR": str(folder / manifold), **bytecode}
+        cache = {"UAF_CACHE_DIR": str(folder / manifold)}
         first, later = (command(*label, "--manifold", manifold, **cache)[0] for _ in range(2))
         row(f"first run of {manifold}, a later one (s)", first, later)
 
@@ -286,6 +285,8 @@ def main():
     parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=list(PARTS))
     arguments = parser.parse_args()
     heading()
+    # As installed by pip, commands have their modules' bytecode cached.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.parts:
             PARTS[name](arguments.data, Path(folder))

@@ -1,5 +1,6 @@
 """The files beside an input that bear on it, known by their names alone."""
 
+import os
 from pathlib import Path
 
 ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup")
@@ -48,5 +49,6 @@ def envi_data_of(header: Path) -> Path | None:
 
 def beside(path: Path, base: str, ending: str) -> Path | None:
     """The file of that name, with its ending in either case."""
-    names = (path.parent / f"{base}{spelled}" for spelled in (ending, ending.upper()))
-    return next((name for name in names if name.is_file()), None)
+    # Strings, since each input has dozens of possible sidecars, and making a Path takes longer than looking for it.
+    start = os.path.join(os.path.dirname(path), base)  # noqa: PTH118, PTH120
+    return next((Path(name) for name in (start + ending, start + ending.upper()) if os.path.isfile(name)), None)  # noqa: PTH113

@@ -99,6 +99,7 @@ def _plain_value(word: str) -> Any:
 
 
 _LONG_LIST = 500
+_PLAIN = (str, int, float, type(None))
 _on_one_line = json.JSONEncoder(allow_nan=False).encode
 
 
@@ -113,9 +114,18 @@ def json_pieces(record: Any, indent: str = "") -> Iterator[str]:
     """
     inner = indent + "  "
     if isinstance(record, dict) and record:
-        for number, (key, value) in enumerate(record.items()):
-            yield f"{',' if number else '{'}\n{inner}{json.dumps(str(key))}: "
-            yield from json_pieces(value, inner)
+        opening = "{"
+        for are_plain, items in itertools.groupby(record.items(), lambda item: isinstance(item[1], _PLAIN)):
+            # Many at a time, since each call of the encoder takes long to start.
+            if are_plain:
+                plain, separators = {str(key): value for key, value in items}, (f",\n{inner}", ": ")
+                yield f"{opening}\n{inner}{json.dumps(plain, allow_nan=False, separators=separators)[1:-1]}"
+                opening = ","
+                continue
+            for key, value in items:
+                yield f"{opening}\n{inner}{json.dumps(str(key))}: "
+                yield from json_pieces(value, inner)
+                opening = ","
         yield f"\n{indent}}}"
     elif isinstance(record, Iterator) or (
         isinstance(record, list | tuple) and any(isinstance(item, dict | list | tuple) for item in record)

@@ -48,12 +48,13 @@ def centred(box: Box, steps: Triple) -> Box:
 
 def beside_gaps(shown: Array, beyond: bool = False) -> Array:
     """The pixels of (z, y, x) that share a side with one that is not shown. `beyond` says if the outside is."""
-    beside = np.zeros(shown.shape, bool)
+    beside, hidden = np.zeros(shown.shape, bool), ~shown
     for axis in range(len(shown) == 1, 3):
-        marks, hidden = np.moveaxis(beside, axis, 0), ~np.moveaxis(shown, axis, 0)
-        marks[1:] |= hidden[:-1]
-        marks[:-1] |= hidden[1:]
-        marks[[0, -1]] |= not beyond
+        marks, lined = beside.swapaxes(0, axis), hidden.swapaxes(0, axis)
+        marks[1:] |= lined[:-1]
+        marks[:-1] |= lined[1:]
+        if not beyond:
+            marks[0] = marks[-1] = True
     return beside
 
 

@@ -50,22 +50,18 @@ def _unite_linked(parents: Array, links: Array, strides: Array) -> None:
 
 
 @kernel
-def _unite_equal(labels: Array, parents: Array) -> None:
-    """Run by run along the rows. Where the last pixel was joined to its neighbour too, that has been done."""
-    depth, height, width = labels.shape
-    for row in range(depth * height):
-        z, y = row // height, row % height
-        line, first = labels[z, y], row * width
-        above, behind = labels[z, max(y - 1, 0)], labels[max(z - 1, 0), y]
-        run = first
-        for x in range(width):
-            is_new = x == 0 or line[x] != line[x - 1]
-            run = first + x if is_new else run
-            parents[first + x] = run
-            if y > 0 and line[x] == above[x] and (is_new or above[x] != above[x - 1]):
-                unite(parents, run, first + x - width)
-            if z > 0 and line[x] == behind[x] and (is_new or behind[x] != behind[x - 1]):
-                unite(parents, run, first + x - width * height)
+def _unite_runs(starts: Array, labels: Array, stride: int, period: int, parents: Array) -> None:
+    """Each with those of its label that lie one stride back, unless it is in the first stride of a period."""
+    first = 0
+    for run in range(len(parents)):
+        if starts[run] % period >= stride:
+            while starts[first + 1] <= starts[run] - stride:
+                first += 1
+            other = first
+            while starts[other] < starts[run + 1] - stride:
+                if labels[other] == labels[run]:
+                    unite(parents, run, other)
+                other += 1
 
 
 def strides_of(shape: tuple[int, ...]) -> Array:
@@ -97,8 +93,13 @@ def linked_pieces(links: Array, valid: Array) -> Array:
 
 
 def connected_pieces(labels: Array, valid: Array) -> Array:
-    """Of equal labels that share a side. `valid` must not part equal labels."""
-    parents = np.empty(valid.size, np.int32 if valid.size < 2**31 else np.int64)
-    _unite_equal(np.ascontiguousarray(labels), parents)
-    number_sets(parents, valid.ravel())
-    return parents.reshape(valid.shape)
+    """Of equal labels that share a side. `valid` must not part equal labels. It goes by the runs along the rows."""
+    is_first = np.ones(labels.size + 1, bool)
+    np.not_equal(labels[..., 1:], labels[..., :-1], out=is_first[:-1].reshape(labels.shape)[..., 1:])
+    starts = np.flatnonzero(is_first)
+    parents, own = singletons(len(starts) - 1), labels.take(starts[:-1]).astype(np.int64)
+    plane, row, _ = strides_of(labels.shape)
+    for stride, period in ((row, plane), (plane, labels.size))[: len(labels)]:
+        _unite_runs(starts, own, stride, period, parents)
+    number_sets(parents, valid.take(starts[:-1]))
+    return parents.repeat(np.diff(starts)).reshape(valid.shape)

@@ -51,20 +51,21 @@ class Outlines(NamedTuple):
 def outlines_in(relief: Relief) -> Outlines:
     height, slope, valid = (relief.framed(each).ravel() for each in (relief.height, relief.slope, relief.valid))
     order, dimensions = falling_order(height, np.flatnonzero(valid)), len(relief.axes)
-    gain = (slope / np.float32(relief.quiet)) ** np.float32(_SLOPE_POWER) - np.float32(_CLEAR**_SLOPE_POWER)
+    # NumPy's powers take several times as long.
+    gain = np.exp(_SLOPE_POWER * np.log(slope / relief.quiet + 1e-30)) - _CLEAR**_SLOPE_POWER
     parents = np.empty(len(order), np.int32)
     ranks = np.full(len(height), -1, np.int32)
-    ranks[order] = np.arange(len(order))
     offsets, distances = relief.steps(False)
     faces = np.empty((4, len(height)), np.float32)
     _own_faces(valid.astype(np.float32), height, slope, gain, offsets, (1 / distances).astype(np.float32), faces)
-    _grow(order, ranks, offsets, parents, np.empty((2, len(order)), np.int32))
-    sums = np.zeros((5, len(order)), order="F")
-    _add_up(order, faces, parents, sums.T)
+    _grow(order, ranks, tuple(offsets), parents, np.empty((2, len(order)), np.int32))
+    sums = np.ones((5, len(order)))
+    sums[1:] = faces.take(order, axis=1)
+    _add_up(parents, sums)
     price = _CLEAR**_SLOPE_POWER * np.pi * (_PRICE_BLURS * relief.blur) ** (dimensions - 1)
     # What the edge and the gaps cut off says nothing. The ground is what they cut most.
     hopeful = np.flatnonzero((sums[3] * relief.voxel > price) & (sums[2] < sums[2].max() / 2))
-    size, outline, cut, gains, slopes = sums[:, hopeful] * relief.voxel
+    size, outline, cut, gains, slopes = sums.take(hopeful, axis=1) * relief.voxel
     outline = outline.clip(1e-9)
     roundness, seen = np.minimum(_least_outline(size, dimensions) / (outline + cut), 1), outline / (outline + cut)
     scores, owners = np.zeros(len(order)), np.empty_like(parents)
@@ -113,17 +114,18 @@ def _own_faces(
 
 
 @kernel
-def _grow(order: Array, ranks: Array, offsets: Array, parents: Array, sets: Array) -> None:
+def _grow(order: Array, ranks: Array, offsets: tuple[int, ...], parents: Array, sets: Array) -> None:
     """Add the pixels from the highest down. Candidate n is what the n-th pixel is connected to once it is added.
 
     sets[0] is a forest of the pixels so far, and sets[1] holds the latest candidate of each root.
     """
     roots, latest = sets[0], sets[1]
     for n in range(len(order)):
-        parents[n] = roots[n] = own = n
-        for step in range(len(offsets)):
-            rank = ranks[order[n] + offsets[step]]
-            other = root_of(roots, rank if 0 <= rank < n else own)
+        here = order[n]
+        parents[n] = roots[n] = ranks[here] = own = n
+        for offset in offsets:
+            rank = ranks[here + offset]
+            other = root_of(roots, own if rank < 0 else roots[rank])
             if other != own:
                 parents[latest[other]] = n
                 roots[max(own, other)] = min(own, other)
@@ -132,16 +134,13 @@ def _grow(order: Array, ranks: Array, offsets: Array, parents: Array, sets: Arra
 
 
 @kernel
-def _add_up(order: Array, faces: Array, parents: Array, sums: Array) -> None:
-    """sums[n] become the number of a candidate's pixels, and the sums of their faces."""
+def _add_up(parents: Array, sums: Array) -> None:
+    """From each pixel's own numbers to their sums over each candidate."""
     for n in range(len(parents)):
-        sums[n, 0] += 1
-        for row in unrolled(4):
-            sums[n, row + 1] += faces[row, order[n]]
-        if parents[n] != n:
-            parent = parents[n]
-            for column in unrolled(5):
-                sums[parent, column] += sums[n, column]
+        parent = parents[n]
+        if parent != n:
+            for row in unrolled(5):
+                sums[row, parent] += sums[row, n]
 
 
 @kernel

@@ -161,7 +161,8 @@ def _pooled(first: Array, second: Array, size: Array, heights: Array, creases: A
 def _summed(groups: Array, values: Array, count: int) -> Array:
     """Along the last axis."""
     if values.ndim > 1:
-        return np.array([_summed(groups, row, count) for row in values])
+        cells = groups + count * np.arange(len(values))[:, None]
+        return _summed(cells.ravel(), values.ravel(), len(values) * count).reshape(len(values), count)
     return np.bincount(groups, values, count).astype(float)
 
 

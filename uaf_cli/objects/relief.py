@@ -8,6 +8,8 @@ import numpy as np
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.boxes import beside_gaps
 from uaf_cli.grid.ranks import quantiles
+from uaf_cli.kernels.jit import kernel
+from uaf_cli.kernels.lanes import WIDTH, fetch, put, scratch
 
 #: This share of the slopes is taken to be the ground's, even where objects are packed.
 _QUIET_SHARE = 0.3
@@ -15,6 +17,8 @@ _QUIET_SHARE = 0.3
 _LEAST_QUIET = 0.002
 #: So many slopes give both to a few percent.
 _SLOPES = 20_000
+#: From a voxel to each of its neighbours.
+_MOVES = np.delete(np.argwhere(np.ones((3, 3, 3))), 13, axis=0) - 1
 
 
 @dataclass(frozen=True)
@@ -58,11 +62,12 @@ class Relief:
     def laplacian(self, at: Array) -> Array:
         """Of the height, at these flat indices. It is positive in a crease and at the foot of a slope."""
         height, total = self.height, np.zeros(at.shape)
-        places = np.unravel_index(at, height.shape)
+        flat, here = height.ravel(), height.take(at)
         for axis in self.axes:
-            for move in (-1, 1):
-                moved = (*places[:axis], (places[axis] + move).clip(0, height.shape[axis] - 1), *places[axis + 1 :])
-                total += (height[moved] - height[places]) / self.spacing[axis] ** 2
+            stride, length = int(np.prod(height.shape[axis + 1 :])), height.shape[axis]
+            places = at // stride % length
+            for moved in (at - stride * (places > 0), at + stride * (places < length - 1)):
+                total += (flat[moved] - here) / self.spacing[axis] ** 2
         return total
 
     def framed(self, values: Array) -> Array:
@@ -81,8 +86,7 @@ class Relief:
 
     def steps(self, diagonal: bool) -> tuple[Array, Array]:
         """To each neighbour: the offset in a flat framed array, and the distance."""
-        moves = np.argwhere(np.ones((3, 3, 3))) - 1
-        moves = moves[moves.any(axis=1) & ((moves[:, 0] == 0) | (0 in self.axes))]
+        moves = _MOVES if 0 in self.axes else _MOVES[_MOVES[:, 0] == 0]
         moves = moves if diagonal else moves[np.abs(moves).sum(axis=1) == 1]
         _, rows, columns = np.add(self.valid.shape, 2)
         return moves @ [rows * columns, columns, 1], np.linalg.norm(moves * self.spacing, axis=1)
@@ -110,12 +114,23 @@ def _blurred(values: Array, spacing: tuple[float, ...], blur: float) -> Array:
         reach = round(3 * deviation)
         weights = np.exp(-((np.arange(reach + 1) / deviation) ** 2) / 2)
         weights = (weights / (2 * weights.sum() - 1)).astype(np.float32)
-        padded = np.moveaxis(values.take(np.arange(-reach, length + reach), axis, mode="clip"), axis, 0)
-        values = values * weights[0]
-        for shift in range(1, reach + 1):
-            pair = padded[reach - shift :][:length] + padded[reach + shift :][:length]
-            values += np.moveaxis(pair * weights[shift], 0, axis)
+        lines = np.ascontiguousarray(values, np.float32).reshape(int(np.prod(values.shape[:axis])), length, -1)
+        padded = np.hstack([lines[:, :1].repeat(reach, 1), lines, lines[:, -1:].repeat(reach, 1)])
+        values = np.empty(values.shape, np.float32)
+        _convolve(padded.reshape(len(lines), -1), weights, lines.shape[2], values.reshape(len(lines), -1))
     return values
+
+
+@kernel
+def _convolve(padded: Array, weights: Array, stride: int, out: Array) -> None:
+    """Each line, with the weights for 0, ±1, ±2 and more strides."""
+    for line in range(len(out)):
+        for i in range(0, out.shape[1], WIDTH):
+            at = i + (len(weights) - 1) * stride
+            sums = fetch(padded, (line, at)) * weights[0]
+            for n in range(1, len(weights)):
+                sums += (fetch(padded, (line, at - n * stride)) + fetch(padded, (line, at + n * stride))) * weights[n]
+            put(out, (line, i), sums)
 
 
 def _without_lone_pixels(values: Array) -> Array:
@@ -128,7 +143,19 @@ def _without_lone_pixels(values: Array) -> Array:
 
 def falling_order(values: Array, among: Array) -> Array:
     """These flat indices from the highest value down. Sixteen bits of it sort in linear time."""
-    own = values.ravel()[among]
-    if len(own) == 0:
-        return among
-    return among[np.argsort(((own.max() - own) * (65535 / (np.ptp(own) or 1))).astype(np.uint16), kind="stable")]
+    own, order = values.take(among), np.empty_like(among)
+    if len(own):
+        _sort(((own.max() - own) * (65535 / (np.ptp(own) or 1))).astype(np.uint16), among, order)
+    return order
+
+
+@kernel
+def _sort(keys: Array, among: Array, out: Array) -> None:
+    places = scratch(among, (2**16 + 1,))
+    for key in keys:
+        places[key + 1] += 1
+    for key in range(2**16):
+        places[key + 1] += places[key]
+    for n in range(len(keys)):
+        out[places[keys[n]]] = among[n]
+        places[keys[n]] += 1

@@ -46,7 +46,11 @@ def write_object_tables(folder: Path, reports: Sequence[Report]) -> None:
             writer.writeheader()
             for name, path in tables:
                 header = ["file", *next(rows := _rows_of(path), ())]
-                writer.writerows(dict(zip(header, (as_text(name), *row), strict=False)) for row in rows)
+                named = map([as_text(name)].__add__, rows)
+                if header == writer.fieldnames:
+                    csv.writer(file).writerows(named)
+                else:
+                    writer.writerows(dict(zip(header, row, strict=False)) for row in named)
         write_rows(drafts.path("counts.csv"), [COUNT_COLUMNS, *(row for report in reports for row in _counts(report))])
 
 

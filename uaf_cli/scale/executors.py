@@ -1,5 +1,6 @@
 """Run independent tasks: one after the other, side by side on this machine, or on a Dask cluster."""
 
+import gc
 import itertools
 import logging
 import multiprocessing
@@ -112,8 +113,10 @@ def _side_by_side(
         else ThreadPoolExecutor(jobs)
     )
     left, waiting, running = list[Item](), iter(items), dict[Future[Value | PastShare], Item]()
+    # A process would sit idle while its next task is on the way.
+    most = jobs + processes
     try:
-        while running := running | {pool.submit(task, item): item for item in islice(waiting, jobs - len(running))}:
+        while running := running | {pool.submit(task, item): item for item in islice(waiting, most - len(running))}:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 item, result = running.pop(future), future.result()
                 if isinstance(result, PastShare):
@@ -133,6 +136,8 @@ def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and end when it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.disable(logging.CRITICAL)
+    # Imports make many objects and no garbage.
+    gc.set_threshold(50_000)
     parent = multiprocessing.parent_process()
     assert parent is not None
 
