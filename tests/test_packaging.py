@@ -40,6 +40,8 @@ def test_a_warm_run_on_a_photo_imports_no_large_package_that_it_can_do_without(u
         "tifffile",
         "multiprocessing",
         "uaf_cli.manifolds.spd",
+        "uaf_cli.formats.stacks",
+        "uaf_cli.inputs.masks",
     }
 
 

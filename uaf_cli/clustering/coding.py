@@ -12,6 +12,7 @@ features' units cancel, so the score compares across views.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,16 @@ def price_of(labels: int) -> float:
 
 def partners_in(valid: Array, distance: float) -> Array:
     """(2, pairs): flat indices of valid pixels, and of others this far from them in any direction."""
+    return _partners_on_grid(valid.shape, distance) if valid.all() else _partners(valid, distance)
+
+
+@lru_cache(maxsize=4)
+def _partners_on_grid(shape: tuple[int, ...], distance: float) -> Array:
+    """A folder's images mostly have one shape."""
+    return _partners(np.ones(shape, bool), distance)
+
+
+def _partners(valid: Array, distance: float) -> Array:
     rng, grid, half = np.random.default_rng(0), np.array(valid.shape)[:, None], _PAIRS // 2
     inside = np.flatnonzero(valid | valid[..., ::-1])
     starts = np.unravel_index(
@@ -60,7 +71,7 @@ def partners_in(valid: Array, distance: float) -> Array:
     first = np.ravel_multi_index(tuple(own), valid.shape)
     second = np.ravel_multi_index(tuple(other), valid.shape, mode="clip")
     # The windows of a sample lie side by side, and a pair must not span two.
-    pieces = np.zeros(valid.size) if valid.all() else connected_pieces(valid.view(np.uint8), valid).ravel()
+    pieces = connected_pieces(valid, valid).ravel()
     exists = ((other >= 0) & (other < grid)).all(axis=0) & (pieces[first] == pieces[second]) & valid.ravel()[first]
     if exists.mean() > 0.05:
         return np.array([first, second])[:, exists]

@@ -9,6 +9,7 @@ quiet ones are told apart, and the price makes labels that interleave within a r
 E follows from a few numbers for each label and each pair, so the search never looks at a pixel.
 """
 
+import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -66,7 +67,7 @@ def group(parts: Parts, count: int) -> Array:
     """Each part's group, from 0. There are more than `count` groups only if the phases ask for it."""
     number = len(parts.sizes)
     greedy = np.arange(number)
-    _agglomerate(Parts(*map(np.copy, parts[:-1]), parts.exponent), count, greedy)
+    _agglomerate(copy.deepcopy(parts), count, greedy)
     greedy = renumbered(greedy, greedy == np.arange(number))
     if not 1 < count < number <= _MOST_LABELS_TO_RESTART or parts.pairs.max() == np.inf:
         return greedy

@@ -15,19 +15,22 @@ _PLACES = 256
 
 
 def splits(features: Array, most: int) -> Iterator[Array]:
-    """Labellings into 2 to `most` labels. Each is k-means, from the last with the cut that lowers its scatter most."""
+    """Labellings into 2, 3, 4 and then ever a third more labels, up to `most`.
+
+    Each is k-means, from the last with the cuts that lower its scatter most.
+    """
     points = features.reshape(len(features), -1)
     points = np.ascontiguousarray(points - points.mean(axis=1, keepdims=True), float)
-    labels = np.zeros(points.shape[1])
-    for count in range(2, most + 1):
-        _cut(points, labels, count - 1)
+    labels, count = np.zeros(points.shape[1]), 1
+    while count < most:
+        _cut(points, labels, count, count := min(count + max(count // 3, 1), most))
         _lloyd(points, labels, count, _ROUNDS)
         yield labels.astype(np.int64).reshape(features.shape[1:])
 
 
 @kernel
-def _cut(points: Array, labels: Array, count: int) -> None:
-    """Of `count` labels, cut one across its longest axis. Its upper part becomes a new label."""
+def _cut(points: Array, labels: Array, count: int, wanted: int) -> None:
+    """Cut some of `count` labels across their longest axes. Their upper parts become new labels."""
     rows, length = points.shape
     axes, along = scratch(points, (count, rows)), scratch(points, (length,))
     sizes, sums, reaches = scratch(points, (count,)), scratch(points, (count, rows)), scratch(points, (count,))
@@ -51,15 +54,20 @@ def _cut(points: Array, labels: Array, count: int) -> None:
         along[i] = int((height / (reaches[j] + 1e-300) + 1) * _PLACES / 2)
         tallies[j, int(along[i]), 0] += 1
         tallies[j, int(along[i]), 1] += height
-    best, label, last = 0.0, -1, 0
+    gains, lasts, uppers = scratch(points, (count,)), scratch(points, (count,)), scratch(points, (count,))
     for j in range(count):
         below = mass = 0.0
         for place in range(_PLACES):
             below, mass = below + tallies[j, place, 0], mass + tallies[j, place, 1]
-            if 0 < below < sizes[j] and mass**2 * sizes[j] > best * below * (sizes[j] - below):
-                best, label, last = mass**2 * sizes[j] / (below * (sizes[j] - below)), j, place
+            if 0 < below < sizes[j] and mass**2 * sizes[j] > gains[j] * below * (sizes[j] - below):
+                gains[j], lasts[j] = mass**2 * sizes[j] / (below * (sizes[j] - below)), place
+    for j in range(count):
+        upper = count
+        for k in range(count):
+            upper += gains[k] > gains[j] or (gains[k] == gains[j] and k < j)
+        uppers[j] = upper if upper < wanted and gains[j] > 0 else j
     for i in range(length):
-        labels[i] = count if labels[i] == label and along[i] > last else labels[i]
+        labels[i] = uppers[int(labels[i])] if along[i] > lasts[int(labels[i])] else labels[i]
 
 
 @helper

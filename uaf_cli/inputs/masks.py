@@ -17,9 +17,9 @@ from uaf_cli.inputs.overlays import doubts_on_rows, laid_over, open_map
 
 
 def masked(image: Image, source: Any) -> Image:
-    """`source` is a file name, an array or None."""
+    """`source` is a file name or an array."""
     if not isinstance(source, str):
-        return image if source is None else replace(image, raster=image.raster.masked_by(in_memory(source)))
+        return replace(image, raster=image.raster.masked_by(in_memory(source)))
     with naming(source):
         if holds_shapes(Path(source)):
             from uaf_cli.inputs.shapes import mask_from

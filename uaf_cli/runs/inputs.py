@@ -16,7 +16,6 @@ from uaf_cli.files.sidecars import is_plain_folder, is_sidecar
 from uaf_cli.files.source import Source, is_same_file, natural_order
 from uaf_cli.runs import listing
 from uaf_cli.runs.listing import Candidate, made_from
-from uaf_cli.runs.marked import with_their_strokes
 from uaf_cli.settings.parts import FileOptions
 
 SHARED_STEM = "shared"
@@ -41,7 +40,10 @@ def find_sources(arguments: Sequence[str], output: Path, options: FileOptions) -
     if options.stack:
         groups = {name: _stacks(group, by_folder=bool(name) and Path(name).is_dir()) for name, group in groups.items()}
     sources = _with_own_stems(_each_once([candidate for group in groups.values() for candidate in group]))
-    sources = with_their_strokes(sources, options.strokes if sources else None, output)
+    if sources and options.strokes is not None:
+        from uaf_cli.runs.marked import with_their_strokes
+
+        sources = with_their_strokes(sources, options.strokes, output)
     _refuse_clashes(sources, output, options)
     for argument, left in passed.items():
         summary, advice = listing.passed_over(left)

@@ -15,10 +15,8 @@ from uaf_cli.runs.listing import made_from, stem_of
 _ADDITION = r"[\W_]+(strokes?|marks|scribbles?|labels|annotations?|roi(s|set)?)"
 
 
-def with_their_strokes(sources: Sequence[Source], name: str | None, output: Path) -> list[Source]:
+def with_their_strokes(sources: Sequence[Source], name: str, output: Path) -> list[Source]:
     """A file has its input's name, perhaps with an addition such as _strokes, and lies in the like subfolder."""
-    if name is None:
-        return list(sources)
     root = Path(name)
     files = list(_images_in(root)) if is_plain_folder(root) else [root]
     if any(source.path.resolve().parent == root.resolve() for source in sources):

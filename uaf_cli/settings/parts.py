@@ -1,6 +1,6 @@
 """The options, in parts by who reads them. A stage asks for the part that it needs, and `Settings` is all of them.
 
-None means: take it from the data.
+None means: take it from the data. Parts that are never made alone have no generated methods, which slow each start.
 """
 
 from collections.abc import Mapping, Sized
@@ -40,7 +40,7 @@ def option(default: Any, value_type: ValueType, group: str, text: str) -> Any:
     return field(default=default, metadata={"type": value_type, "group": group, "help": text})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class ValueOptions:
     """What a pixel's value is."""
 
@@ -61,7 +61,7 @@ class ValueOptions:
     given: frozenset[str] = field(default=frozenset(), compare=False)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class FeatureOptions(ValueOptions):
     """How values become features."""
 
@@ -147,7 +147,7 @@ class ReadOptions(ValueOptions):
         return cls(**own, given=frozenset(own))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class FileOptions(ReadOptions):
     """Which files a run reads besides its inputs, and how it goes through folders."""
 
@@ -168,7 +168,7 @@ class FileOptions(ReadOptions):
         return self.shared_dictionary or (self.strokes is not None and self.dictionary is None and len(inputs) > 1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class LearningOptions:
     """How many labels there are at first and in the end, the flow, and what follows it."""
 
@@ -211,7 +211,7 @@ class Ratings(NamedTuple):
         return Ratings(classes=any(self))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class OutputOptions:
     """What a result has besides its labels. None of them changes a label."""
 
@@ -234,7 +234,7 @@ class OutputOptions:
         return Ratings(self.probabilities, self.class_probabilities)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class CountOptions:
     """What the objects are. Sizes are diameters, in the unit of the pixel size or else in pixels."""
 

@@ -1,6 +1,5 @@
 """How the values of options are checked, whether they come from a flag, a file or Python."""
 
-import difflib
 import math
 import numbers
 import os
@@ -21,6 +20,8 @@ class ValueType(NamedTuple):
 
 def suggestion(word: object, known: Iterable[str]) -> str:
     names = list(known)
+    import difflib
+
     close = difflib.get_close_matches(str(word).lower(), names, n=1)
     return f"did you mean {close[0]}?" if close else f"choose from {', '.join(names)}"
 

@@ -1,7 +1,6 @@
 """What glyphs and legends are made of. A glyph lies in a cell from −0.39 to 0.39 on both axes, with y upwards."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,31 +11,27 @@ REACH = 0.34
 INK = "0.1"
 
 
-@dataclass(frozen=True)
-class Fill:
+class Fill(NamedTuple):
     """The whole cell in one colour."""
 
     color: Array
 
 
-@dataclass(frozen=True)
-class Line:
+class Line(NamedTuple):
     #: (count, 2)
     corners: Array
     color: Any = INK
     width: float = 1.0
 
 
-@dataclass(frozen=True)
-class Arrow:
+class Arrow(NamedTuple):
     """From the centre."""
 
     tip: Array
     color: Any = INK
 
 
-@dataclass(frozen=True)
-class Oval:
+class Oval(NamedTuple):
     """Around the centre; without a colour, a faint outline."""
 
     width: float
@@ -45,15 +40,13 @@ class Oval:
     color: Array | None = None
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """A matrix with entries from −1 to 1, as coloured squares."""
 
     entries: Array
 
 
-@dataclass(frozen=True)
-class Note:
+class Note(NamedTuple):
     """A few letters in the corner."""
 
     text: str
@@ -69,22 +62,19 @@ def profile(vector: Array, vectors: Array) -> Line:
     return Line(np.column_stack([np.linspace(-0.33, 0.33, len(vector)), 0.66 * heights]))
 
 
-@dataclass(frozen=True)
-class Wheel:
+class Wheel(NamedTuple):
     """The legend of `cyclic_colors` over this many degrees."""
 
     period: int
 
 
-@dataclass(frozen=True)
-class PoleFigures:
+class PoleFigures(NamedTuple):
     """The legend of inverse-pole-figure colours."""
 
     laue_classes: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class Channels:
+class Channels(NamedTuple):
     """What red, green and blue stand for."""
 
     names: tuple[str, ...]

@@ -80,8 +80,8 @@ def incoherence(manifold: Manifold, points: Points, valid: Array, noise: Noise) 
     if not valid.any():
         return 0.0
     views = _views(manifold, Field(points, valid), noise.landmarks)
-    steps = _squared_steps(views, valid)
-    signal = max(views[:, valid].var(axis=1).sum() - noise.variance, 0.2 * noise.variance)
+    steps, own = _squared_steps(views, valid), columns(views.reshape(len(views), -1), valid.ravel())
+    signal = max(own.var(axis=1).sum() - noise.variance, 0.2 * noise.variance)
     return (steps.mean() / 2 - noise.variance) / signal if len(steps) and signal > 0 else 0.0
 
 
