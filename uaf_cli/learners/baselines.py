@@ -55,7 +55,7 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
     learned.warnings, learned.covering_radius = found.warnings, found.covering_radius
     if sample.whole is not None:
         learned.labeled = [labeling.finish(sample.whole, found.labels, learned.dictionary, asked.ratings)]
-    may_improve = asked.staged or learned.dictionary.assignment.joins
+    may_improve = asked.staged or (given is None and asked.start != "kcenter") or learned.dictionary.assignment.joins
     return learned.may_differ_from(asked.recorded_by) if may_improve else learned
 
 

@@ -38,5 +38,7 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
     )
     if sample.whole is not None:
         learned.labeled = [labeling.finish(sample.whole, outcome.labels, learned.dictionary, asked.ratings)]
-    is_exact = (asked.keeps_prototypes or not asked.merge) and not learned.dictionary.assignment.joins
+    is_published_start = given is not None or asked.start == "kcenter"
+    is_exact = (asked.keeps_prototypes or not asked.merge) and is_published_start
+    is_exact = is_exact and not learned.dictionary.assignment.joins
     return learned if is_exact else learned.may_differ_from(asked.recorded_by)

@@ -51,17 +51,17 @@ def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
     # Where regions are joined afterwards, similar labels are what keeps neighbouring regions apart.
     if not asked.merge or (asked.dissolve and asked.labels is None):
         return start
-    first = Partition(sample, start)
-    if asked.alpha != 0:
+    first, moves = Partition(sample, start), asked.alpha != 0
+    if moves:
         first = Partition(sample, first.means(sample.weights))
     if first.count < (asked.labels or 0):
         # The neighbourhood leaves too few labels alive.
         first = Partition(replace(sample, radius=0), start)
     if not sample.kind.sums_window or sample.kind.is_patchwork:
-        return _settled(first.sample, _merged(first, asked.labels), _LAST_ROUNDS * (asked.alpha != 0))
+        return _settled(first.sample, _merged(first, asked.labels), _LAST_ROUNDS * moves)
     if asked.labels is not None and first.count > asked.labels + _SINGLE_MERGES:
         first = Partition(sample, first.merged(group(first.parts(_ENERGY), asked.labels + _SINGLE_MERGES)))
-    return merged_textures(first, asked.labels)
+    return merged_textures(first, asked.labels, moves)
 
 
 def _settled(sample: Sample, prototypes: Points, rounds: int) -> Points:

@@ -108,8 +108,9 @@ class Partition:
         members *= weights.ravel()
         return self.sample.manifold.mean_shift(self.sample.rough_points, self.prototypes, members)
 
-    def merged(self, groups: Array) -> Points:
-        """The mean of each group's prototypes, by their sizes."""
+    def merged(self, groups: Array, moves: bool = False) -> Points:
+        """The mean of each group's prototypes, by their sizes. If it `moves` them, first to their points' means."""
+        own = self.means(self.sample.weights) if moves else self.prototypes
         weights = statistics.members(groups, int(groups.max()) + 1) * self.sizes.astype(np.float32)
         heads = weights.argmax(axis=1)
         manifold, between = self.sample.manifold, self.between
@@ -119,4 +120,4 @@ class Partition:
                 between[heads]
                 <= SPECK_DIVERGENCES**2 * statistics.nearest_rivals(between[np.ix_(heads, heads)])[1][:, None]
             )
-        return manifold.mean_shift(manifold.roughly(self.prototypes), columns(self.prototypes, heads), weights)
+        return manifold.mean_shift(manifold.roughly(own), columns(own, heads), weights)

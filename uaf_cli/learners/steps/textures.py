@@ -14,7 +14,7 @@ _SEAM_WIDTH = 0.75
 _BAND_WIDTH = 0.4
 
 
-def merged_textures(partition: Partition, wanted: int | None) -> Points:
+def merged_textures(partition: Partition, wanted: int | None, moves: bool) -> Points:
     while partition.count > (wanted or 1):
         borders = shared_borders(partition.labels, partition.count)
         # Without -k, the thinner of two labels is no seam, for there is nothing on its other side.
@@ -26,7 +26,7 @@ def merged_textures(partition: Partition, wanted: int | None) -> Points:
             pair = divmod(int(apart.argmin()), partition.count)
         groups = np.arange(partition.count)
         groups[pair[0]] = pair[1]
-        prototypes = partition.merged(np.unique(groups, return_inverse=True)[1])
+        prototypes = partition.merged(np.unique(groups, return_inverse=True)[1], moves)
         if prototypes.shape[1] == wanted:
             return prototypes
         partition = Partition(partition.sample, prototypes)
