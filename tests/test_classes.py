@@ -75,6 +75,24 @@ def test_small_rare_grains_get_a_label_beside_the_pores(seed):
     assert ((labels == 3) & grains).sum() / ((labels == 3) | grains).sum() > 0.6
 
 
+@pytest.mark.parametrize("blur", [0, 0.7])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_clear_classes_in_small_regions_all_get_a_label(channels, blur):
+    rng = np.random.default_rng(0)
+    truth = gaussian_filter(rng.normal(size=(6, 240, 240)), 5, axes=(1, 2)).argmax(axis=0)
+    colors = np.linspace(0.1, 0.9, 6)[:, None] * [1, 0.8, 0.6][:channels]
+    image = gaussian_filter(colors[truth], blur, axes=(0, 1)) + rng.normal(0, 0.015, (240, 240, channels))
+    labels = label(image, axes="yxc").labels
+    assert labels.max() == 6
+    assert agreement(labels, truth + 1) > 0.85
+
+
+def test_bright_classes_stay_apart_on_a_wide_quiet_ground():
+    rng, truth = np.random.default_rng(0), np.zeros((200, 300), int)
+    truth[80:120, 30:270] = 1 + np.arange(240) // 40
+    assert agreement(label(10 + 30 * truth + rng.normal(0, 1, truth.shape), labels=7).labels, truth + 1) > 0.999
+
+
 @pytest.mark.parametrize("slope", [0, 0.3])
 def test_noise_and_shading_alone_are_one_label(slope):
     image = np.random.default_rng(0).normal(0.4, 0.02, (200, 300)) + slope * np.linspace(0, 1, 300)

@@ -257,6 +257,14 @@ def test_the_labels_of_noise_are_no_objects(options):
     assert not count(imaged(0 * SIX), **options).objects.any()
 
 
+def test_a_flat_image_has_no_second_label_and_so_no_objects():
+    assert not count(np.full((40, 50), 7, np.uint8), objects=2).objects.any()
+
+
+def test_grey_objects_and_their_ground_get_the_two_labels():
+    assert np.mean((count(imaged(SIX)).labels == 2) == (SIX > 0)) > 0.98
+
+
 def test_a_few_dark_objects_in_one_of_many_blocks(monkeypatch):
     monkeypatch.setitem(survey._SIDES, 2, (50, 80))
     truth = discs((30, 30, 10), (50, 55, 10), shape=(400, 480))

@@ -1,13 +1,19 @@
-"""The variants of EBSD files, against orix where it reads them."""
+"""The variants of EBSD files and their symmetries, against orix. It compiles slowly, so one file has its tests."""
 
+import importlib
 from pathlib import Path
 
 import h5py
+import numba
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from tests.support import agreement, record
 from tests.test_fields import COLUMNS, GRAINS, ROWS, ang_text, ctf_text, grain_rotations
+from uaf_cli.manifolds import quaternions
+from uaf_cli.manifolds.so3 import SO3
+from uaf_cli.settings.laue import LAUE_CLASSES
 
 ANGLES = grain_rotations().as_euler("ZXZ") % (2 * np.pi)
 #: 0 is not indexed.
@@ -24,6 +30,28 @@ def assert_read(uaf, name, symmetry, steps):
     labels = record(Path("uaf-out", run["outputs"]["prototypes"]))["labels"]
     assert sorted(entry["phase"] for entry in labels) == [1, 1, 1, 1, 2, 2]
     return run
+
+
+@pytest.fixture
+def orix(monkeypatch, tmp_path_factory):
+    """orix crashes if it loads one half of a Numba ufunc that another process cached. So each has its own cache."""
+    # Or the next compilation would read the environment again, and undo the setting.
+    numba.config.reload_config()
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path_factory.getbasetemp() / "orix"))
+    for package in ("io", "crystal_map", "quaternion.symmetry"):
+        importlib.import_module(f"orix.{package}")
+    return importlib.import_module("orix")
+
+
+@pytest.mark.parametrize("laue_class", LAUE_CLASSES)
+def test_misorientations_agree_with_orix(orix, laue_class):
+    names = ("C1", "C2y", "D2", "C4", "D4", "C3", "D3", "C6", "D6", "T", "O")
+    angles = Rotation.random(30, np.random.default_rng(0)).as_euler("ZXZ")
+    group = getattr(orix.quaternion.symmetry, names[LAUE_CLASSES.index(laue_class)])
+    theirs = orix.quaternion.Orientation.from_euler(angles, group)
+    points = np.vstack([quaternions.from_euler(angles.T), np.ones(30)])
+    ours = np.sqrt(SO3((laue_class,)).divergences(points, points[:, :1].copy())[0])
+    np.testing.assert_allclose(ours[1:], theirs[1:].angle_with(theirs[0]), atol=1e-6)
 
 
 @pytest.mark.parametrize(("group", "laue"), [("622", "6/mmm"), ("321", "-3m"), ("4/mmm", "4/mmm"), ("121", "2/m")])

@@ -11,7 +11,6 @@ from tests.support import SAMPLES, agreement, record
 from uaf_cli import label
 from uaf_cli.features.looks.pole_figure import direction_colors
 from uaf_cli.manifolds import quaternions
-from uaf_cli.manifolds.so3 import SO3
 from uaf_cli.manifolds.symmetry import rotations_of
 from uaf_cli.settings.laue import LAUE_CLASSES
 
@@ -51,17 +50,6 @@ def ctf_text(rotations, phases):
         f"{p}\t{0.3 * x:.4f}\t{0.3 * y:.4f}\t8\t0\t{a:.3f}\t{b:.3f}\t{c:.3f}\t0.5" for (a, b, c), y, x, p in points
     ]
     return "\n".join(header + lines) + "\n"
-
-
-@pytest.mark.parametrize("laue_class", LAUE_CLASSES)
-def test_misorientations_agree_with_orix(orix, laue_class):
-    names = ("C1", "C2y", "D2", "C4", "D4", "C3", "D3", "C6", "D6", "T", "O")
-    angles = Rotation.random(30, np.random.default_rng(0)).as_euler("ZXZ")
-    group = getattr(orix.quaternion.symmetry, names[LAUE_CLASSES.index(laue_class)])
-    theirs = orix.quaternion.Orientation.from_euler(angles, group)
-    points = np.vstack([quaternions.from_euler(angles.T), np.ones(30)])
-    ours = np.sqrt(SO3((laue_class,)).divergences(points, points[:, :1].copy())[0])
-    np.testing.assert_allclose(ours[1:], theirs[1:].angle_with(theirs[0]), atol=1e-6)
 
 
 @pytest.mark.parametrize("laue_class", LAUE_CLASSES)

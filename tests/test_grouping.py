@@ -4,9 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
+from skimage import measure
 
 from uaf_cli.clustering.grouping import Energy, group, parts_of
+from uaf_cli.clustering.scaling import coordinates, landmarks_among
 from uaf_cli.grid import ranks
+from uaf_cli.kernels.sets import connected_pieces
+from uaf_cli.manifolds.euclidean import Euclidean
 
 
 def halved_squares(values, others):
@@ -52,6 +56,23 @@ def test_no_group_spans_an_infinite_divergence():
     between = np.where(phases[:, None] == phases, halved_squares(means, means), np.inf)
     parts = parts_of(labels, np.ones(labels.shape), halved_squares(points, means), between, Energy(0.75, 1.0))
     np.testing.assert_array_equal(group(parts, 2), phases)
+
+
+def test_coordinates_from_divergences_keep_the_distances():
+    points, manifold = np.random.default_rng(0).normal(size=(3, 200)), Euclidean(3)
+    points[:, :150] = -9999
+    landmarks = landmarks_among(manifold, points, 8)
+    assert landmarks.min() > -10
+    places = coordinates(manifold.divergences(points, landmarks), manifold.divergences(landmarks, landmarks), 8)
+    np.testing.assert_allclose(*(halved_squares(own.T[150:], own.T[150:]) for own in (places, points)), atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(1, 30, 40), (6, 9, 11), (5, 1, 7), (4, 6, 1), (1, 1, 1)])
+def test_connected_pieces_are_scikit_image_s(shape):
+    labels = np.random.default_rng(0).integers(0, 3, shape)
+    ours, theirs = connected_pieces(labels, labels > 0) + 1, measure.label(labels, connectivity=1)
+    assert ours.max() == theirs.max() == np.count_nonzero(np.unique(ours * labels.size + theirs))
+    assert (np.diff(np.maximum.accumulate(ours.ravel())) <= 1).all()
 
 
 @pytest.mark.parametrize("count", [1, 2, 7, 500])

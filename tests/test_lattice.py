@@ -13,15 +13,18 @@ from tests.support import SAMPLES, record
 from uaf_cli.grid import lattice
 from uaf_cli.grid.raster import Raster
 from uaf_cli.labeling.tiling import _read_tile
+from uaf_cli.scoring import score
 
 MOSAIC = iio.imread(SAMPLES / "mosaic.png")[::2, ::2]
 # One label for each texture. A spare one would split a texture along a border that is nearly a tie.
-OPTIONS = {"manifold": "spd", "labels": 3, "window": 9, "seed": 1}
+OPTIONS = {"manifold": "spd", "labels": 3, "window": 9, "seed": 3}
 
 
 @pytest.fixture(scope="module")
 def dictionary():
-    return uaf_cli.label(MOSAIC, **OPTIONS).dictionary
+    result = uaf_cli.label(MOSAIC, **OPTIONS)
+    assert score(result.labels, [iio.imread(SAMPLES / "mosaic_truth.png")[::2, ::2]])["accuracy"] > 0.9
+    return result.dictionary
 
 
 def at_every_pixel(dictionary):

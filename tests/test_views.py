@@ -53,6 +53,13 @@ def test_quick_splits_find_a_rare_class():
     assert matched_iou(list(splits(points, 3))[-1] + 1, truth + 1) == 1
 
 
+def test_quick_splits_find_many_classes_and_no_more_than_there_are():
+    rng, truth = np.random.default_rng(0), np.arange(2000) % 20
+    points = rng.normal(size=(8, 20))[:, truth]
+    assert matched_iou(list(splits(points + rng.normal(0, 0.05, points.shape), 20))[-1] + 1, truth + 1) == 1
+    assert len(np.unique(list(splits(points, 40))[-1])) == 20
+
+
 @pytest.mark.parametrize("volume", [False, True])
 def test_the_curvatures_are_the_hessian_s_extreme_eigenvalues(volume):
     size = 3 if volume else 2

@@ -7,7 +7,6 @@ import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
 
 from uaf_cli.errors import InputError
@@ -102,7 +101,6 @@ def _own_name() -> str:
     return f"{_machine()}-{os.getpid()}"
 
 
-@cache
 def _machine() -> str:
     """Where a process id has one meaning: a host, and on it a container's namespace."""
     namespace = ""

@@ -19,11 +19,8 @@ LEARNERS: dict[str, Callable[[Data, Settings], bool]] = {
     "baselines": lambda data, asked: not asked.uses_flow,
     "published": lambda data, asked: not asked.staged,
     "supervised": lambda data, asked: asked.keeps_prototypes,
-    "halves": lambda data, asked: _counts_one_contrast(asked) and _is_plain_grey(data, asked),
     "default": lambda data, asked: True,
 }
-#: These let the data choose what to look at.
-_LOOKING = ("default", "halves", "strokes")
 #: The option that a look is a value of, where that is not `by`.
 _DECIDED_BY = {"flattened": "flatten", "smoothed": "neighborhood"}
 
@@ -69,7 +66,7 @@ def look_for(data: Data, asked: Settings) -> dict[str, Any]:
     Whoever states a colour space, rho, prototypes or another method means the values as they are.
     """
     is_stated = asked.raw or not (asked.color_space is asked.rho is data.prototypes is None)
-    if asked.manifold != "rgb" or is_stated or (learner := _learner_for(data, asked)) not in _LOOKING:
+    if asked.manifold != "rgb" or is_stated or (learner := _learner_for(data, asked)) not in ("default", "strokes"):
         return {}
     from uaf_cli.learners.choice import LOOKS, WEIGHTS, WEIGHTS_FOR_STROKES, ranked_looks
 
@@ -82,23 +79,14 @@ def look_for(data: Data, asked: Settings) -> dict[str, Any]:
     if "by" in left_open and asked.neighborhood is None and learner == "default":
         left_open.append("neighborhood")
     allowed = [name for name in LOOKS if _DECIDED_BY.get(name, "by") in left_open]
-    if learner != "strokes" and _counts_one_contrast(asked):
+    if learner == "default" and asked.counts_one_contrast:
         # Each object will get its own threshold, which does what the other looks would.
-        allowed = [name for name in allowed if name == "hue" and learner == "default"]
+        allowed = [name for name in allowed if name == "hue" and data.frames[0].value_shape != (1,)]
     weights, has_choice = WEIGHTS_FOR_STROKES if has_pool else WEIGHTS, allowed and asked.by in (None, "values")
     best = ranked_looks(data.frames, labels, allowed, weights)[0] if has_choice else "values"
     # The pool of features that strokes choose from holds the textures.
     options = LOOKS["values" if has_pool and best == "texture" else best]
     return {name: value for name, value in options.items() if name in left_open}
-
-
-def _counts_one_contrast(asked: Settings) -> bool:
-    return asked.counts and asked.labels == 2 and asked.objects in (None, ("bright",), ("dark",))
-
-
-def _is_plain_grey(data: Data, asked: Settings) -> bool:
-    is_plain = asked.manifold == "rgb" and asked.by in (None, "values") and not asked.raw and data.prototypes is None
-    return is_plain and all(frame.value_shape == (1,) for frame in data.frames)
 
 
 def needs_whole_map(asked: Settings) -> bool:

@@ -12,9 +12,9 @@ from uaf_cli.learners.steps.coupled import coupled_flow, short_flow_for, survivo
 from uaf_cli.learners.steps.finish import learned_from
 from uaf_cli.learners.steps.merge import merge
 from uaf_cli.learners.steps.partition import Partition, fitting_labels, overruled
-from uaf_cli.learners.steps.sample import SMALLEST_SAMPLE, Sample, smoothed_sample
+from uaf_cli.learners.steps.sample import SMALLEST_SAMPLE, Sample, smoothed_sample, thinned_sample
 from uaf_cli.learners.steps.scene import scene_of, without_spots
-from uaf_cli.learners.steps.start import USUAL_LABELS, initial_labels, pick_start
+from uaf_cli.learners.steps.start import initial_labels, pick_start
 from uaf_cli.progress import Progress
 from uaf_cli.settings import Settings
 
@@ -38,14 +38,21 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
 
 def _learned(data: Data, asked: Settings, progress: Progress) -> Learned:
     kind = kind_for(asked, data.frames, as_measured=asked.rho is not None)
-    given = data.points(kind)
-    count = initial_labels(kind, asked)
-    # Whoever merges from so few, as counting does, needs the labels only roughly right.
-    least = SMALLEST_SAMPLE // (3 if asked.merge and count < USUAL_LABELS else 1)
-    sample = smoothed_sample(data.frames, kind, asked.neighborhood, asked.labels, given, count, least)
-    if sample.few_values is not None:
-        flow = short_flow_for(sample, sample.few_values, asked, asked.method)
-        outcome = Outcome(sample.few_values, fitting_labels(sample, sample.divergences(sample.few_values)), "covered")
+    given, final = data.points(kind), None
+    count, least = initial_labels(kind, asked), SMALLEST_SAMPLE // (3 if asked.counts_one_contrast else 1)
+    if asked.counts_one_contrast and kind.has_free_border and kind.recipe.value_shape == (1,) and given is None:
+        # Of grey values, the labels then decide nothing, and k-means is enough.
+        sample, asked = (
+            thinned_sample(data.frames, kind, 1, 2, least),
+            replace(asked, neighborhood=asked.neighborhood or 3),
+        )
+        final, stopped = pick_start(sample, asked, None), "converged"
+    else:
+        sample = smoothed_sample(data.frames, kind, asked.neighborhood, asked.labels, given, count, least)
+        final, stopped = sample.few_values, "covered"
+    if final is not None:
+        flow = short_flow_for(sample, final, asked, asked.method)
+        outcome = Outcome(final, fitting_labels(sample, sample.divergences(final)), stopped)
     else:
         has_spare = asked.merge and sample.noise and sample.initial_labels >= (asked.labels or 1) + _UNUSUAL_LABELS
         start = pick_start(sample, asked, given, _UNUSUAL_LABELS if has_spare else 0)

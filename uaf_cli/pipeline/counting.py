@@ -61,7 +61,10 @@ def count_objects(
         counted = "bright" if sign > 0 else "dark"
     else:
         brightness = _brightness_of_labels(some, dictionary, labels)
-        if stated:
+        if len(dictionary) == 1 and words and all(word.isdecimal() and int(word) > 1 for word in words):
+            # A blank image has no second label, and so no objects.
+            rows = []
+        elif stated:
             rows = [int(np.nan_to_num(stated * brightness, nan=-np.inf).argmax())]
         else:
             rows = [_row_of(word, dictionary) for word in words] or [_most_like_objects(some, dictionary, labels)]
@@ -72,7 +75,7 @@ def count_objects(
             scene.foreground = partial(_among, labels, ids[:0] if is_grey and is_blank(scene) else ids, time)
             scene.forget()
         sign = -1 if (brightness[rows, None] < brightness).sum() > (brightness[rows, None] > brightness).sum() else 1
-        counted = f"label {','.join(map(str, ids))}"
+        counted = f"label {','.join(map(str, ids if rows else words))}"
     return census_of(scenes, sign, labels, asked, gauge, object_map), counted
 
 

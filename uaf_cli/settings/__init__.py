@@ -93,6 +93,11 @@ class Settings(Workers, OutputOptions, CountOptions, FileOptions, LearningOption
             return replace(self, counts=True, labels=self.labels if is_said else max([2, *numbers]))
         return replace(self, counts=True, labels=2, initial_labels=self.initial_labels or _START_FOR_COUNTING)
 
+    @property
+    def counts_one_contrast(self) -> bool:
+        """Whether each object will get its own threshold, so that the labels need only be roughly right."""
+        return self.counts and self.labels == 2 and self.objects in (None, ("bright",), ("dark",))
+
     def checked(self) -> "Settings":
         """Refuse combinations of options that contradict each other."""
         if self.init is not None and self.dictionary is not None:

@@ -32,8 +32,8 @@ _PATIENCE = 4
 #: A far partner knows nothing of a small region, so the score overprices its border by about this share. In full,
 #: the price would leave fine-grained phases two labels.
 _BORDER_REBATE = 0.25
-#: Each further label must raise the score by 2%. In many bands, finer and finer steps would each gain a little.
-_DISCOUNT = 0.98
+#: Each further label must raise the score by 3.5%. In many bands, finer and finer steps would each gain a little.
+_DISCOUNT = 0.965
 #: Labels that explain less than this share of their own entropy differ only by shading or noise.
 _LEAST_EXPLAINED = 0.3
 #: Values whose divergence from the others is this many times any among those are fill values or saturated.

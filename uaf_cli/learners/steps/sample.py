@@ -50,7 +50,7 @@ _WIDE_WINDOW_NEIGHBORHOODS, _WIDE_WINDOW = 8, 128
 #: If more than this share of the signal is new from one point of the sample to the next, neighbours do not help.
 _INCOHERENT = 0.4
 #: But with more noise than this, over the signal, nothing else does.
-_NOISE_OF_TELLING_POINTS = 1.0
+_NOISE_OF_TELLING_POINTS = 0.4
 #: What learning holds for each feature and label.
 _BYTES_PER_PAIR = 48
 #: At the least radius. Three dozen cubes meet every class that is not rare, and close-ups find the others.
