@@ -82,7 +82,7 @@ def test_clear_classes_in_small_regions_all_get_a_label(channels, blur):
     truth = gaussian_filter(rng.normal(size=(6, 240, 240)), 5, axes=(1, 2)).argmax(axis=0)
     colors = np.linspace(0.1, 0.9, 6)[:, None] * [1, 0.8, 0.6][:channels]
     image = gaussian_filter(colors[truth], blur, axes=(0, 1)) + rng.normal(0, 0.015, (240, 240, channels))
-    labels = label(image, axes="yxc").labels
+    labels = label(image, axes="yxc", flatten=False).labels
     assert labels.max() == 6
     assert agreement(labels, truth + 1) > 0.85
 

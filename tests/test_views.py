@@ -257,6 +257,14 @@ def test_grey_images_are_never_labelled_by_hue(uaf):
     uaf.refuses("label in/grey.png --dictionary uaf-out/colour.prototypes.json", saying="it is grey")
 
 
+@pytest.mark.parametrize("tint", [(0.05, 1, 0.1), (1, 0.8, 0.6)])
+def test_a_tinted_image_is_not_labelled_by_hue(tint):
+    rng = np.random.default_rng(0)
+    levels = 0.1 + 0.25 * gaussian_filter(rng.normal(size=(4, 240, 240)), 5, axes=(1, 2)).argmax(axis=0)
+    result = label(gaussian_filter(levels, 0.7)[..., None] * tint + rng.normal(0, 0.015, (240, 240, 3)))
+    assert (result.settings.by, len(result.dictionary)) == ("values", 4)
+
+
 def test_a_view_that_does_not_apply_is_refused():
     with pytest.raises(InputError, match="two or more channels"):
         label(MOSAIC[0], by="hue")

@@ -45,6 +45,8 @@ _LEAST_CHANGE = 0.004
 _LEAST_SHIFT = 0.5
 #: Textures with less coherence form no regions. They would win wherever the values show their classes badly.
 _LEAST_TEXTURE = 0.05
+#: In a tinted image, the brightness explains half of the hues' variance or more, and in a coloured one next to none.
+_BEYOND_TINT = 0.75
 
 
 class Rating(NamedTuple):
@@ -111,8 +113,13 @@ class Glance:
         return None if is_volume else self._best(self._rooted(self._at_pairs(self._blurred(self._planes, 2, 3))))
 
     def _as_hue(self) -> tuple[Score, Array] | None:
-        has_hues = self._is_light and not self._has_grey_frames and (self._light != self._light[0]).any()
-        return self._best(hues(self._light)) if has_hues else None
+        """Not for a grey or tinted image, whose hues differ only in that dark pixels tend to grey."""
+        if not self._is_light or self._has_grey_frames or (self._light == self._light[0]).all():
+            return None
+        own, tint = hues(self._light), self._light.mean(axis=(1, 2), keepdims=True)
+        beyond_tint = own - hues(tint / tint.mean() * self._light.mean(axis=0))
+        is_tinted = beyond_tint.var(axis=(1, 2)).sum() < _BEYOND_TINT * own.var(axis=(1, 2)).sum()
+        return None if is_tinted else self._best(own)
 
     def _as_lines(self) -> tuple[Score, Array]:
         """Judged on the signed curvature. Its one side alone would look like two classes even in noise."""

@@ -29,8 +29,6 @@ LARGEST_SAMPLE = 100_000
 _FEATURES_PER_SIDE = 24
 #: Features for each starting label, so that its mean is steady.
 _FEATURES_PER_LABEL = 300
-#: The time grows with features times labels, so many labels get no more than this.
-_MOST_FOR_LABELS = 64_000
 #: On the sample, a neighbourhood's radius spans at most this many pixels, or thin regions would drop out of it.
 _MOST_SPAN = 12
 #: Windowed features are thinned to no fewer than this, which still shows each texture.
@@ -202,9 +200,7 @@ def _thinning(
     def side_for(radius: int) -> int:
         return max(_WINDOW_NEIGHBORHOODS * (2 * radius + 1), _LEAST_WINDOW) // (dimensions - 1)
 
-    for_size = _FEATURES_PER_SIDE * math.sqrt(pixels)
-    for_labels = min(_FEATURES_PER_LABEL * labels, _MOST_FOR_LABELS)
-    budget = min(max(least, for_size, for_labels), LARGEST_SAMPLE)
+    budget = min(max(least, _FEATURES_PER_SIDE * math.sqrt(pixels), _FEATURES_PER_LABEL * labels), LARGEST_SAMPLE)
     if kind.sums_window and kind.is_patchwork:
         budget *= _MORE_PATCHWORK
         step = max(1, min(step_for(budget), radius or WIDEST_STEP))
