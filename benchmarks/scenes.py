@@ -6,6 +6,7 @@ import imageio.v3 as iio
 import numpy as np
 from scipy.io import loadmat
 from scipy.ndimage import gaussian_filter
+from scipy.spatial.distance import pdist
 
 from uaf_cli.figures.scenes import noisy_cells, voronoi_classes
 
@@ -35,6 +36,26 @@ def many_textures(data, seed):
 def noisy(seed, noise):
     scene = noisy_cells(192, noise, seed)
     return scene.samples, scene.truth
+
+
+def phases(seed):
+    """Two to seven flat classes, grey or coloured, in regions of any size and share, with any blur and noise."""
+    rng = np.random.default_rng(seed)
+    count, channels, side = rng.integers(2, 8), rng.choice([1, 3]), rng.choice([128, 200, 300])
+    ground, grain = rng.choice([0.3, 0.6, 0.85, 0.95]), rng.choice([3, 6, 12])
+    fields = gaussian_filter(rng.normal(size=(count - 1, side, side)), grain, axes=(1, 2))
+    fields = fields / fields.std(axis=(1, 2), keepdims=True) + rng.normal(0, 0.25, (count - 1, 1, 1))
+    truth = np.where(fields.max(axis=0) > np.quantile(fields.max(axis=0), ground), 2 + fields.argmax(axis=0), 1)
+    if channels == 1:
+        colors = rng.permutation(np.cumsum(rng.uniform(0.6, 1.6, count)))[:, None]
+        colors /= colors.max()
+    else:
+        colors = rng.uniform(0.05, 1, (count, 3))
+    image = gaussian_filter(colors[truth - 1], rng.choice([0.01, 0.7, 1.2]), axes=(0, 1))
+    image += pdist(colors).min() * rng.choice([0.02, 0.1, 0.3, 0.6]) * rng.normal(size=image.shape)
+    if seed % 5 == 0:
+        image[tuple(rng.integers(0, side, (2, 12)))] = rng.choice([8, 50, 1e4])
+    return image[..., 0] if channels == 1 else image, truth
 
 
 def cube(seed, size=256, bands=200, classes=8):

@@ -25,8 +25,8 @@ _ENERGY = Energy(exponent=0.75, price=1.0)
 _FOR_RARE = Energy(exponent=1.0, price=0.0, size_power=0.5)
 #: Among more labels of single pixels than this, a second proposal and settling change no score.
 _FEW = 6
-#: A few settle for this many rounds.
-_LAST_ROUNDS = 3
+#: A few settle for this many rounds. Tissues that blend need them all.
+_LAST_ROUNDS = 6
 #: The search for the number of labels ends after this many that were no better.
 _PATIENCE = 4
 #: A far partner knows nothing of a small region, so the score overprices its border by about this share. In full,
