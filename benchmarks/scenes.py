@@ -38,7 +38,7 @@ def noisy(seed, noise):
     return scene.samples, scene.truth
 
 
-def phases(seed):
+def flat_classes(seed):
     """Two to seven flat classes, grey or coloured, in regions of any size and share, with any blur and noise."""
     rng = np.random.default_rng(seed)
     count, channels, side = rng.integers(2, 8), rng.choice([1, 3]), rng.choice([128, 200, 300])

@@ -42,10 +42,8 @@ def _learned(data: Data, asked: Settings, progress: Progress) -> Learned:
     count, least = initial_labels(kind, asked), SMALLEST_SAMPLE // (3 if asked.counts_one_contrast else 1)
     if asked.counts_one_contrast and kind.has_free_border and kind.recipe.value_shape == (1,) and given is None:
         # Of grey values, the labels then decide nothing, and k-means is enough.
-        sample, asked = (
-            thinned_sample(data.frames, kind, 1, 2, least),
-            replace(asked, neighborhood=asked.neighborhood or 3),
-        )
+        sample = thinned_sample(data.frames, kind, 1, 2, least)
+        asked = replace(asked, neighborhood=asked.neighborhood or 3)
         final, stopped = pick_start(sample, asked, None), "converged"
     else:
         sample = smoothed_sample(data.frames, kind, asked.neighborhood, asked.labels, given, count, least)

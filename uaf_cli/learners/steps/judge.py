@@ -48,10 +48,8 @@ class Judge:
         first, weights = self._first, (self._first.sample.weights * self._first.sample.valid).ravel()
         centres = coordinates(first.between, first.between, _DIRECTIONS)
         start, end = (np.average(centres, 1, first.sizes * (halves == half)) for half in (0, 1))
-        if (
-            not (squared := (end - start) @ (end - start)) / 2
-            > _BINS**2 * self._rounding + _LEAST_VARIANCES * self._chance
-        ):
+        squared = (end - start) @ (end - start)
+        if squared / 2 <= _BINS**2 * self._rounding + _LEAST_VARIANCES * self._chance:
             return np.zeros(first.count, int)
         way = (end - start) * _BINS / squared
         bins, own = (way @ places - way @ start + _BINS for places in (self._places, centres))

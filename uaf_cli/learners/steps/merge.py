@@ -68,8 +68,9 @@ def _settled(sample: Sample, prototypes: Points, rounds: int) -> Points:
     """The border of a few groups lies between two starting labels, and may have far to go."""
     count = prototypes.shape[1]
     for _ in range(rounds if count <= _FEW and sample.noise else 0):
-        if (partition := Partition(sample, prototypes)).count == count:
-            prototypes = partition.means(partition.trusted_weights())
+        if (partition := Partition(sample, prototypes)).count < count:
+            break
+        prototypes = partition.means(partition.trusted_weights())
     return prototypes
 
 
@@ -119,7 +120,7 @@ def _best_groups(first: Partition, count: int) -> Array:
     proposed = [group(first.parts(usual), count)]
     if (count > _FEW and first.sample.noise) or count >= first.count or first.sample.kind.has_phases:
         return proposed[0]
-    proposed.append(group(first.parts(_FOR_RARE), count))
+    proposed.append(group(first.parts(replace(usual, size_power=_FOR_RARE.size_power)), count))
     if len(np.unique(proposed[0] * first.count + proposed[1])) == proposed[0].max() + 1:
         return proposed[0]
     judge = Judge(first)

@@ -61,10 +61,7 @@ def measure_noise(kind: DataKind, rasters: Sequence[Raster]) -> Noise:
         replace(each, valid=each.valid & ~far) for each, far in zip((spread, adjacent), extremes, strict=True)
     )
     points = columns(spread.points, spread.valid.ravel())
-    landmarks, rounding = (
-        landmarks_among(kind.manifold, points[:, :: points.shape[1] // 500 | 1], _LANDMARKS),
-        kind.rounding(points),
-    )
+    landmarks = landmarks_among(kind.manifold, points[:, :: points.shape[1] // 500 | 1], _LANDMARKS)
     views = _views(kind.manifold, adjacent, landmarks)
     variance = _trimmed_mean(_squared_steps(views, adjacent.valid), _FLAT_SHARE) / _STEPS_PER_VARIANCE
     loneliness = _least_squared_steps(views, adjacent.valid)
@@ -72,7 +69,7 @@ def measure_noise(kind: DataKind, rasters: Sequence[Raster]) -> Noise:
     views = _views(kind.manifold, spread, landmarks)[:, spread.valid]
     total = _trimmed_mean(_squared_lengths(views - median(views[:, ::8])[:, None]), _ORDINARY_SHARE)
     over_signal = variance and variance / max(total - variance, _LEAST_SIGNAL * variance)
-    return Noise(variance, over_signal, rounding, adjacent, landmarks)
+    return Noise(variance, over_signal, kind.rounding(points), adjacent, landmarks)
 
 
 def incoherence(manifold: Manifold, points: Points, valid: Array, noise: Noise) -> float:
