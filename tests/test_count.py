@@ -261,6 +261,18 @@ def test_a_flat_image_has_no_second_label_and_so_no_objects():
     assert not count(np.full((40, 50), 7, np.uint8), objects=2).objects.any()
 
 
+def test_a_given_dictionary_of_one_label_has_no_other_to_count():
+    flat = np.full((40, 50), 7, np.uint8)
+    with pytest.raises(InputError, match="no label 7"):
+        count(flat, objects=7, dictionary=count(flat).dictionary)
+
+
+@pytest.mark.parametrize("option", [{"alpha": 0.1}, {"initial_labels": 5}])
+def test_options_of_the_flow_are_heard_for_grey_objects(option):
+    assert count(imaged(SIX)).stopped == "converged"
+    assert count(imaged(SIX), **option).stopped == "duration"
+
+
 def test_grey_objects_and_their_ground_get_the_two_labels():
     assert np.mean((count(imaged(SIX)).labels == 2) == (SIX > 0)) > 0.98
 

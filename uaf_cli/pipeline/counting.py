@@ -60,8 +60,8 @@ def count_objects(
                 scenes, sign = rivals, own
         counted = "bright" if sign > 0 else "dark"
     else:
-        brightness = _brightness_of_labels(some, dictionary, labels)
-        if len(dictionary) == 1 and words and all(word.isdecimal() and int(word) > 1 for word in words):
+        brightness, sought = _brightness_of_labels(some, dictionary, labels), asked.labels or 0
+        if len(dictionary) == 1 and words and all(word.isdecimal() and 1 < int(word) <= sought for word in words):
             # A blank image has no second label, and so no objects.
             rows = []
         elif stated:

@@ -235,7 +235,7 @@ class OutputOptions:
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class CountOptions:
+class CountOptions(LearningOptions):
     """What the objects are. Sizes are diameters, in the unit of the pixel size or else in pixels."""
 
     objects: tuple[str, ...] | None = option(
