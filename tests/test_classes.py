@@ -125,6 +125,19 @@ def test_more_things_than_the_usual_start_has_labels():
     assert agreement(result.labels, truth + 1) > 0.999
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("noise", ["speckle", "single looks", "spikes"])
+def test_a_long_tail_of_the_noise_takes_no_label(noise, seed):
+    rng, count = np.random.default_rng(seed), 4 if noise == "speckle" else 2
+    truth = voronoi_classes(rng, 256, 7, count)
+    image = {
+        "speckle": 2.0**truth * rng.gamma(4, 0.25, truth.shape),
+        "single looks": 3.0**truth * rng.exponential(size=truth.shape),
+        "spikes": 20 + truth + 0.25 * rng.standard_t(2, truth.shape),
+    }[noise]
+    assert agreement(label(image, labels=count).labels, truth) > 0.95
+
+
 def test_radar_speckle_hides_no_class():
     counts, scores = [], []
     for rng in map(np.random.default_rng, range(7)):

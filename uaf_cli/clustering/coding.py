@@ -17,18 +17,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uaf_cli.clustering.budgets import FEW_POINTS
 from uaf_cli.clustering.statistics import members
 from uaf_cli.grid.arrays import Array
 from uaf_cli.kernels.sets import connected_pieces
 
-#: With this many pairs, a score is right to about that many nats.
-_PAIRS, UNCERTAINTY = 4000, 0.02
+#: In nats, of a score from so few pairs.
+UNCERTAINTY = 1 / math.sqrt(FEW_POINTS)
+#: In pixels: beyond the blur of an edge and most of what a texture's window sees, and near enough for the same light.
+PARTNER_DISTANCE = 28
 #: No class counts as tighter than this share of the image's covariance, so fine steps within one gain little.
-_LEAST_SPREAD = 0.01
+_LEAST_SPREAD = 0.015
 #: The same for the variance over all directions. Fainter directions hold the artefacts of compression.
 _LEAST_VARIANCE = 1e-3
-#: The share of the labels' common covariance in each one's own, which few points show badly.
-_COMMON_SHARE = 0.1
 #: Nats for each e-fold of the number of labels. With 0.25, satellite scenes and textures get too many.
 _LABEL_PRICE = 0.35
 
@@ -59,7 +60,7 @@ def _partners_on_grid(shape: tuple[int, ...], distance: float) -> Array:
 
 
 def _partners(valid: Array, distance: float) -> Array:
-    rng, grid, half = np.random.default_rng(0), np.array(valid.shape)[:, None], _PAIRS // 2
+    rng, grid, half = np.random.default_rng(0), np.array(valid.shape)[:, None], FEW_POINTS // 2
     inside = np.flatnonzero(valid | valid[..., ::-1])
     starts = np.unravel_index(
         inside[((np.arange(half) + rng.random(half)) * (len(inside) / half)).astype(int)], valid.shape
@@ -76,7 +77,7 @@ def _partners(valid: Array, distance: float) -> Array:
     if exists.mean() > 0.05:
         return np.array([first, second])[:, exists]
     # Among a few scattered pixels, any other one has to serve.
-    return rng.choice(np.flatnonzero(valid), (2, _PAIRS))
+    return rng.choice(np.flatnonzero(valid), (2, FEW_POINTS))
 
 
 def score(features: Array, labels: Array, resolution: float = 0.0, own_spreads: bool = True) -> Score:
@@ -100,10 +101,11 @@ def score(features: Array, labels: Array, resolution: float = 0.0, own_spreads: 
     before, after = unexplained(slice(rows + count, 2 * rows + count)), unexplained(slice(rows, len(table)))
     together = products[rows : rows + count, -count:] + 1e-12
     shares = together.sum(axis=0)
-    each = np.repeat([after @ after.T / size], count, axis=0)
     if own_spreads:
         sums = (own @ (after[:, None] * after).reshape(-1, size).T).reshape(count, rows, rows)
-        each = _COMMON_SHARE * each + (1 - _COMMON_SHARE) * sums / (size * shares[:, None, None])
+        each = sums / (size * shares[:, None, None])
+    else:
+        each = np.repeat([after @ after.T / size], count, axis=0)
     explained = (
         np.linalg.slogdet(before @ before.T / size + floor)[1] - shares @ np.linalg.slogdet(each + floor)[1]
     ) / 2

@@ -15,13 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uaf_cli.clustering.budgets import RESTARTS
 from uaf_cli.clustering.statistics import renumbered, shared_borders
 from uaf_cli.grid.arrays import Array
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import scratch
-
-#: Besides the greedy grouping, the search descends from this many others, if the labels are few enough.
-_RESTARTS, _MOST_LABELS_TO_RESTART = 24, 64
 
 
 @dataclass(frozen=True)
@@ -69,10 +67,11 @@ def group(parts: Parts, count: int) -> Array:
     greedy = np.arange(number)
     _agglomerate(copy.deepcopy(parts), count, greedy)
     greedy = renumbered(greedy, greedy == np.arange(number))
-    if not 1 < count < number <= _MOST_LABELS_TO_RESTART or parts.pairs.max() == np.inf:
+    # Among many labels, so few restarts would find nothing better.
+    if not 1 < count < number <= 2 * RESTARTS or parts.pairs.max() == np.inf:
         return greedy
     # The restarts are a search and no choice, so the same ones serve every seed.
-    waits = np.random.default_rng(0).exponential(size=(_RESTARTS, number)) / parts.sizes
+    waits = np.random.default_rng(0).exponential(size=(RESTARTS, number)) / parts.sizes
     # The first to arrive are a draw by size, without replacement.
     centres = np.argsort(waits, axis=1)[:, :count]
     groupings = np.vstack([greedy, (parts.pairs / parts.sizes[:, None] - np.eye(number))[centres].argmin(axis=1)])

@@ -2,20 +2,14 @@
 
 import numpy as np
 
+from uaf_cli.clustering.budgets import FEW_POINTS, LANDMARKS
 from uaf_cli.clustering.scaling import coordinates, landmarks_among
 from uaf_cli.clustering.splitting import splits
-from uaf_cli.clustering.statistics import members, typical
+from uaf_cli.clustering.statistics import FAR, members, typical
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.grid.ranks import median
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.manifolds.base import Manifold
-
-#: So many windows are split.
-_WINDOWS = 2000
-#: Beyond this many typical distances, they count by their logarithm, so that outliers cannot buy many seeds.
-_FAR = 20.0
-#: So many give coordinates that tell a dozen textures apart.
-_LANDMARKS = 16
 
 
 def spread_seeds(
@@ -23,13 +17,16 @@ def spread_seeds(
 ) -> Points:
     """There are fewer than `count` if the windows do not differ."""
     inside = np.flatnonzero(window.valid)
-    stride = len(inside) / _WINDOWS
-    some = inside if stride <= 1 else inside[((np.arange(_WINDOWS) + rng.random(_WINDOWS)) * stride).astype(int)]
-    landmarks = landmarks_among(manifold, columns(points, some), _LANDMARKS)
+    few = FEW_POINTS // 2
+    some = (
+        inside[((np.arange(few) + rng.random(few)) * (len(inside) / few)).astype(int)] if len(inside) > few else inside
+    )
+    landmarks = landmarks_among(manifold, columns(points, some), LANDMARKS)
     between = manifold.divergences(landmarks, landmarks)
     places = coordinates(manifold.divergences(rough_points, landmarks), between, len(between))
     places -= median(places[:, some])[:, None]
-    places /= _FAR * typical(np.abs(places[-1, some]))
+    # Far ones count by their logarithm, so that outliers cannot buy many seeds.
+    places /= FAR * typical(np.abs(places[-1, some]))
     planes = np.arcsinh(places).astype(np.float32).reshape(-1, *window.valid.shape) * window.valid
     means = columns(window.mean(planes).reshape(len(planes), -1), some)
     labels = [np.zeros(len(some), int), *splits(means, count)][-1]

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from uaf_cli.clustering.budgets import ROUNDS
 from uaf_cli.grid.arrays import Array
 from uaf_cli.kernels.jit import helper, kernel
 from uaf_cli.kernels.lanes import WIDTH, fetch, full, if_less, minimum, put, scratch
 
-#: Lloyd's iteration after a cut starts near its end.
-_ROUNDS = 3
 #: A cut is sought among so many places.
 _PLACES = 256
 
@@ -23,8 +22,9 @@ def splits(features: Array, most: int) -> Iterator[Array]:
     points = np.ascontiguousarray(points - points.mean(axis=1, keepdims=True), float)
     labels, count = np.zeros(points.shape[1]), 1
     while count < most:
-        _cut(points, labels, count, count := min(count + max(count // 3, 1), most))
-        _lloyd(points, labels, count, _ROUNDS)
+        before, count = count, min(count + max(count // 3, 1), most)
+        _cut(points, labels, before, count)
+        _lloyd(points, labels, count, ROUNDS)
         yield labels.astype(np.int64).reshape(features.shape[1:])
 
 

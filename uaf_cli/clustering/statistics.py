@@ -7,6 +7,9 @@ from uaf_cli.grid.ranks import distinct, median
 from uaf_cli.kernels.jit import kernel
 from uaf_cli.kernels.threads import filling, summed_in_pieces
 
+#: What lies this many times as far as the usual, in divergence, is no work of chance: for noise, over five deviations.
+#: Its square, as far again, is another kind of value, such as a fill value.
+FAR = 15.0
 #: Neighbours mostly have one label, and would wait for each other on a single tally.
 _TALLIES = 4
 

@@ -63,6 +63,8 @@ class Radar(DataKind):
     has_power = True
     is_patchwork = True
     initial_labels = 24
+    #: A class may lie in one parcel.
+    sample_share = 2.5
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)

@@ -10,10 +10,11 @@ from uaf_cli.features import kind_for
 from uaf_cli.flow.solvers import Outcome
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.learners.base import Data, Learned
+from uaf_cli.learners.dense import dense_sample
 from uaf_cli.learners.steps.coupled import flow_for, short_flow_for
 from uaf_cli.learners.steps.finish import learned_from
 from uaf_cli.learners.steps.partition import fitting_labels
-from uaf_cli.learners.steps.sample import Sample, dense_sample, thinned_sample
+from uaf_cli.learners.steps.sample import Sample, thinned_sample
 from uaf_cli.learners.steps.start import USUAL_LABELS, pick_start
 from uaf_cli.progress import Progress
 from uaf_cli.settings import Settings

@@ -111,13 +111,17 @@ def ranked_looks(
         return ["values"]
     ratings = ratings_of(glance, allowed)
     merits = {look: sum(map(operator.mul, weights, terms_of(look, ratings, labels))) for look in ratings}
+    for view in ratings.keys() & {"hue", "lines"}:
+        # Where no look explains anything, as with a few dots in noise, chance would pick one.
+        if max(ratings[view].pooled, ratings[view].own) <= 0:
+            merits[view] = min(merits[view], merits["values"] - 1)
     if (
         first.is_volume
         and "flattened" in ratings
         and ratings["flattened"].own > ratings["values"].own - 2 * UNCERTAINTY
     ):
         # The glance offers it only for a clear bias field, whose regions would else speak for the values.
-        merits["values"] = min(merits["values"], merits["flattened"] - 1)
+        merits["flattened"] = max(merits["flattened"], merits["values"] + 1)
     if max(merits, key=merits.__getitem__, default=None) == "smoothed" and _is_noisy(frames):
         merits["values"] = merits["smoothed"] + 1
     ranked = sorted(merits, key=lambda look: -merits[look]) or ["values"]

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from uaf_cli.features import kind_for
+from uaf_cli.clustering.budgets import SMALLEST_SAMPLE
+from uaf_cli.features import DataKind, kind_for
 from uaf_cli.flow.solvers import Flow, Outcome
 from uaf_cli.grid.arrays import Points
 from uaf_cli.learners.base import Data, Learned
@@ -12,7 +13,7 @@ from uaf_cli.learners.steps.coupled import coupled_flow, short_flow_for, survivo
 from uaf_cli.learners.steps.finish import learned_from
 from uaf_cli.learners.steps.merge import merge
 from uaf_cli.learners.steps.partition import Partition, fitting_labels, overruled
-from uaf_cli.learners.steps.sample import SMALLEST_SAMPLE, Sample, smoothed_sample, thinned_sample
+from uaf_cli.learners.steps.sample import Sample, smoothed_sample, thinned_sample
 from uaf_cli.learners.steps.scene import scene_of, without_spots
 from uaf_cli.learners.steps.start import initial_labels, pick_start
 from uaf_cli.progress import Progress
@@ -38,13 +39,13 @@ def learn(data: Data, asked: Settings, progress: Progress) -> Learned:
 
 def _learned(data: Data, asked: Settings, progress: Progress) -> Learned:
     kind = kind_for(asked, data.frames, as_measured=asked.rho is not None)
-    given, final = data.points(kind), None
-    count, least = initial_labels(kind, asked), SMALLEST_SAMPLE // (3 if asked.counts_one_contrast else 1)
-    if asked.counts_one_contrast and kind.has_free_border and kind.recipe.value_shape == (1,) and given is None:
-        # Of grey values, the labels then decide nothing, and k-means is enough.
+    given, count = data.points(kind), initial_labels(kind, asked)
+    least = SMALLEST_SAMPLE // (3 if asked.counts_one_contrast else 1)
+    if given is None and _needs_only_a_threshold(kind, asked):
         sample = thinned_sample(data.frames, kind, 1, 2, least)
         asked = replace(asked, neighborhood=asked.neighborhood or 3)
-        final, stopped = pick_start(sample, asked, None), "converged"
+        final: Points | None = pick_start(sample, asked, None)
+        stopped = "converged"
     else:
         sample = smoothed_sample(data.frames, kind, asked.neighborhood, asked.labels, given, count, least)
         final, stopped = sample.few_values, "covered"
@@ -69,6 +70,12 @@ def _learned(data: Data, asked: Settings, progress: Progress) -> Learned:
         penalties = border_penalties(data.frames, kind, outcome.prototypes, sample.noise.variance)
     learned = learned_from(data.frames, sample, outcome, flow, asked, penalties=penalties, **settled)
     return learned.may_differ_from(asked.recorded_by)
+
+
+def _needs_only_a_threshold(kind: DataKind, asked: Settings) -> bool:
+    """The labels of grey objects decide nothing in a count, so k-means is enough, unless the flow is asked for."""
+    asks_for_flow = asked.initial_labels != 2 and not asked.given.isdisjoint({"alpha", "initial_labels"})
+    return asked.counts_one_contrast and kind.has_free_border and kind.recipe.value_shape == (1,) and not asks_for_flow
 
 
 def _has_free_border(sample: Sample, outcome: Outcome, asked: Settings) -> bool:

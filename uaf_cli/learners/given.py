@@ -14,9 +14,9 @@ from uaf_cli.features.base import RECIPE_OPTIONS
 from uaf_cli.flow.solvers import Flow
 from uaf_cli.grid.raster import Raster
 from uaf_cli.learners.base import Data, Learned
+from uaf_cli.learners.dense import dense_sample
 from uaf_cli.learners.steps.coupled import coupled_flow
 from uaf_cli.learners.steps.finish import with_edge_scale
-from uaf_cli.learners.steps.sample import dense_sample
 from uaf_cli.progress import Progress
 from uaf_cli.settings import Settings
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from uaf_cli.clustering.coding import Score, partners_in, price_of, score
+from uaf_cli.clustering.budgets import DENSE_PIXELS
+from uaf_cli.clustering.coding import PARTNER_DISTANCE, Score, partners_in, price_of, score
 from uaf_cli.clustering.splitting import improve, splits
 from uaf_cli.features import DataKind, Recipe, kind_of
 from uaf_cli.features.color import KNEE, is_light
@@ -24,14 +25,10 @@ from uaf_cli.kernels.threads import each
 from uaf_cli.learners.steps.scene import scene_of
 from uaf_cli.learners.steps.windows import gather_windows
 
-#: Larger images are thinned out to about this many pixels.
-_PIXELS = 2**19
 #: Samples are clipped at this many times the bright level, so that no hot pixel or fill value decides.
 _BRIGHTEST = 3
 #: Wider steps would read a huge file all over, so it is seen in windows.
 _WIDEST_STEP = 8
-#: In pixels: beyond most of what a texture's window sees.
-_PARTNER_DISTANCE = 28
 #: More labels than this tell no more about a view.
 MOST_LABELS = 4
 #: A texture's strength is averaged twice over a box of this radius, which holds a few of its grains.
@@ -63,13 +60,13 @@ class Rating(NamedTuple):
 class Glance:
     def __init__(self, frames: Sequence[Raster], labels: int | None) -> None:
         first, plain = frames[0], kind_of(Recipe("rgb", max(frame.value_shape for frame in frames)))
-        step = min(math.ceil((first.pixels / _PIXELS) ** (1 / first.dimensions)), _WIDEST_STEP)
+        step = min(math.ceil((first.pixels / DENSE_PIXELS) ** (1 / first.dimensions)), _WIDEST_STEP)
         self._has_bar = without_data_bar(first) is not first
         frames = [scene_of(frame, labels).frame for frame in frames]
-        field = gather_windows(frames, plain, step, _PIXELS, 64 if first.is_volume else 200, _TEXTURE_RADIUS)
+        field = gather_windows(frames, plain, step, DENSE_PIXELS, 64 if first.is_volume else 200, _TEXTURE_RADIUS)
         self._valid, self._side = field.valid, first.typical_side / step
         self._fewest, self._most = (min(labels or usual, MOST_LABELS) for usual in (2, MOST_LABELS))
-        self._distance = min(_PARTNER_DISTANCE, self._side / 6)
+        self._distance = min(PARTNER_DISTANCE, self._side / 6)
         self._pairs = partners_in(field.valid, self._distance)
         samples = field.points.take(self._pairs[0], axis=1)
         self._has_grey_frames = any(frame.value_shape == (1,) for frame in frames)
@@ -91,7 +88,7 @@ class Glance:
             return None
         own, labels = found
         # Over a shorter distance, the mere edges of a small image hold together as textures.
-        coherence = max(own.coherence, 0) * (self._distance / _PARTNER_DISTANCE if look == "texture" else 1)
+        coherence = max(own.coherence, 0) * (self._distance / PARTNER_DISTANCE if look == "texture" else 1)
         price = price_of(self._fewest)
         return Rating(score(self._pool, labels).total + price, own.total + price, coherence, int(labels.max()) + 1)
 
@@ -183,7 +180,7 @@ class Glance:
             contrasts.append(np.abs(fine[0] - np.roll(fine[0], 1, axis)) * (valid & np.roll(valid, 1, axis)))
             np.moveaxis(contrasts[-1], axis, 0)[0] = 0
         # On a small image too, a pixel's window must not reach its partner's middle.
-        radius = max(int(_TEXTURE_RADIUS * self._distance / _PARTNER_DISTANCE), 1)
+        radius = max(int(_TEXTURE_RADIUS * self._distance / PARTNER_DISTANCE), 1)
         means = self._at_pairs(self._blurred(np.array(contrasts), radius, radius))
         return np.log(means.clip(0) + 0.1 * means.mean(axis=(1, 2), keepdims=True) + 1e-6)
 

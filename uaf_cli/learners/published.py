@@ -5,12 +5,12 @@ from dataclasses import replace
 from uaf_cli import labeling
 from uaf_cli.features import kind_for
 from uaf_cli.learners.base import Data, Learned
+from uaf_cli.learners.dense import dense_sample
 from uaf_cli.learners.steps.coupled import coupled_flow, flow_for, survivors
 from uaf_cli.learners.steps.finish import learned_from
 from uaf_cli.learners.steps.merge import merge
 from uaf_cli.learners.steps.neighborhood import learning_neighborhood
 from uaf_cli.learners.steps.noise import measure_noise
-from uaf_cli.learners.steps.sample import dense_sample
 from uaf_cli.learners.steps.start import initial_labels, pick_start
 from uaf_cli.progress import Progress
 from uaf_cli.settings import Settings

@@ -14,31 +14,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from uaf_cli.clustering.budgets import DENSE_PIXELS
+from uaf_cli.clustering.coding import UNCERTAINTY
 from uaf_cli.features import DataKind
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.grid.raster import Raster
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.learners.steps.windows import gather_windows
 
-#: The borders of rare objects show only in this many adjacent pixels of a colour image.
-_PIXELS = 2**18
 #: Smoothing moves a pixel by at most this many deviations of the noise, or it would widen thin lines.
 _NOISE_REACH = 2.0
 #: The places that are tried.
 _PLACES = np.linspace(0, 1, 41)
 #: In units of the prototypes' distance. Without it, a few pairs on level ground would outweigh all edges.
-_SOFTNESS = 0.05
-#: With half as much, the border may leap past all faint objects and keep the bright ones alone.
+_SOFTNESS = 0.1
+#: With less, the border may leap past all faint objects and keep the bright ones alone.
 _PULL = 2.0
 #: Against sparse dots, even a cut through the ground's shading is cheap. But it would grow their class a hundredfold.
 _INERTIA = 0.2
-#: Places whose costs differ by less than this count alike, so that chance does not pick among them.
-_TIE = 0.05
 
 
 def border_penalties(rasters: Sequence[Raster], kind: DataKind, prototypes: Points, noise: float) -> Array:
     """What to add to the divergences from these two prototypes. `noise` is a variance."""
-    budget = _PIXELS * min(3 / rasters[0].value_shape[0], 1)
+    budget = DENSE_PIXELS * min(3 / rasters[0].value_shape[0], 1)
     dense = gather_windows(rasters, kind, step=1, budget=budget, side=16 if rasters[0].is_volume else 96, gap=2)
     gap, divergences = (kind.manifold.divergences(points, prototypes) for points in (prototypes, dense.points))
     if not gap[0, 1] > 0:
@@ -72,4 +70,5 @@ def _best_place(low: Array, high: Array) -> float:
     balance = np.log(share * (1 - share))
     growth = balance - balance[count // 2]
     costs = np.log(started - ended + 1) - balance + _PULL * (_PLACES - 0.5) ** 2 + _INERTIA * growth**2
-    return float(np.average(_PLACES, weights=np.exp((costs.min() - costs) / _TIE)))
+    # Places of nearly the same cost count alike, so that chance does not pick among them.
+    return float(np.average(_PLACES, weights=np.exp((costs.min() - costs) / UNCERTAINTY)))

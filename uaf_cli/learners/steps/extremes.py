@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from uaf_cli.clustering.scaling import landmarks_among
+from uaf_cli.clustering.statistics import FAR
 from uaf_cli.features import Field
 from uaf_cli.grid.arrays import Array, columns
 from uaf_cli.grid.ranks import distinct
@@ -13,12 +14,13 @@ from uaf_cli.manifolds.base import Manifold
 
 #: This share of the distinct values, the most central, is the bulk. A fill value counts once, however common it is.
 _BULK = 0.7
-#: Beyond those, a jump of the divergence by this factor is a gap. No tail of noise or of a blurred edge has one.
-_GAP = 25
 
 
-def beyond_a_gap(away: Array, least: float = 0.0, gap: float = _GAP) -> Array:
-    """From the divergences to a central point. Those below `least` count as that."""
+def beyond_a_gap(away: Array, least: float = 0.0, gap: float = FAR) -> Array:
+    """From the divergences to a central point. Those below `least` count as that.
+
+    A gap is a jump by this factor beyond the bulk. No tail of noise or of a blurred edge has one.
+    """
     rising = distinct(away[np.isfinite(away)])
     outer = rising[int(_BULK * (len(rising) - 1)) :].clip(least)
     before_gaps = outer[:-1][(outer[1:] > gap * outer[:-1]) & (outer[:-1] > 0)]

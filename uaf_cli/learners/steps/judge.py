@@ -1,24 +1,21 @@
 """Judge labellings of a sample on any manifold: by the one score, and by the valleys of its density."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
-from uaf_cli.clustering.coding import Score, partners_in, score
+from uaf_cli.clustering.budgets import LANDMARKS
+from uaf_cli.clustering.coding import PARTNER_DISTANCE, Score, partners_in, score
 from uaf_cli.clustering.scaling import coordinates
+from uaf_cli.clustering.statistics import FAR
 from uaf_cli.grid.arrays import Array
-from uaf_cli.learners.steps.partition import DECISIVE_VARIANCES, FAINT_NOISE, Partition
+from uaf_cli.learners.steps.partition import FAINT_NOISE, Partition
 
-#: In pixels: beyond the blur of an edge, and near enough that the light is the same.
-PARTNER_DISTANCE = 16
-#: The score looks at this many directions of the features, those in which the prototypes differ most.
-_DIRECTIONS = 8
 #: The density is counted in this many bins from one group to the next, and as many beyond each.
 _BINS = 8
 #: A valley lies below this share of the peaks on both its sides, by that many deviations of their counts.
 _VALLEY, _SURE = 0.5, 3
-#: Classes that lie fewer variances of the noise apart have none, so there it is the work of chance.
-_LEAST_VARIANCES = 4
 
 
 class Judge:
@@ -26,18 +23,23 @@ class Judge:
 
     def __init__(self, first: Partition) -> None:
         sample, noise = first.sample, first.sample.noise
-        distance = min(max(PARTNER_DISTANCE / sample.step, 2 * sample.radius + 1), max(sample.valid.shape) / 6)
-        self._first, self._pairs = first, partners_in(sample.valid, max(distance, 1))
-        self._places, averaged = coordinates(first.divergences, first.between, _DIRECTIONS), 1
+        self._first = first
+        self._places, averaged = coordinates(first.divergences, first.between, LANDMARKS), 1
         if noise is not None and noise.over_signal > FAINT_NOISE:
             planes = self._places.reshape(-1, *sample.valid.shape) * sample.valid
             unit, averaged = np.abs(planes).max() or 1.0, math.prod(2 * radius + 1 for radius in sample.window.radii)
             means = sample.window.mean(sample.window.mean((planes / unit).astype(np.float32)))
             means = unit * means.reshape(self._places.shape).astype(float)
-            is_decisive = ((self._places - means) ** 2).sum(axis=0) / 2 > DECISIVE_VARIANCES * noise.variance
+            is_decisive = ((self._places - means) ** 2).sum(axis=0) / 2 > FAR * noise.variance
             self._places = np.where(is_decisive, self._places, means)
         #: The variance of the samples' rounding, and that of the mean noise in a window.
         self._rounding, self._chance = (0.0, 0.0) if noise is None else (noise.rounding, noise.variance / averaged)
+
+    @cached_property
+    def _pairs(self) -> Array:
+        sample = self._first.sample
+        distance = min(max(PARTNER_DISTANCE / sample.step, 2 * sample.radius + 1), max(sample.valid.shape) / 6)
+        return partners_in(sample.valid, max(distance, 1))
 
     def __call__(self, groups: Array) -> Score:
         labels = groups[self._first.labels.ravel()[self._pairs]]
@@ -46,10 +48,10 @@ class Judge:
     def parted_at_a_valley(self, halves: Array) -> Array:
         """Each label's side of the deepest valley on the line through two groups of them. All 0 if there is none."""
         first, weights = self._first, (self._first.sample.weights * self._first.sample.valid).ravel()
-        centres = coordinates(first.between, first.between, _DIRECTIONS)
+        centres = coordinates(first.between, first.between, LANDMARKS)
         start, end = (np.average(centres, 1, first.sizes * (halves == half)) for half in (0, 1))
         squared = (end - start) @ (end - start)
-        if squared / 2 <= _BINS**2 * self._rounding + _LEAST_VARIANCES * self._chance:
+        if squared / 2 <= _BINS**2 * self._rounding:
             return np.zeros(first.count, int)
         way = (end - start) * _BINS / squared
         bins, own = (way @ places - way @ start + _BINS for places in (self._places, centres))

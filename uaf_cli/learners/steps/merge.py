@@ -8,8 +8,10 @@ from functools import partial
 
 import numpy as np
 
+from uaf_cli.clustering.budgets import ROUNDS
 from uaf_cli.clustering.coding import UNCERTAINTY, price_of
 from uaf_cli.clustering.grouping import Energy, group
+from uaf_cli.clustering.statistics import FAR
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.kernels.sets import joined
 from uaf_cli.learners.steps.extremes import beyond_a_gap
@@ -27,8 +29,6 @@ _FOR_RARE = Energy(exponent=1.0, price=0.0, size_power=0.5)
 _FEW = 6
 #: A few settle for this many rounds. Tissues that blend need them all.
 _LAST_ROUNDS = 6
-#: The search for the number of labels ends after this many that were no better.
-_PATIENCE = 4
 #: A far partner knows nothing of a small region, so the score overprices its border by about this share. In full,
 #: the price would leave fine-grained phases two labels.
 _BORDER_REBATE = 0.25
@@ -36,12 +36,8 @@ _BORDER_REBATE = 0.25
 _DISCOUNT = 0.965
 #: Labels that explain less than this share of their own entropy differ only by shading or noise.
 _LEAST_EXPLAINED = 0.3
-#: Values whose divergence from the others is this many times any among those are fill values or saturated.
-_OUTLIER_CONTRAST = 100
 #: Outliers such as hot pixels are rare. With a larger share they are a class, and keep a label.
 _MOST_OUTLIER_SHARE = 0.15
-#: This many last merges of textures are made singly. Earlier ones only join the parts of one texture.
-_SINGLE_MERGES = 4
 #: Labels stray from the largest group beyond this share of the divergence to the next group. They are a class from
 #: that share of its points on.
 _STRAY, _LEAST_STRAY_SHARE = 0.8, 0.005
@@ -59,8 +55,9 @@ def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
         first = Partition(replace(sample, radius=0), start)
     if not sample.kind.sums_window or sample.kind.is_patchwork:
         return _settled(first.sample, _merged(first, asked.labels), _LAST_ROUNDS * moves)
-    if asked.labels is not None and first.count > asked.labels + _SINGLE_MERGES:
-        first = Partition(sample, first.merged(group(first.parts(_ENERGY), asked.labels + _SINGLE_MERGES)))
+    if asked.labels is not None and first.count > asked.labels + ROUNDS:
+        # These merges only join the parts of one texture.
+        first = Partition(sample, first.merged(group(first.parts(_ENERGY), asked.labels + ROUNDS)))
     return merged_textures(first, asked.labels, moves)
 
 
@@ -85,10 +82,10 @@ def _merged(first: Partition, wanted: int | None) -> Points:
         count = max(min(_natural_groups(rest).max() + 1, wanted - is_class), wanted - outliers.count)
         shares = [(rest, count), (outliers, wanted - count)]
         return np.hstack([_merged(part, share) for part, share in shares if share])
-    if wanted is not None:
-        return first.merged(_best_groups(first, wanted))
-    groups = _natural_groups(first)
-    if first.sample.noise is None or first.sample.kind.least_border is not None:
+    groups = _natural_groups(first) if wanted is None else _best_groups(first, wanted)
+    if 0 < np.count_nonzero(dust := first.dust_in(groups)) <= first.count - (wanted or 1):
+        return _merged(first.part(~dust), wanted)
+    if wanted or first.sample.noise is None or first.sample.kind.least_border is not None:
         return first.merged(groups)
     return _parted_at_valleys(first, _with_strays_apart(first, groups) if groups.any() else groups)
 
@@ -110,7 +107,8 @@ def _parted_at_valleys(first: Partition, groups: Array) -> Points:
         sides = np.zeros(part.count, int)
         if part.count > 1:
             sides = Judge(part).parted_at_a_valley(group(part.parts(_FOR_RARE), 2))
-        found.append(_parted_at_valleys(part, sides) if sides.any() else part.merged(sides))
+        is_parted = sides.any() and not part.dust_in(sides).any()
+        found.append(_parted_at_valleys(part, sides) if is_parted else part.merged(0 * sides))
     return np.hstack(found)
 
 
@@ -137,7 +135,7 @@ def _natural_groups(first: Partition) -> Array:
     is_patchwork, judge = first.sample.kind.is_patchwork, Judge(first)
     best, highest = np.zeros(first.count, int), -np.inf
     for count in range(2, first.count + 1):
-        if count > best.max() + 1 + _PATIENCE:
+        if count > best.max() + 1 + ROUNDS:
             break
         rating = judge(groups := group(parts, count))
         # A patchwork has many kinds of parcel, so their number costs nothing.
@@ -154,4 +152,4 @@ def _outliers(first: Partition) -> Array:
     if not np.isfinite(first.between).all():
         return np.zeros(first.count, bool)
     away, noise = first.between[np.sqrt(first.between).sum(axis=1).argmin()], first.sample.noise
-    return beyond_a_gap(away, noise.variance if noise else 0, _OUTLIER_CONTRAST)
+    return beyond_a_gap(away, noise.variance if noise else 0, FAR**2)

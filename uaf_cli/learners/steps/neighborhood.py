@@ -11,10 +11,8 @@ _PIXELS_PER_NOISE = 35.0
 _PIXELS_PER_CONFUSION = 8.0
 #: Past this radius, a neighbourhood would erase more than it mends.
 _MOST_RADIUS_FOR_NOISE = 7
-#: Without noise, the radius grows by one for this many pixels of the image's side, as its details do.
-_SIDE_PER_RADIUS = 300
-#: It stops here, since a large image may hold fine details too.
-_MOST_RADIUS_FOR_SIZE = 2
+#: From this side on, details are larger and the least radius is 2. It grows no more, since some may stay fine.
+_LARGE_SIDE = 450
 #: At least this many neighbourhoods fit across an image.
 _LEAST_ACROSS = 4
 
@@ -33,8 +31,7 @@ def labeling_neighborhood(raster: Raster, confusion: float) -> int:
 
 def _radius_holding(pixels: float, raster: Raster) -> float:
     for_noise = min((pixels ** (1 / raster.dimensions) - 1) / 2, _MOST_RADIUS_FOR_NOISE)
-    for_size = min(raster.typical_side / _SIDE_PER_RADIUS, _MOST_RADIUS_FOR_SIZE)
-    return max(for_noise, for_size, 1)
+    return max(for_noise, 2 if raster.typical_side >= _LARGE_SIDE else 1)
 
 
 def side_for(radius: float, raster: Raster) -> int:

@@ -6,49 +6,45 @@ from functools import cached_property
 import numpy as np
 
 from uaf_cli.clustering import statistics
+from uaf_cli.clustering.budgets import ROUNDS
 from uaf_cli.clustering.grouping import Energy, Parts, parts_of
+from uaf_cli.clustering.statistics import FAR
 from uaf_cli.flow import assignment, refinement
 from uaf_cli.flow.neighborhood import Neighborhood
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.labeling.assign import RELATIVE_RHO, SHORT_FLOW, labels_by
 from uaf_cli.learners.steps.sample import Sample
 
-#: Evidence of this many noise variances is beyond chance, and overrules what a larger window says. That keeps thin
-#: and small things, which a thinned sample shows as single points.
-DECISIVE_VARIANCES = 15.0
-#: A point is a speck, and moves no prototype, if its own is this many times as far as that one's nearest rival.
-SPECK_DIVERGENCES = 10.0
-#: Where noise is unknown, no point counts as more than this many typical divergences, so none outvotes its window.
-_MOST_TYPICAL = 100.0
 #: With less noise than this, over the signal, nearly every point is sure of its own label.
 FAINT_NOISE = 0.05
-#: Of refining, which leave no blotch that would count.
-_SHARPENING_ROUNDS = 2
 
 
 def fitting_labels(sample: Sample, divergences: Array) -> Array:
-    """The label that fits each window best."""
+    """The label that fits each window best. Costs are capped, so that no point outvotes its window."""
     if sample.radius == 0:
         return assignment.nearest(divergences, sample.valid)
     if sample.noise is not None and sample.noise.variance > 0:
-        unit, cap = sample.noise.variance, DECISIVE_VARIANCES
+        unit, cap = sample.noise.variance, FAR
     else:
-        unit, cap = statistics.typical(divergences[:, np.flatnonzero(sample.valid)[::32]]), _MOST_TYPICAL
+        unit, cap = statistics.typical(divergences[:, np.flatnonzero(sample.valid)[::32]]), FAR**2
     costs = assignment.costs(divergences, sample.window, unit, cap)
     labels = assignment.winners(np.negative(costs, out=costs), sample.valid, assignment.TIE)
     return overruled(sample, labels, divergences)
 
 
 def overruled(sample: Sample, labels: Array, divergences: Array) -> Array:
-    """The labels, except where the nearest neighbours, or the point itself, are sure of another."""
+    """The labels, except where the nearest neighbours, or the point itself, are sure of another.
+
+    That keeps thin and small things, which a thinned sample shows as single points.
+    """
     if sample.noise is None:
         return labels
     flat, unit = labels.ravel(), sample.noise.variance
     if sample.radius > 1 and unit > 0:
         near: Neighborhood = sample.nearest_neighbours
-        costs = assignment.costs(divergences, near, unit, DECISIVE_VARIANCES).reshape(divergences.shape)
-        flat = assignment.overrule(flat, costs, DECISIVE_VARIANCES * near.weight.ravel())
-    return assignment.overrule(flat, divergences, np.full(len(flat), DECISIVE_VARIANCES * unit)).reshape(labels.shape)
+        costs = assignment.costs(divergences, near, unit, FAR).reshape(divergences.shape)
+        flat = assignment.overrule(flat, costs, FAR * near.weight.ravel())
+    return assignment.overrule(flat, divergences, np.full(len(flat), FAR * unit)).reshape(labels.shape)
 
 
 def _regular_labels(sample: Sample, prototypes: Points, divergences: Array) -> Array:
@@ -62,7 +58,7 @@ def _regular_labels(sample: Sample, prototypes: Points, divergences: Array) -> A
     if noise.over_signal < FAINT_NOISE:
         return labels
     return overruled(
-        sample, refinement.sharpen(labels, divergences, sample.window, noise.variance, _SHARPENING_ROUNDS), divergences
+        sample, refinement.sharpen(labels, divergences, sample.window, noise.variance, ROUNDS), divergences
     )
 
 
@@ -92,14 +88,25 @@ class Partition:
     def parts(self, energy: Energy) -> Parts:
         return parts_of(self.labels, self.sample.weights, self.divergences, self.between, energy)
 
+    def dust_in(self, groups: Array) -> Array:
+        """For each label, whether the pixels of its group mostly stand alone, as those of a noise's long tail do."""
+        sample, count, labels = self.sample, groups.max() + 1, np.append(groups, -1)[self.labels]
+
+        def are_lonely(seen: Array) -> Array:
+            strangers = statistics.shared_borders(seen, count).sum(axis=1)
+            return strangers > (2 * sample.dimensions - 1) * statistics.sizes(seen, count)
+
+        is_dust = are_lonely(labels) & (sample.radius > 0)
+        if sample.step > 1 and is_dust.any():
+            # Thinning makes single points of small objects too, so the close-ups must agree.
+            is_dust &= are_lonely(np.where(sample.weights < 1, labels, -1))
+        return is_dust[groups]
+
     def trusted_weights(self) -> Array:
-        """The sample's weights, and 0 for specks. Textures have none, since a window evens them out."""
+        """The sample's weights, and 0 for specks, which lie far beyond their prototype's nearest rival."""
         if self.sample.noise is None:
             return self.sample.weights
-        limits = np.maximum(
-            SPECK_DIVERGENCES * statistics.nearest_rivals(self.between)[1],
-            DECISIVE_VARIANCES * self.sample.noise.variance,
-        )
+        limits = FAR * np.maximum(statistics.nearest_rivals(self.between)[1], self.sample.noise.variance)
         own = statistics.own_values(self.divergences, self.labels).reshape(self.labels.shape)
         return self.sample.weights * (own <= limits[self.labels])
 
@@ -116,8 +123,5 @@ class Partition:
         manifold, between = self.sample.manifold, self.between
         if self.sample.noise is not None:
             # A label that merely had to go somewhere must not drag its group along.
-            weights *= (
-                between[heads]
-                <= SPECK_DIVERGENCES**2 * statistics.nearest_rivals(between[np.ix_(heads, heads)])[1][:, None]
-            )
+            weights *= between[heads] <= FAR**2 * statistics.nearest_rivals(between[np.ix_(heads, heads)])[1][:, None]
         return manifold.mean_shift(manifold.roughly(own), columns(own, heads), weights)

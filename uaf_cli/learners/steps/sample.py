@@ -8,6 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from uaf_cli.clustering import statistics
+from uaf_cli.clustering.budgets import (
+    FEATURES_PER_SIDE,
+    FEW_POINTS,
+    LARGEST_SAMPLE,
+    LEAST_WINDOW,
+    SMALLEST_SAMPLE,
+    WINDOW_NEIGHBORHOODS,
+)
 from uaf_cli.clustering.kcenter import distinct_points
 from uaf_cli.errors import InputError
 from uaf_cli.features import DataKind, Field
@@ -18,41 +26,17 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.learners.steps.extremes import extremes_in, without_hot_pixels
 from uaf_cli.learners.steps.neighborhood import learning_neighborhood
 from uaf_cli.learners.steps.noise import Noise, incoherence, measure_noise
-from uaf_cli.learners.steps.windows import WIDEST_STEP, gather_windows, whole_field
+from uaf_cli.learners.steps.windows import WIDEST_STEP, gather_windows
 from uaf_cli.manifolds.base import Manifold
 
-#: With fewer features than this, a class of a hundredth of the image would have too few for its mean.
-SMALLEST_SAMPLE = 12_000
-#: More change no score. Heavy noise may double it.
-LARGEST_SAMPLE = 100_000
-#: Features for each pixel of the image's side, since larger images hold more different classes.
-_FEATURES_PER_SIDE = 24
-#: Features for each starting label, so that its mean is steady.
-_FEATURES_PER_LABEL = 300
 #: On the sample, a neighbourhood's radius spans at most this many pixels, or thin regions would drop out of it.
 _MOST_SPAN = 12
-#: Windowed features are thinned to no fewer than this, which still shows each texture.
-_FEWEST_WINDOWED = 2000
-#: They are thinned until the neighbourhood has about this radius, since overlapping windows tell nothing new.
+#: Overlapping windows tell nothing new, so they are thinned until the neighbourhood has about this radius.
 _WINDOWED_RADIUS = 3
-#: For the same reason, this many times as many of them tell as much as single pixels.
-_MORE_WINDOWED = 1.5
-#: A class of a patchwork may lie in one parcel, so its sample is this many times as large and spread more thinly.
-_MORE_PATCHWORK = 2.5
-#: A window of the sample is this many neighbourhoods wide, or its rim would be most of it.
-_WINDOW_NEIGHBORHOODS = 5
-#: And at least this many points, since each window takes a read.
-_LEAST_WINDOW = 32
-#: The same two for the published flow, which runs longer and so looks further.
-_WIDE_WINDOW_NEIGHBORHOODS, _WIDE_WINDOW = 8, 128
-#: If more than this share of the signal is new from one point of the sample to the next, neighbours do not help.
-_INCOHERENT = 0.4
-#: But with more noise than this, over the signal, nothing else does.
-_NOISE_OF_TELLING_POINTS = 0.4
+#: Neighbours do not help if the signal that is new from one point to the next exceeds the noise by this share of all.
+_INCOHERENT = 0.35
 #: What learning holds for each feature and label.
 _BYTES_PER_PAIR = 48
-#: At the least radius. Three dozen cubes meet every class that is not rare, and close-ups find the others.
-_VOXELS_IN_CUBES = 17_000
 
 
 @dataclass(frozen=True)
@@ -143,30 +127,19 @@ def smoothed_sample(
 
 def thinned_sample(rasters: Sequence[Raster], kind: DataKind, neighborhood: int, count: int, least: int) -> Sample:
     """Of at least `least` points, for `count` labels."""
-    step, radius, budget, side, close_ups = _thinning(rasters, kind, neighborhood, count, least)
+    step, radius, budget, side, close_ups = _thinning(rasters, kind, neighborhood, least)
     field = gather_windows(rasters, kind, step, budget, side, radius, close_ups)
-    return _sample_of(field, kind, neighborhood, radius, count)
+    return sample_of(field, kind, neighborhood, radius, count)
 
 
 def _in_cubes(rasters: Sequence[Raster], thinned: Sample) -> Sample:
     """A volume's layers are often a few voxels thick, and a thinned neighbourhood would mix them."""
     kind, radius = thinned.kind, thinned.radius
-    field = gather_windows(rasters, kind, 1, _VOXELS_IN_CUBES * radius**2, 4 * (radius + 1), radius, close_ups=True)
-    return _sample_of(field, kind, thinned.neighborhood, radius, thinned.initial_labels)
+    field = gather_windows(rasters, kind, 1, SMALLEST_SAMPLE * radius**2, 4 * (radius + 1), radius, close_ups=True)
+    return sample_of(field, kind, thinned.neighborhood, radius, thinned.initial_labels)
 
 
-def dense_sample(rasters: Sequence[Raster], kind: DataKind, neighborhood: int, count: int, at_once: bool) -> Sample:
-    """Every pixel: of the whole input if it may be taken `at_once`, and else of some wide windows."""
-    radius = neighborhood // 2
-    if at_once:
-        field = whole_field(rasters[0], kind, count)
-        return replace(_sample_of(field, kind, neighborhood, radius, count), whole=field)
-    side = max(_WIDE_WINDOW_NEIGHBORHOODS * neighborhood, _WIDE_WINDOW) // (rasters[0].dimensions - 1) ** 2
-    field = gather_windows(rasters, kind, 1, 2 * LARGEST_SAMPLE, side, radius)
-    return _sample_of(field, kind, neighborhood, radius, count)
-
-
-def _sample_of(field: Field, kind: DataKind, neighborhood: int, radius: int, count: int) -> Sample:
+def sample_of(field: Field, kind: DataKind, neighborhood: int, radius: int, count: int) -> Sample:
     if not has_room_for(field.valid.size * count * _BYTES_PER_PAIR):
         raise InputError(f"learning from {count} starting labels does not fit in the free memory; ask for fewer labels")
     weights = np.ones(field.valid.shape, np.float32) if field.weights is None else field.weights
@@ -178,14 +151,12 @@ def _sample_of(field: Field, kind: DataKind, neighborhood: int, radius: int, cou
 
 def _has_use_for_neighbours(thinned: Sample, extremes: Array, noise: Noise | None) -> bool:
     """It has none if single points show their class, and the thinning has left their neighbours in other ones."""
-    if noise is None or noise.over_signal > _NOISE_OF_TELLING_POINTS:
-        return True
     usual = thinned.valid & ~extremes & (thinned.weights == 1)
-    return incoherence(thinned.manifold, thinned.points, usual, noise) <= _INCOHERENT
+    return not noise or incoherence(thinned.manifold, thinned.points, usual, noise) <= _INCOHERENT + noise.over_signal
 
 
 def _thinning(
-    rasters: Sequence[Raster], kind: DataKind, neighborhood: int, labels: int, least: int
+    rasters: Sequence[Raster], kind: DataKind, neighborhood: int, least: int
 ) -> tuple[int, int, float, int, bool]:
     """The step, the radius on the sample, its size, its windows' side, and whether to add close-ups.
 
@@ -198,19 +169,19 @@ def _thinning(
         return round((pixels / features) ** (1 / dimensions))
 
     def side_for(radius: int) -> int:
-        return max(_WINDOW_NEIGHBORHOODS * (2 * radius + 1), _LEAST_WINDOW) // (dimensions - 1)
+        return max(WINDOW_NEIGHBORHOODS * (2 * radius + 1), LEAST_WINDOW) // (dimensions - 1)
 
-    budget = min(max(least, _FEATURES_PER_SIDE * math.sqrt(pixels), _FEATURES_PER_LABEL * labels), LARGEST_SAMPLE)
+    budget = min(max(least, FEATURES_PER_SIDE * math.sqrt(pixels)), LARGEST_SAMPLE)
     if kind.sums_window and kind.is_patchwork:
-        budget *= _MORE_PATCHWORK
+        budget *= kind.sample_share
         step = max(1, min(step_for(budget), radius or WIDEST_STEP))
         return step, math.ceil(radius / step), budget, side_for(math.ceil(radius / step)), False
     if kind.sums_window and window is not None:
         # Overlapping windows give nearly the same feature.
         spacing = max(window // 2, min(radius // _WINDOWED_RADIUS, step_for(budget)))
-        step = max(1, min(spacing, step_for(_FEWEST_WINDOWED)))
+        step = max(1, min(spacing, step_for(FEW_POINTS / 2)))
         radius = min(math.ceil(radius / step), _WINDOWED_RADIUS)
-        return step, radius, _MORE_WINDOWED * budget, side_for(radius), False
+        return step, radius, budget, side_for(radius), False
     # Every pixel of a neighbourhood helps against noise, so the sample keeps their number and spreads them out.
     for_noise = min(SMALLEST_SAMPLE * (radius / 2) ** 2, 2 * LARGEST_SAMPLE)
     budget = max(budget, for_noise) * kind.sample_share

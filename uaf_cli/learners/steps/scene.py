@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uaf_cli.clustering.budgets import MOST_SURVEYED, SMALLEST_SAMPLE
 from uaf_cli.clustering.coding import partners_in, price_of, score
 from uaf_cli.clustering.splitting import splits
+from uaf_cli.clustering.statistics import FAR
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.grid.boxes import per_axis
 from uaf_cli.grid.data_bar import without_data_bar
@@ -16,11 +18,8 @@ from uaf_cli.grid.raster import CachingRaster, Light, Raster
 from uaf_cli.grid.surround import without_surround
 from uaf_cli.kernels.box import BoxWindow
 
-#: Spots are sought among about so many pixels, of an input that has at most that many.
-_SEEN_PIXELS, _MOST_PIXELS = 2**14, 2**26
-#: The fainter objects take this many times as many pixels as the spots, and have that share of their contrast. Steps
-#: of rounding or compression in an empty ground have less.
-_LEAST_RATIO, _LEAST_CONTRAST = 5, 0.07
+#: The fainter objects take this many times as many pixels as the spots.
+_LEAST_RATIO = 5
 #: With a larger share of the pixels, they are a class.
 _MOST_SHARE = 0.03
 #: With partners this share of the side apart, two classes are clear if they gain so much before their price. Ground
@@ -51,9 +50,12 @@ def scene_of(frame: Raster, labels: int | None) -> Scene:
 
 def without_spots(frame: Raster) -> Raster:
     """A scale bar, dust or a few blazing cells can hold more of the variance than all the fainter objects do."""
-    if len(frame.value_shape) > 1 or frame.pixels > _MOST_PIXELS:
+    if len(frame.value_shape) > 1 or frame.pixels > MOST_SURVEYED:
         return frame
-    step, recorded = math.ceil((frame.pixels / _SEEN_PIXELS) ** (1 / frame.dimensions)), replace(frame, light=Light())
+    step, recorded = (
+        math.ceil((frame.pixels / SMALLEST_SAMPLE) ** (1 / frame.dimensions)),
+        replace(frame, light=Light()),
+    )
     samples, valid = recorded.read(frame.whole, per_axis(step, frame.is_volume, flat=1))
     if np.count_nonzero(valid) * _MOST_SHARE < 1:
         return frame
@@ -81,7 +83,8 @@ def _hold_fainter_objects(pairs: Array, spots_share: float, spots_level: float) 
     if is_object.mean() < _LEAST_RATIO * spots_share:
         return False
     ground = pairs[~is_object].mean()
-    is_between = (pairs[is_object].mean() - ground) / (spots_level - ground) > _LEAST_CONTRAST
+    # Steps of rounding or compression in an empty ground are far fainter.
+    is_between = (pairs[is_object].mean() - ground) / (spots_level - ground) > 1 / FAR
     return is_between and score(pairs[None], classes, own_spreads=False).total + price_of(2) > _CLEAR_NATS
 
 

@@ -12,9 +12,7 @@ from uaf_cli.settings.parts import MOST_LABELS, LearningOptions
 #: Without -k and without merging, as in the paper's experiments.
 USUAL_LABELS = 8
 #: With -k, learning starts from this many more labels, so that each class falls into several, which can be regrouped.
-_SPARE_LABELS = 12
-#: It also starts from one more for each wanted one, up to this many.
-_MOST_DOUBLED = 16
+_SPARE_LABELS = 16
 
 
 def initial_labels(kind: DataKind, asked: LearningOptions) -> int:
@@ -23,7 +21,7 @@ def initial_labels(kind: DataKind, asked: LearningOptions) -> int:
     if asked.initial_labels is not None:
         return max(asked.initial_labels, asked.labels or 0)
     if asked.labels is not None:
-        return min(asked.labels + min(asked.labels, _MOST_DOUBLED) + _SPARE_LABELS, MOST_LABELS)
+        return min(asked.labels + _SPARE_LABELS, MOST_LABELS)
     return kind.initial_labels
 
 

@@ -7,13 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from uaf_cli.clustering.budgets import LARGEST_SAMPLE, MOST_SURVEYED
 from uaf_cli.clustering.kcenter import farthest_points
-from uaf_cli.errors import InputError
 from uaf_cli.features import DataKind, Field
 from uaf_cli.grid.arrays import Array, Box, columns
 from uaf_cli.grid.boxes import centred, grown, per_axis
 from uaf_cli.grid.gaps import no_data_in
-from uaf_cli.grid.memory import has_room_for
 from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.scatter import scattered_boxes
 from uaf_cli.kernels.threads import each, thread_count
@@ -28,16 +27,8 @@ _WHOLE_BUDGETS = 1.5
 _MOST_BUDGETS = 8
 #: With fewer valid features than this, and than a twentieth of those read, the step has missed most of the data.
 _FEWEST_FEATURES = 200
-#: A second search without a step ends at this many features, which bounds its time.
-_MOST_UNTHINNED = 2**16
-#: An overview of this many features shows objects of a two-hundredth of the side.
-_MOST_IN_OVERVIEW = 50_000
 #: This many close-ups cover the few rare classes that an image has.
 _CLOSE_UPS = 10
-#: Together they add this share to the sample.
-_CLOSE_UP_SHARE = 0.25
-#: An overview reads every part of the input, so larger ones go without.
-_MOST_SURVEYED = 2**27
 
 
 def gather_windows(
@@ -68,17 +59,15 @@ def gather_windows(
             if not covers_all and (taken >= budget or kept >= _MOST_BUDGETS * budget):
                 break
     if step > 1 and (not windows or taken < min(_FEWEST_FEATURES, kept / 20)):
-        return gather_windows(
-            rasters, kind, 1, _MOST_UNTHINNED if covers_all else min(budget, _MOST_UNTHINNED), side, gap
-        )
+        return gather_windows(rasters, kind, 1, LARGEST_SAMPLE if covers_all else budget, side, gap)
     if not windows:
         raise no_data_in(rasters[0])
     overviews = 0
-    if close_ups and not covers_all and (pixels := sum(raster.pixels for raster in rasters)) <= _MOST_SURVEYED:
+    if close_ups and not covers_all and (pixels := sum(raster.pixels for raster in rasters)) <= MOST_SURVEYED:
         # What lies between the windows shows in an overview.
         for raster in rasters:
-            coarse = math.ceil((pixels / min(budget, _MOST_IN_OVERVIEW)) ** (1 / raster.dimensions))
-            if (overview := _window(kind, raster, raster.whole, coarse)).valid.any():
+            coarse = math.ceil((pixels / budget) ** (1 / raster.dimensions))
+            if (overview := window_of(kind, raster, raster.whole, coarse)).valid.any():
                 windows.insert(0, overview)
                 places.insert(0, (raster, raster.whole, coarse))
                 overviews += 1
@@ -86,7 +75,7 @@ def gather_windows(
         weight = taken / sum(raster.pixels for raster in rasters)
         windows += [
             replace(part, weights=np.full(part.valid.shape, weight))
-            for part in _close_ups(windows, places, kind, taken)
+            for part in _close_ups(windows, places, kind, side // 4)
         ]
     if rasters[0].is_volume and step == 1:
         # There an overview's neighbours lie in other layers, and its depth would leave most of the field empty.
@@ -94,7 +83,7 @@ def gather_windows(
     return replace(windows[0] if len(windows) == 1 else _side_by_side(windows, gap), step=step)
 
 
-def _window(kind: DataKind, raster: Raster, box: Box, step: int = 1) -> Field:
+def window_of(kind: DataKind, raster: Raster, box: Box, step: int = 1) -> Field:
     steps = per_axis(step, raster.is_volume, flat=1)
     box = centred(box, steps)
     if step % kind.spacing == 0:
@@ -111,16 +100,16 @@ def _extracted(
 ) -> Iterator[tuple[tuple[Raster, Box], Field]]:
     """In order; a few at a time on the threads if the features take any work."""
     while batch := list(itertools.islice(places, thread_count() if kind.reach else 1)):
-        yield from zip(batch, each(lambda place: _window(kind, *place, step), batch), strict=True)
+        yield from zip(batch, each(lambda place: window_of(kind, *place, step), batch), strict=True)
 
 
-def _close_ups(windows: list[Field], places: list[tuple[Raster, Box, int]], kind: DataKind, taken: int) -> list[Field]:
+def _close_ups(windows: list[Field], places: list[tuple[Raster, Box, int]], kind: DataKind, radius: int) -> list[Field]:
     """Windows around the most unusual points."""
     points = np.hstack([window.points for window in windows])
     valid = np.concatenate([window.valid.ravel() for window in windows])
     starts = np.cumsum([0] + [window.valid.size for window in windows])
     volume = places[0][0].is_volume
-    reach = per_axis(max(round((taken * _CLOSE_UP_SHARE / _CLOSE_UPS) ** (1 / (3 if volume else 2)) / 2), 3), volume)
+    reach = per_axis(max(radius, 3), volume)
     fields = []
     for index in farthest_points(kind.manifold, points, valid, columns(points, [valid.argmax()]), _CLOSE_UPS):
         which = int(np.searchsorted(starts, index, side="right")) - 1
@@ -130,18 +119,8 @@ def _close_ups(windows: list[Field], places: list[tuple[Raster, Box, int]], kind
         pixel = [
             span.start + int(at) * skip for span, at, skip in zip(centred(box, steps), offsets, steps, strict=True)
         ]
-        fields.append(_window(kind, raster, grown(tuple(slice(at, at + 1) for at in pixel), reach, raster.grid)))
+        fields.append(window_of(kind, raster, grown(tuple(slice(at, at + 1) for at in pixel), reach, raster.grid)))
     return fields
-
-
-def whole_field(raster: Raster, kind: DataKind, labels: int) -> Field:
-    """All features, for a method that holds several numbers for each of them and each label."""
-    if not has_room_for(raster.pixels * (12 * math.prod(kind.manifold.point_shape) + 64 * labels)):
-        raise InputError("one run over all its pixels does not fit in the free memory; add --tile 1024")
-    whole = _window(kind, raster, raster.whole)
-    if not whole.valid.any():
-        raise no_data_in(raster)
-    return whole
 
 
 def _side_by_side(windows: list[Field], gap: int) -> Field:
