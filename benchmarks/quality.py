@@ -7,15 +7,20 @@ mirrored copy under another seed; `mirror` is the share of the pixels on which t
 """
 
 import argparse
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 import uaf_cli
 from benchmarks import measures, peers, scenes
+from uaf_cli.flow.solvers import Outcome
 from uaf_cli.kernels.threads import each
+from uaf_cli.learners import default
+from uaf_cli.learners.steps import partition
 
 
 @dataclass
@@ -35,7 +40,20 @@ class Ours:
 
 
 class WithoutFlow(Ours):
-    """The same dictionary, with each pixel given the label of the lowest window-mean cost."""
+    """The same learner, but wherever a flow would run, each pixel gets the label of the lowest window-mean cost."""
+
+    @contextmanager
+    def learner(self):
+        def labels(sample, prototypes, divergences):
+            return partition.fitting_labels(sample, divergences)
+
+        def coupled(sample, start, *_):
+            """Prototypes that merging has not settled still move to their labels' means."""
+            settled = partition.Partition(sample, start)
+            return Outcome(settled.means(settled.trusted_weights()), settled.labels, "converged")
+
+        with patch.object(partition, "_regular_labels", labels), patch.object(default, "coupled_flow", coupled):
+            yield
 
     def result(self, image, count, **more):
         learned = super().result(image, count, **more)
@@ -200,7 +218,8 @@ def main():
         for title, method in chosen.methods.items():
             if not title.startswith(tuple(arguments.methods)):
                 continue
-            scores, labels = zip(*each(partial(measure, method), examples), strict=True)
+            with getattr(method, "learner", nullcontext)():
+                scores, labels = zip(*each(partial(measure, method), examples), strict=True)
             print(f"{title:42}", *(f"{key} {mean:.3f} " for key, mean in measures.mean_of(scores).items()), flush=True)
             if title == "uaf" and arguments.worst:
                 measures.draw_worst(arguments.worst / f"{name}.png", examples, labels, scores)
