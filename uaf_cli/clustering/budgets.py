@@ -13,8 +13,8 @@ DENSE_PIXELS = 2**19
 WINDOW_NEIGHBORHOODS, LEAST_WINDOW = 5, 32
 #: A search that reads every part of an input is left out beyond this many pixels.
 MOST_SURVEYED = 2**27
-#: Coordinates from the divergences to so many points tell a dozen textures apart.
-LANDMARKS = 16
+#: The divergences to so many points give coordinates in that many directions, which tell a dozen textures apart.
+LANDMARKS, DIRECTIONS = 16, 8
 #: Of an iteration that starts near its end.
 ROUNDS = 3
 #: Of a search among groupings, besides the greedy one.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uaf_cli.clustering.budgets import FEW_POINTS, LANDMARKS
+from uaf_cli.clustering.budgets import DIRECTIONS, FEW_POINTS, LANDMARKS
 from uaf_cli.clustering.scaling import coordinates, landmarks_among
 from uaf_cli.clustering.splitting import splits
 from uaf_cli.clustering.statistics import FAR, members, typical
@@ -23,7 +23,7 @@ def spread_seeds(
     )
     landmarks = landmarks_among(manifold, columns(points, some), LANDMARKS)
     between = manifold.divergences(landmarks, landmarks)
-    places = coordinates(manifold.divergences(rough_points, landmarks), between, len(between))
+    places = coordinates(manifold.divergences(rough_points, landmarks), between, DIRECTIONS)
     places -= median(places[:, some])[:, None]
     # Far ones count by their logarithm, so that outliers cannot buy many seeds.
     places /= FAR * typical(np.abs(places[-1, some]))

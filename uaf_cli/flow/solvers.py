@@ -17,9 +17,7 @@ PAPER_STEP = 0.1
 FINAL_ENTROPY = 1e-3
 INNER_TOLERANCE = 1e-5
 MOST_INNER_ITERATIONS = 100
-#: A short flow moves its prototypes after this much time, plus 0.3 of the time up to their last move...
-_FIRST_MOVE_TIME = 0.5
-#: ...and ignores moves below this share of rho.
+#: A short flow ignores moves of its prototypes below this share of rho.
 _NEGLIGIBLE_MOVE = 1e-3
 
 
@@ -42,6 +40,8 @@ class Flow:
     cap: float = np.inf
     #: Whether it takes a few long steps. They ignore tiny weights, and leave prototypes that barely move.
     is_short: bool = False
+    #: A short one moves its prototypes after this much time, plus 0.3 of the time up to their last move.
+    first_move: float = 0.5
 
     @property
     def dtype(self) -> type:
@@ -119,7 +119,7 @@ def integrate(
     while len(history) < flow.max_steps:
         length = flow.step_at(time)
         time, idle = time + length, idle + length
-        if flow.alpha > 0 and (not flow.is_short or idle >= _FIRST_MOVE_TIME + 0.3 * (time - idle)):
+        if flow.alpha > 0 and (not flow.is_short or idle >= flow.first_move + 0.3 * (time - idle)):
             floor = 1e-3 if flow.is_short else 1e-18
             weights = assignment.prototype_weights(stepper.logits, divergences, neighborhood, flow.sigma, floor)
             if importance is not None:

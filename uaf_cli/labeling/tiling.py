@@ -28,7 +28,7 @@ _BLOCK_NUMBERS = 3 * 2**20
 #: ...and at least this many times as wide as their margins, which would otherwise take most of the time.
 _LEAST_BLOCK_REACHES = 6
 #: A tile in memory has about this many (pixel, label) pairs...
-_TILE_PAIRS = 2**21
+_TILE_PAIRS = 2**20
 #: ...unless it would then be less than this many halos wide: in an image, and in a volume.
 _LEAST_TILE_HALOS = {2: 12, 3: 4}
 _LEAST_TILE_SIDE = 32

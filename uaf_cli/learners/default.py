@@ -60,9 +60,9 @@ def _learned(data: Data, asked: Settings, progress: Progress) -> Learned:
         if is_open and sample.noise and merged.shape[1] > _CROWDED * sample.initial_labels:
             return _learned(data, replace(asked, initial_labels=2 * sample.initial_labels), progress)
         flow = short_flow_for(sample, merged, asked, asked.method)
-        if merged is start or asked.alpha == 0 or sample.noise is None:
+        if merged is start or asked.alpha == 0 or (kind.sums_window and not kind.is_smooth):
             # Prototypes that merging has not settled take a dozen steps to come to rest.
-            flow = replace(flow, first_step=0.25, growth=0.4, duration=12.0)
+            flow = replace(flow, first_step=0.25, growth=0.4, duration=12.0, first_move=Flow.first_move)
         outcome = _fitted(sample, merged, flow, asked, progress)
     settled: dict[str, Any] = {"staged": True, "interpolates": kind.is_smooth, "spacing": kind.spacing}
     penalties = None

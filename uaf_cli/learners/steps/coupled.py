@@ -39,8 +39,9 @@ def flow_for(
 def short_flow_for(sample: Sample, start: Points, asked: LearningOptions, variant: str = "uaf") -> Flow:
     flow = flow_for(sample, start, asked, variant, sample.kind.relative_sigma)
     parameters = {name: getattr(flow, name) for name in ("rho", "sigma", "alpha", "implicit", "max_steps")}
-    # On smooth features the last and longest step changes no score, and it is dear there.
-    return replace(SHORT_FLOW, duration=SHORT_FLOW.duration / (1 + sample.kind.is_smooth), **parameters)
+    # On smooth features a move is dear. One is enough, once the assignments have left the barycenter.
+    parameters |= {"duration": SHORT_FLOW.duration / 2, "first_move": 1.5} if sample.kind.is_smooth else {}
+    return replace(SHORT_FLOW, **parameters)
 
 
 def coupled_flow(

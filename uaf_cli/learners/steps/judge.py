@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from uaf_cli.clustering.budgets import LANDMARKS
+from uaf_cli.clustering.budgets import DIRECTIONS
 from uaf_cli.clustering.coding import PARTNER_DISTANCE, Score, partners_in, score
 from uaf_cli.clustering.scaling import coordinates
 from uaf_cli.clustering.statistics import FAR
@@ -24,7 +24,7 @@ class Judge:
     def __init__(self, first: Partition) -> None:
         sample, noise = first.sample, first.sample.noise
         self._first = first
-        self._places, averaged = coordinates(first.divergences, first.between, LANDMARKS), 1
+        self._places, averaged = coordinates(first.divergences, first.between, DIRECTIONS), 1
         if noise is not None and noise.over_signal > FAINT_NOISE:
             planes = self._places.reshape(-1, *sample.valid.shape) * sample.valid
             unit, averaged = np.abs(planes).max() or 1.0, math.prod(2 * radius + 1 for radius in sample.window.radii)
@@ -48,7 +48,7 @@ class Judge:
     def parted_at_a_valley(self, halves: Array) -> Array:
         """Each label's side of the deepest valley on the line through two groups of them. All 0 if there is none."""
         first, weights = self._first, (self._first.sample.weights * self._first.sample.valid).ravel()
-        centres = coordinates(first.between, first.between, LANDMARKS)
+        centres = coordinates(first.between, first.between, DIRECTIONS)
         start, end = (np.average(centres, 1, first.sizes * (halves == half)) for half in (0, 1))
         squared = (end - start) @ (end - start)
         if squared / 2 <= _BINS**2 * self._rounding:
