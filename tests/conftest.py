@@ -1,6 +1,11 @@
+import os
+
 import pytest
 
 from tests.support import Command
+
+# Only peers use Numba. They get little to compute, and optimising their code would take longer.
+os.environ.setdefault("NUMBA_OPT", "0")
 
 
 def pytest_sessionfinish(session):

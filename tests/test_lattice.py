@@ -15,17 +15,15 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.labeling.tiling import _read_tile
 from uaf_cli.scoring import score
 
-MOSAIC = iio.imread(SAMPLES / "mosaic.png")[::2, ::2]
+MOSAIC = iio.imread(SAMPLES / "mosaic.png")
 # One label for each texture. A spare one would split a texture along a border that is nearly a tie.
-OPTIONS = {"manifold": "spd", "labels": 3, "window": 9}
+OPTIONS = {"manifold": "spd", "labels": 3}
 
 
 @pytest.fixture(scope="module")
 def dictionary():
-    truth = iio.imread(SAMPLES / "mosaic_truth.png")[::2, ::2]
-    # At half their size, two of the textures are so alike that only some starts part them.
-    results = (uaf_cli.label(MOSAIC, **OPTIONS, seed=seed) for seed in range(40))
-    result = next(each for each in results if score(each.labels, [truth])["accuracy"] > 0.9)
+    result = uaf_cli.label(MOSAIC, **OPTIONS)
+    assert score(result.labels, [iio.imread(SAMPLES / "mosaic_truth.png")])["accuracy"] > 0.9
     return result.dictionary
 
 

@@ -77,7 +77,9 @@ def test_hot_pixels_capture_no_label():
     assert agreement(label(scene.samples, labels=5).labels, scene.truth) > 0.98
 
 
-@pytest.mark.parametrize("options", [{}, {"manifold": "spd"}, {"manifold": "orientation"}, {"config": "photo"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"manifold": "spd"}, {"manifold": "orientation"}, {"config": "photo", "seed": 1}]
+)
 def test_scaling_and_grey_as_rgb_change_no_label(options):
     grey = photo()[..., 1]
     expected = label(grey, **options).labels

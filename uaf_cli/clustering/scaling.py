@@ -22,6 +22,8 @@ def coordinates(divergences: Array, between: Array, most: int) -> Array:
     centring = np.eye(len(between)) - 1 / len(between)
     squares, axes = np.linalg.eigh(-centring @ _finite(between) @ centring)
     kept = np.flatnonzero(squares >= 1e-6 * squares[-1])[-most:]
+    # Rounding would else decide which way each points.
+    axes *= np.sign(np.arange(len(axes)) ** 2 @ axes + 1e-300)
     projection = (axes[:, kept] / np.sqrt(squares[kept].clip(1e-300))).T @ centring
     return np.tensordot(projection, _finite(divergences), 1)
 

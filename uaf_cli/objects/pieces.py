@@ -8,7 +8,7 @@ import numpy as np
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.boxes import beside_gaps
 from uaf_cli.kernels.jit import kernel
-from uaf_cli.kernels.sets import connected_pieces, root_of
+from uaf_cli.kernels.sets import connected_pieces, root_of, strides_of
 from uaf_cli.objects.distance import distances_to
 from uaf_cli.objects.relief import Relief, falling_order
 
@@ -135,11 +135,7 @@ def _flood(
 def _borders(ids: Array, depth: Array, relief: Relief) -> Borders:
     flat, found = ids.ravel(), []
     for axis in relief.axes:
-        stride, lined, touches = (
-            int(np.prod(ids.shape[axis + 1 :])),
-            np.moveaxis(ids, axis, 0),
-            np.zeros(ids.shape, bool),
-        )
+        stride, lined, touches = strides_of(ids.shape)[axis], np.moveaxis(ids, axis, 0), np.zeros(ids.shape, bool)
         np.moveaxis(touches, axis, 0)[:-1] = (lined[:-1] != lined[1:]) & (lined[:-1] >= 0) & (lined[1:] >= 0)
         here = np.flatnonzero(touches)
         found.append((here, here + stride, np.full(len(here), relief.voxel / relief.spacing[axis])))

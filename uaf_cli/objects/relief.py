@@ -10,6 +10,7 @@ from uaf_cli.grid.boxes import beside_gaps
 from uaf_cli.grid.ranks import quantiles
 from uaf_cli.kernels.jit import kernel
 from uaf_cli.kernels.lanes import WIDTH, fetch, put, scratch
+from uaf_cli.kernels.sets import strides_of
 
 #: This share of the slopes is taken to be the ground's, even where objects are packed.
 _QUIET_SHARE = 0.3
@@ -64,7 +65,7 @@ class Relief:
         height, total = self.height, np.zeros(at.shape)
         flat, here = height.ravel(), height.take(at)
         for axis in self.axes:
-            stride, length = int(np.prod(height.shape[axis + 1 :])), height.shape[axis]
+            stride, length = strides_of(height.shape)[axis], height.shape[axis]
             places = at // stride % length
             for moved in (at - stride * (places > 0), at + stride * (places < length - 1)):
                 total += (flat[moved] - here) / self.spacing[axis] ** 2

@@ -1,6 +1,5 @@
 """Run independent tasks: one after the other, side by side on this machine, or on a Dask cluster."""
 
-import gc
 import itertools
 import logging
 import multiprocessing
@@ -108,7 +107,7 @@ def _side_by_side(
 ) -> list[Item]:
     """On this machine. Returns the items that need more than their share of the memory."""
     pool: Executor = (
-        ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+        ProcessPoolExecutor(jobs, multiprocessing.get_context(_start_method()), initializer=_follow_parent)
         if processes
         else ThreadPoolExecutor(jobs)
     )
@@ -132,12 +131,16 @@ def _side_by_side(
     return left
 
 
+def _start_method() -> str:
+    """A fork has its modules already. It is safe only on Linux, and where no other thread may hold a lock."""
+    return "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
+
+
 def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and end when it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     logging.disable(logging.CRITICAL)
-    # Imports make many objects and no garbage.
-    gc.set_threshold(50_000)
     parent = multiprocessing.parent_process()
     assert parent is not None
 

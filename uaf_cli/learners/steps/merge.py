@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from uaf_cli.clustering.budgets import ROUNDS
 from uaf_cli.clustering.coding import UNCERTAINTY, price_of
 from uaf_cli.clustering.grouping import Energy, group
 from uaf_cli.clustering.statistics import FAR
@@ -29,6 +28,8 @@ _FOR_RARE = Energy(exponent=1.0, price=0.0, size_power=0.5)
 _FEW = 6
 #: A few settle for this many rounds. Tissues that blend need them all.
 _LAST_ROUNDS = 6
+#: The search for the number of labels ends after this many that were no better.
+_PATIENCE = 4
 #: A far partner knows nothing of a small region, so the score overprices its border by about this share. In full,
 #: the price would leave fine-grained phases two labels.
 _BORDER_REBATE = 0.25
@@ -55,9 +56,9 @@ def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
         first = Partition(replace(sample, radius=0), start)
     if not sample.kind.sums_window or sample.kind.is_patchwork:
         return _settled(first.sample, _merged(first, asked.labels), _LAST_ROUNDS * moves)
-    if asked.labels is not None and first.count > asked.labels + ROUNDS:
-        # These merges only join the parts of one texture.
-        first = Partition(sample, first.merged(group(first.parts(_ENERGY), asked.labels + ROUNDS)))
+    if asked.labels is not None and first.count > asked.labels + 1:
+        # The first half of the merges only joins the parts of one texture.
+        first = Partition(sample, first.merged(group(first.parts(_ENERGY), (first.count + asked.labels + 1) // 2)))
     return merged_textures(first, asked.labels, moves)
 
 
@@ -135,7 +136,7 @@ def _natural_groups(first: Partition) -> Array:
     is_patchwork, judge = first.sample.kind.is_patchwork, Judge(first)
     best, highest = np.zeros(first.count, int), -np.inf
     for count in range(2, first.count + 1):
-        if count > best.max() + 1 + ROUNDS:
+        if count > best.max() + 1 + _PATIENCE:
             break
         rating = judge(groups := group(parts, count))
         # A patchwork has many kinds of parcel, so their number costs nothing.

@@ -16,7 +16,7 @@ from uaf_cli.labeling.assign import RELATIVE_RHO, SHORT_FLOW, labels_by
 from uaf_cli.learners.steps.sample import Sample
 
 #: With less noise than this, over the signal, nearly every point is sure of its own label.
-FAINT_NOISE = 0.05
+FAINT_NOISE = 0.03
 
 
 def fitting_labels(sample: Sample, divergences: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Merge textures, the least distinct pair first. It goes one by one, since each merge moves the borders."""
+"""Merge textures, the least distinct pair first. Each merge moves the borders, so the last go one by one."""
 
 import numpy as np
 
@@ -17,15 +17,18 @@ _BAND_WIDTH = 0.4
 def merged_textures(partition: Partition, wanted: int | None, moves: bool) -> Points:
     while partition.count > (wanted or 1):
         borders = shared_borders(partition.labels, partition.count)
+        apart, groups = distinctness(partition, borders), np.arange(partition.count)
         # Without -k, the thinner of two labels is no seam, for there is nothing on its other side.
-        may_be_seam = wanted or partition.count > 2
-        if not may_be_seam or (pair := _seam(partition, borders, _BAND_WIDTH if wanted else _SEAM_WIDTH)) is None:
-            apart = distinctness(partition, borders)
-            if wanted is None and apart.min() > _DISTINCT:
-                break
-            pair = divmod(int(apart.argmin()), partition.count)
-        groups = np.arange(partition.count)
-        groups[pair[0]] = pair[1]
+        if (wanted or partition.count > 2) and (
+            seam := _seam(partition, borders, _BAND_WIDTH if wanted else _SEAM_WIDTH)
+        ):
+            apart[seam] = -np.inf
+        if wanted is None and apart.min() > _DISTINCT:
+            break
+        # Half of the way at once.
+        for _ in range(max((partition.count - wanted) // 2, 1) if wanted else 1):
+            pair = list(divmod(int(apart.argmin()), partition.count))
+            groups[pair[0]], apart[pair], apart[:, pair] = pair[1], np.inf, np.inf
         prototypes = partition.merged(np.unique(groups, return_inverse=True)[1], moves)
         if prototypes.shape[1] == wanted:
             return prototypes
