@@ -117,5 +117,33 @@ def phases(seed, size=320):
     return photographed(rng, light, 0.02), truth + 1
 
 
+def levels(seed):
+    """Three to six even steps of grey, in a few cells or in many, under faint to strong noise."""
+    rng, count = np.random.default_rng(seed), 3 + seed % 4
+    truth = voronoi_classes(rng, (256, 400)[seed % 2], (count, 12, 40)[seed // 4 % 3], count)
+    light = gaussian_filter(np.linspace(*((0.2, 0.9) if seed % 3 else (0.5, 0.8)), count)[truth - 1], 0.8)
+    return light + rng.normal(0, np.ptp(light) / (count - 1) * (0.1, 0.25, 0.5)[seed // 2 % 3], light.shape), truth
+
+
+def spoilt(seed, size=256):
+    """Two to four winding phases under noise that is not white and Gaussian: the seed picks one of five kinds."""
+    seed, kind = divmod(seed, 5)
+    rng, shape, count, strength = np.random.default_rng(seed), (size, size), 2 + seed % 3, seed // 3 % 3
+    truth = np.argmax([smooth(rng, shape, (6, 12)[seed % 2]) for _ in range(count)], axis=0)
+    light = gaussian_filter(np.linspace(0.25, 0.8, count)[truth], 0.7)
+    if kind == 0:
+        light, draws, share = light + rng.normal(0, 0.04, shape), rng.random(shape), (0.01, 0.03, 0.08)[strength]
+        light = np.where(draws < share, 0, np.where(draws > 1 - share, 1, light))
+    elif kind == 1:
+        light = light * rng.gamma(4 << strength, 1 / (4 << strength), shape)
+    elif kind == 2:
+        light = light * np.sqrt(sum(smooth(rng, shape, 1) ** 2 for _ in range(2 << strength)))
+    elif kind == 3:
+        light = light + smooth(rng, shape, 1 + strength / 2) * 0.275 / (count - 1)
+    else:
+        light = light + 0.05 * rng.standard_t(2, shape)
+    return light, truth + 1
+
+
 _ALL = cracks, fibres, shaded, uneven, blobs, pitted, membranes, crowded, lamellar, speckled, phases
 KINDS = {kind.__name__: kind for kind in _ALL}

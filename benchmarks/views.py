@@ -50,6 +50,8 @@ def examples(data):
     makers = {"outex": partial(scenes.outex_mosaic, data), "brodatz": partial(scenes.brodatz_mosaic, data)}
     makers |= {"noise-0.3": partial(scenes.noisy, noise=0.3), **drawn.KINDS}
     sets |= {name: [make(number) for number in range(6)] for name, make in makers.items()}
+    longer = {"levels": (drawn.levels, 36), "spoilt": (drawn.spoilt, 90), "flat classes": (scenes.flat_classes, 60)}
+    sets |= {name: [make(number) for number in range(count)] for name, (make, count) in longer.items()}
     sets["brodatz, many"] = [scenes.many_textures(data, number) for number in range(14)]
     volume, tissues = scenes.brain(0)
     sets["brain slices"] = [(volume[z], tissues[z]) for z in (30, 40, 50, 58)]
@@ -58,7 +60,13 @@ def examples(data):
 
 
 def share_of(name):
-    return 1 if name in scenes.REAL_SETS or name.startswith(("photos", "brodatz, ")) else 0.1 if "," in name else 0.5
+    return (
+        1
+        if name in scenes.REAL_SETS or name.startswith(("photos", "brodatz, ", "spoilt"))
+        else 0.1
+        if "," in name
+        else 0.5
+    )
 
 
 def count_in(truth):

@@ -5,6 +5,7 @@ import pytest
 from scipy.ndimage import distance_transform_edt, gaussian_filter, zoom
 from scipy.spatial.transform import Rotation
 
+from benchmarks import drawn
 from tests.support import agreement
 from uaf_cli import label
 from uaf_cli.figures.scenes import voronoi_classes
@@ -85,6 +86,20 @@ def test_clear_classes_in_small_regions_all_get_a_label(channels, blur):
     labels = label(image, axes="yxc", flatten=False).labels
     assert labels.max() == 6
     assert agreement(labels, truth + 1) > 0.85
+
+
+@pytest.mark.parametrize("seed", [3, 15, 27])
+def test_many_close_levels_of_grey_are_told_apart(seed):
+    image, truth = drawn.levels(seed)
+    assert agreement(label(image).labels, truth) > 0.95
+
+
+@pytest.mark.parametrize("seed", [1, 4, 10])
+def test_the_middle_one_of_three_phases_stays_whole(seed):
+    image, truth = drawn.phases(seed)
+    labels = label(image, flatten=False).labels
+    assert labels.max() == 3
+    assert agreement(labels, truth) > 0.9
 
 
 def test_bright_classes_stay_apart_on_a_wide_quiet_ground():

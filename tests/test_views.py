@@ -80,6 +80,14 @@ def test_the_data_decides_what_to_look_at(scene, by, flatten, least, seed):
         assert matched_iou(result.labels, truth) > least
 
 
+@pytest.mark.parametrize("seed", [20, 21, 24, 54])
+def test_noisy_phases_are_not_taken_for_uneven_light(seed):
+    image, truth = drawn.spoilt(seed)
+    result = label(image, labels=truth.max())
+    assert not result.settings.flatten
+    assert matched_iou(result.labels, truth) > 0.8
+
+
 @pytest.mark.parametrize("count", [2, None])
 def test_speckle_wider_than_a_pixel_is_smoothed_away(uaf, count):
     image, truth = drawn.speckled(100)

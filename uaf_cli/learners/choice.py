@@ -41,8 +41,8 @@ class Terms(NamedTuple):
     pooled: float
     #: Their score on its own. Every edge scores well as a texture, so texture has none.
     own: float
-    #: Classes come in whole regions. A gain can mimic those, so flattening earns nothing by them.
-    coherence: float
+    #: In noise, a gain cannot tell the steps between classes from light.
+    noise_for_flattening: float
     #: A hue that forms no regions is mostly that of shadows, rims and compression.
     hue_coherence: float
     #: Textures are large areas, and edges are not. A third is about the most that they reach.
@@ -63,7 +63,7 @@ class Terms(NamedTuple):
 
 
 #: `benchmarks/views.py` checks these against weights that it fits, with each set left out of the fit in turn.
-WEIGHTS = Terms(4.5, 7.6, 1.4, 11.7, 6.6, -6.6, 8.3, 3.5, 3.6, 1.0, -2.4, 1.5, -2.3)
+WEIGHTS = Terms(4.2, 7.5, -9.6, 11.4, 7.8, -6.4, 7.2, 3.8, 3.5, -0.8, -3.4, -0.5, -4.4)
 #: Strokes choose among local contrasts too, so flattening gets no head start there.
 WEIGHTS_FOR_STROKES = WEIGHTS._replace(flattened=0.0)
 
@@ -72,14 +72,15 @@ def terms_of(look: str, ratings: Mapping[str, Rating], labels: int | None) -> Te
     rating, values = ratings[look], ratings["values"]
     hue_coherence = ratings["hue"].coherence if "hue" in ratings else 0
     against = {"flattened": math.sqrt(values.coherence), "texture": 3 * (values.coherence + hue_coherence)}
+    dimensions = (look in ("values", "smoothed")) - (look == "hue")
     return Terms(
         math.asinh(rating.pooled / _CLEAR_NATS),
         math.asinh(rating.own / _CLEAR_NATS) * (look != "texture"),
-        math.sqrt(rating.coherence) * (look != "flattened"),
+        math.sqrt(rating.noise) * (look == "flattened"),
         math.sqrt(rating.coherence) * (look == "hue"),
         3 * rating.coherence * (look == "texture"),
         against.get(look, 0),
-        math.log(min(max(labels or rating.labels, 2), _MANY_LABELS) / 2) ** 2 * ((look == "values") - (look == "hue")),
+        math.log(min(max(labels or rating.labels, 2), _MANY_LABELS) / 2) ** 2 * dimensions,
         (min(labels or 3, MOST_LABELS) - 3) * (look == "texture"),
         *(look == other for other in list(LOOKS)[1:]),
     )

@@ -55,6 +55,8 @@ class Rating(NamedTuple):
     own: float
     coherence: float
     labels: int
+    #: The share of the values' variance that a mean over the nearest neighbours removes.
+    noise: float
 
 
 class Glance:
@@ -89,8 +91,8 @@ class Glance:
         own, labels = found
         # Over a shorter distance, the mere edges of a small image hold together as textures.
         coherence = max(own.coherence, 0) * (self._distance / PARTNER_DISTANCE if look == "texture" else 1)
-        price = price_of(self._fewest)
-        return Rating(score(self._pool, labels).total + price, own.total + price, coherence, int(labels.max()) + 1)
+        price, count = price_of(self._fewest), int(labels.max()) + 1
+        return Rating(score(self._pool, labels).total + price, own.total + price, coherence, count, self._noise)
 
     def values_score(self) -> float:
         """The values' own score, which takes no other view."""
@@ -152,6 +154,11 @@ class Glance:
         """With one covariance for all labels, or a view would be rewarded for its heavy tails."""
         allowed = (labellings or list(splits(features, self._most)))[self._fewest - 2 :]
         return max(((score(features, labels, own_spreads=False), labels) for labels in allowed), key=_first)
+
+    @cached_property
+    def _noise(self) -> float:
+        sharp = self._rooted(self._at_pairs(self._planes))
+        return float((sharp - self._values).var(axis=(1, 2)).sum() / (sharp.var(axis=(1, 2)).sum() or 1.0))
 
     @cached_property
     def _pool(self) -> Array:

@@ -51,10 +51,10 @@ def border_penalties(rasters: Sequence[Raster], kind: DataKind, prototypes: Poin
 
 
 def _pairs(values: Array, valid: Array) -> tuple[Array, Array]:
-    """The lower and the higher value of adjacent pixels, on every other line along each axis."""
+    """The lower and the higher value of adjacent pixels."""
     ends = []
     for axis in range(3):
-        own, exists = (np.moveaxis(each, axis, 0)[:, ::2, ::2] for each in (values, valid))
+        own, exists = (np.moveaxis(each, axis, 0) for each in (values, valid))
         both = exists[:-1] & exists[1:]
         ends.append([own[:-1][both], own[1:][both]])
     first, second = np.hstack(ends)

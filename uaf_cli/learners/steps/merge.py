@@ -10,7 +10,7 @@ import numpy as np
 
 from uaf_cli.clustering.coding import UNCERTAINTY, price_of
 from uaf_cli.clustering.grouping import Energy, group
-from uaf_cli.clustering.statistics import FAR
+from uaf_cli.clustering.statistics import FAR, nearest_rivals
 from uaf_cli.grid.arrays import Array, Points, columns
 from uaf_cli.kernels.sets import joined
 from uaf_cli.learners.steps.extremes import beyond_a_gap
@@ -88,7 +88,8 @@ def _merged(first: Partition, wanted: int | None) -> Points:
         return _merged(first.part(~dust), wanted)
     if wanted or first.sample.noise is None or first.sample.kind.least_border is not None:
         return first.merged(groups)
-    return _parted_at_valleys(first, _with_strays_apart(first, groups) if groups.any() else groups)
+    groups = _with_strays_apart(first, groups) if groups.any() else groups
+    return _rejoined(first.sample, [_parted_at_valleys(first.part(groups == own)) for own in range(groups.max() + 1)])
 
 
 def _with_strays_apart(first: Partition, groups: Array) -> Array:
@@ -100,17 +101,26 @@ def _with_strays_apart(first: Partition, groups: Array) -> Array:
     return np.where(strays & is_class, groups.max() + 1, groups)
 
 
-def _parted_at_valleys(first: Partition, groups: Array) -> Points:
+def _parted_at_valleys(part: Partition) -> Points:
     """Beside strong contrasts a faint one gains little, and small regions cost much, however clear the classes are."""
-    found = []
-    for own in range(groups.max() + 1):
-        part = first.part(groups == own)
-        sides = np.zeros(part.count, int)
-        if part.count > 1:
-            sides = Judge(part).parted_at_a_valley(group(part.parts(_FOR_RARE), 2))
-        is_parted = sides.any() and not part.dust_in(sides).any()
-        found.append(_parted_at_valleys(part, sides) if is_parted else part.merged(0 * sides))
-    return np.hstack(found)
+    if part.count > 1:
+        sides = Judge(part).parted_at_a_valley(group(part.parts(_FOR_RARE), 2))
+        if sides.any() and not part.dust_in(sides).any():
+            return np.hstack([_parted_at_valleys(part.part(sides == side)) for side in (0, 1)])
+    return part.merged(np.zeros(part.count, int))
+
+
+def _rejoined(sample: Sample, parted: list[Points]) -> Points:
+    """With too few groups, their borders run through classes. Valleys then leave such a class in two pieces."""
+    prototypes, counts = np.hstack(parted), np.array([own.shape[1] for own in parted])
+    if np.count_nonzero(counts > 1) < 2 or (pieces := Partition(sample, prototypes)).count < counts.sum():
+        return prototypes
+    origins, groups = np.repeat(np.arange(len(parted)), counts), np.arange(pieces.count)
+    for a, b in enumerate(rivals := nearest_rivals(pieces.between)[0]):
+        if rivals[b] == a and origins[a] < origins[b] and counts[origins[[a, b]]].min() > 1:
+            pair = pieces.part(np.isin(groups, [a, b]))
+            groups[b] = b if pair.count > 1 and Judge(pair).parted_at_a_valley(np.arange(2)).any() else a
+    return pieces.merged(np.unique(groups, return_inverse=True)[1])
 
 
 def _best_groups(first: Partition, count: int) -> Array:
