@@ -182,6 +182,12 @@ def test_a_coarser_texture_gets_a_wider_window_and_neighbourhood():
     assert narrow.neighborhood < wide.neighborhood
 
 
+def test_textures_that_blend_settle_alike_for_every_seed():
+    image, _ = drawn.pitted(2)
+    first, *others = (label(image, by="texture", labels=3, seed=seed).labels for seed in range(4))
+    assert min(agreement(labels, first) for labels in others) > 0.98
+
+
 def test_many_small_grains_keep_their_orientations():
     rng = np.random.default_rng(0)
     truth = voronoi_classes(rng, 100, 300, 70)

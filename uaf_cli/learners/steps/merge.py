@@ -24,10 +24,12 @@ from uaf_cli.settings.parts import LearningOptions
 _ENERGY = Energy(exponent=0.75, price=1.0)
 #: That of k-means, but a rare class can keep a group to itself.
 _FOR_RARE = Energy(exponent=1.0, price=0.0, size_power=0.5)
-#: Among more labels of single pixels than this, a second proposal and settling change no score.
+#: Among more labels than this, settling and a second proposal for single pixels change no score.
 _FEW = 6
-#: A few settle for this many rounds. Tissues that blend need them all.
-_LAST_ROUNDS = 6
+#: A few settle until no more than this share of the points moves. Short of that, where they stop depends on the seed.
+_AT_REST, _MOST_ROUNDS = 0.001, 40
+#: Single pixels stop sooner, or a rare class would creep into the noise of its ground.
+_PIXEL_ROUNDS = 6
 #: The search for the number of labels ends after this many that were no better.
 _PATIENCE = 4
 #: A far partner knows nothing of a small region, so the score overprices its border by about this share. In full,
@@ -55,20 +57,23 @@ def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
         # The neighbourhood leaves too few labels alive.
         first = Partition(replace(sample, radius=0), start)
     if not sample.kind.sums_window or sample.kind.is_patchwork:
-        return _settled(first.sample, _merged(first, asked.labels), _LAST_ROUNDS * moves)
+        merged = _merged(first, asked.labels)
+        return _settled(first.sample, merged) if moves and sample.noise else merged
     if asked.labels is not None and first.count > asked.labels + 1:
         # The first half of the merges only joins the parts of one texture.
         first = Partition(sample, first.merged(group(first.parts(_ENERGY), (first.count + asked.labels + 1) // 2)))
-    return merged_textures(first, asked.labels, moves)
+    merged = merged_textures(first, asked.labels, moves)
+    return _settled(sample, merged) if moves and asked.labels else merged
 
 
-def _settled(sample: Sample, prototypes: Points, rounds: int) -> Points:
+def _settled(sample: Sample, prototypes: Points) -> Points:
     """The border of a few groups lies between two starting labels, and may have far to go."""
-    count = prototypes.shape[1]
-    for _ in range(rounds if count <= _FEW and sample.noise else 0):
-        if (partition := Partition(sample, prototypes)).count < count:
+    count, labels, rounds = prototypes.shape[1], None, _PIXEL_ROUNDS if sample.noise else _MOST_ROUNDS
+    for _ in range(rounds if count <= _FEW else 0):
+        partition = Partition(sample, prototypes)
+        if partition.count < count or np.count_nonzero(partition.labels != labels) <= _AT_REST * partition.labels.size:
             break
-        prototypes = partition.means(partition.trusted_weights())
+        prototypes, labels = partition.means(partition.trusted_weights()), partition.labels
     return prototypes
 
 
