@@ -46,8 +46,10 @@ class Judge:
         return partners_in(sample.valid, max(distance, 1))
 
     def __call__(self, groups: Array) -> Score:
-        labels = groups[self._first.labels.ravel()[self._pairs]]
-        return score(self._places.take(self._pairs, axis=1), labels, self._rounding + self._chance)
+        return self.of_map(groups[self._first.labels])
+
+    def of_map(self, labels: Array) -> Score:
+        return score(self._places.take(self._pairs, axis=1), labels.take(self._pairs), self._rounding + self._chance)
 
     def parted_at_a_valley(self, halves: Array) -> Array:
         """Each label's side of the deepest valley on the line through two groups of them. All 0 if there is none."""

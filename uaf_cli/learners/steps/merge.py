@@ -63,7 +63,18 @@ def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
         # The first half of the merges only joins the parts of one texture.
         first = Partition(sample, first.merged(group(first.parts(_ENERGY), (first.count + asked.labels + 1) // 2)))
     merged = merged_textures(first, asked.labels, moves)
-    return _settled(sample, merged) if moves and asked.labels else merged
+    return _best_settled(first, merged) if moves and 1 < (asked.labels or 0) <= _FEW else merged
+
+
+def _best_settled(first: Partition, merged: Points) -> Points:
+    """Textures that blend can come to rest in several ways, so the score picks between two."""
+    grouped, judge = first.merged(group(first.parts(_ENERGY), merged.shape[1])), Judge(first)
+
+    def merit(prototypes: Points) -> tuple[int, float]:
+        end = Partition(first.sample, prototypes)
+        return end.count, judge.of_map(end.labels).total
+
+    return max((_settled(first.sample, start) for start in (merged, grouped)), key=merit)
 
 
 def _settled(sample: Sample, prototypes: Points) -> Points:
