@@ -69,6 +69,9 @@ def _learned(data: Data, asked: Settings, progress: Progress) -> Learned:
     if sample.noise and _has_free_border(sample, outcome, asked):
         penalties = border_penalties(data.frames, kind, outcome.prototypes, sample.noise.variance)
     learned = learned_from(data.frames, sample, outcome, flow, asked, penalties=penalties, **settled)
+    # Ties go to the first label, so the labels take the order now that they will be stored in.
+    ranked, _ = learned.dictionary.by_falling_share(learned.dictionary.shares + 1e-12)
+    learned.dictionary = replace(ranked, unjoined=None)
     return learned.may_differ_from(asked.recorded_by)
 
 

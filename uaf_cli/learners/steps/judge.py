@@ -16,8 +16,6 @@ from uaf_cli.learners.steps.partition import FAINT_NOISE, Partition
 _BINS = 8
 #: A valley lies below this share of the peaks on both its sides, by that many deviations of their counts.
 _VALLEY, _SURE = 0.5, 3
-#: Classes that lie fewer variances of the noise apart have none, so there it is the work of chance.
-_LEAST_VARIANCES = 4
 
 
 class Judge:
@@ -57,7 +55,7 @@ class Judge:
         centres = coordinates(first.between, first.between, DIRECTIONS)
         start, end = (np.average(centres, 1, first.sizes * (halves == half)) for half in (0, 1))
         squared = (end - start) @ (end - start)
-        if squared / 2 <= _BINS**2 * self._rounding + _LEAST_VARIANCES * self._chance:
+        if squared / 2 <= _BINS**2 * self._rounding:
             return np.zeros(first.count, int)
         way = (end - start) * _BINS / squared
         bins, own = (way @ places - way @ start + _BINS for places in (self._places, centres))

@@ -26,8 +26,8 @@ _ENERGY = Energy(exponent=0.75, price=1.0)
 _FOR_RARE = Energy(exponent=1.0, price=0.0, size_power=0.5)
 #: Among more labels than this, settling and a second proposal for single pixels change no score.
 _FEW = 6
-#: A few settle until no more than this share of the points moves. Short of that, where they stop depends on the seed.
-_AT_REST, _MOST_ROUNDS = 0.001, 40
+#: A few settle until no more than this share of the smallest label moves. Short of that, the seed would show.
+_AT_REST, _MOST_ROUNDS = 0.01, 40
 #: Single pixels stop sooner, or a rare class would creep into the noise of its ground.
 _PIXEL_ROUNDS = 6
 #: The search for the number of labels ends after this many that were no better.
@@ -82,7 +82,7 @@ def _settled(sample: Sample, prototypes: Points) -> Points:
     count, labels, rounds = prototypes.shape[1], None, _PIXEL_ROUNDS if sample.noise else _MOST_ROUNDS
     for _ in range(rounds if count <= _FEW else 0):
         partition = Partition(sample, prototypes)
-        if partition.count < count or np.count_nonzero(partition.labels != labels) <= _AT_REST * partition.labels.size:
+        if partition.count < count or np.count_nonzero(partition.labels != labels) <= _AT_REST * partition.sizes.min():
             break
         prototypes, labels = partition.means(partition.trusted_weights()), partition.labels
     return prototypes
