@@ -88,12 +88,12 @@ def test_summary_has_areas_and_region_counts_also_for_skipped_images(uaf):
 def test_only_the_same_image_is_skipped(uaf):
     save_cells("monday/a.png", seed=1)
     save_cells("tuesday/a.png", seed=2)
-    uaf("label monday")
-    finished = uaf("label tuesday --skip-existing")
+    uaf("label monday -k 5")
+    finished = uaf(command := "label tuesday -k 5 --skip-existing")
     assert "skipped" not in finished.out
     assert "replace those of" in finished.err
     Path("tuesday/link.png").symlink_to("a.png")
-    assert [line.split()[1] for line in uaf("label tuesday --skip-existing").out.splitlines()] == ["skipped", "5"]
+    assert [line.split()[1] for line in uaf(command).out.splitlines()] == ["skipped", "5"]
 
 
 def test_summary_has_a_row_for_each_time_point(uaf):
