@@ -16,6 +16,8 @@ _NUMBERS = {bool: "i8", int: INT, float: DOUBLE}
 _RESULTS = {BOOL: "bool", INT: "int"}
 #: Where a NumPy array keeps these, from the end of its object header. That is part of NumPy's stable ABI.
 _DATA, _SHAPE, _STRIDES = 0, 16, 24
+#: Kernels are vectorised as written. LLVM's usual passes would nearly double a first run, and gain about 3%.
+_PASSES = "sroa", "simplify_cfg", "instruction_combine", "loop_rotate", "simplify_cfg"
 
 
 def machine_code(function: Callable[..., Any], signature: Signature) -> MachineCode:
@@ -27,9 +29,10 @@ def machine_code(function: Callable[..., Any], signature: Signature) -> MachineC
     machine, module = target_machine(), llvm.parse_assembly(text)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    # Kernels are vectorised as written, so higher levels only cost time.
-    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
-    passes.getModulePassManager().run(module, passes)
+    passes = llvm.create_new_module_pass_manager()
+    for step in _PASSES:
+        getattr(passes, f"add_{step}_pass")()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1)))
     return MachineCode(machine.emit_object(module), name, returns)
 
 
