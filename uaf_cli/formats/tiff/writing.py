@@ -1,5 +1,6 @@
 """Label maps as TIFF, placed as their inputs are."""
 
+import html
 import itertools
 import json
 import math
@@ -9,7 +10,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
-from xml.sax.saxutils import escape
 
 import numpy as np
 import tifffile
@@ -74,7 +74,8 @@ def write_bands(path: Path, values: Any, image: Image, legend: Sequence[Caption]
     described = Element("GDALMetadata")
     for band, name in enumerate(names):
         # GDAL unescapes such text twice.
-        SubElement(described, "Item", name="DESCRIPTION", sample=str(band), role="description").text = escape(name)
+        item = SubElement(described, "Item", name="DESCRIPTION", sample=str(band), role="description")
+        item.text = html.escape(name, quote=False)
     options = _description(image, f"S{axes}", False) | {"planarconfig": "separate" if len(names) > 1 else None}
     return _write(path, values, image, [(_GDAL_METADATA_TAG, "s", 0, tostring(described, "unicode"))], **options)
 
