@@ -117,6 +117,15 @@ def phases(seed, size=320):
     return photographed(rng, light, 0.02), truth + 1
 
 
+def gratings(seed):
+    """Two to four bands of clean stripes, each in its own direction, as in a test chart."""
+    rng, count, size = np.random.default_rng(seed), 2 + seed % 3, (96, 128, 192, 256)[seed % 4]
+    y, x = np.indices((size, size))
+    angle = (truth := x * count // size) * np.pi / count + rng.uniform(0, np.pi)
+    stripes = np.sin((x * np.cos(angle) + y * np.sin(angle)) * rng.uniform(0.6, 1.4))
+    return photographed(rng, 0.5 + 0.4 * stripes, 0.02 * (seed % 2)), truth + 1
+
+
 def levels(seed):
     """Three to six even steps of grey, in a few cells or in many, under faint to strong noise."""
     rng, count = np.random.default_rng(seed), 3 + seed % 4

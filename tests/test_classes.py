@@ -153,6 +153,15 @@ def test_a_long_tail_of_the_noise_takes_no_label(noise, seed):
     assert agreement(label(image, labels=count).labels, truth) > 0.95
 
 
+@pytest.mark.parametrize("labels", [2, None])
+@pytest.mark.parametrize("slope", [0.6, 1])
+def test_a_slanted_line_of_single_pixels_is_no_dust(slope, labels):
+    y, x = np.indices((96, 96))
+    line = y == np.rint(slope * x)
+    image = 0.2 + 0.5 * line + np.random.default_rng(0).normal(0, 0.02, line.shape)
+    np.testing.assert_array_equal(label(image, labels=labels, by="values", flatten=False).labels, 1 + line)
+
+
 def test_radar_speckle_hides_no_class():
     counts, scores = [], []
     for rng in map(np.random.default_rng, range(7)):

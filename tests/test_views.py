@@ -124,6 +124,12 @@ def test_white_noise_is_left_to_the_learner():
     assert matched_iou(result.labels, truth) > 0.88
 
 
+@pytest.mark.parametrize("seed", range(100, 104))
+def test_clean_stripes_are_textures(seed):
+    image, truth = drawn.gratings(seed)
+    assert matched_iou(label(image, labels=truth.max()).labels, truth) > 0.9
+
+
 def test_texture_is_chosen_and_is_that_of_spd():
     result = label(MOSAIC[0], labels=3)
     assert result.settings.by == "texture"

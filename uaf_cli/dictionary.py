@@ -216,6 +216,10 @@ class Dictionary:
         """With the shares that these pixel counts give."""
         return replace(self, shares=counts / max(counts.sum(), 1))
 
+    def by_own_shares(self) -> "Dictionary":
+        """All its labels, numbered from the largest share."""
+        return self.by_falling_share(self.shares + 1e-12)[0]
+
     def by_falling_share(self, counts: Array) -> tuple["Dictionary", Array]:
         """The labels that have pixels, numbered 1..K from the largest, and the old row of each."""
         order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]

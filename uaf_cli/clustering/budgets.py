@@ -1,4 +1,4 @@
-"""How much learning looks at, and how long it searches. These trade time alone: twice as much is no better."""
+"""How much learning looks at, and how long it searches. They trade time against chance."""
 
 #: They give a variance to a few percent, and so suffice for the noise, the score and the start.
 FEW_POINTS = 4000

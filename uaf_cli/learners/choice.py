@@ -63,7 +63,7 @@ class Terms(NamedTuple):
 
 
 #: `benchmarks/views.py` checks these against weights that it fits, with each set left out of the fit in turn.
-WEIGHTS = Terms(4.2, 7.5, -9.6, 11.4, 7.8, -6.4, 7.2, 3.8, 3.5, -0.8, -3.4, -0.5, -4.4)
+WEIGHTS = Terms(5.2, 7.1, -10.3, 11.4, 7.5, -7.0, 7.2, 2.9, 3.8, -0.8, -3.1, -0.4, -4.0)
 #: Strokes choose among local contrasts too, so flattening gets no head start there.
 WEIGHTS_FOR_STROKES = WEIGHTS._replace(flattened=0.0)
 

@@ -61,7 +61,7 @@ def _learned(data: Data, asked: Settings, progress: Progress) -> Learned:
             return _learned(data, replace(asked, initial_labels=2 * sample.initial_labels), progress)
         flow = short_flow_for(sample, merged, asked, asked.method)
         if merged is start or asked.alpha == 0 or (kind.sums_window and not kind.is_smooth):
-            # Prototypes that merging has not settled take a dozen steps to come to rest.
+            # Unmerged prototypes, and those of rough windowed features, take a dozen steps to come to rest.
             flow = replace(flow, first_step=0.25, growth=0.4, duration=12.0, first_move=Flow.first_move)
         outcome = _fitted(sample, merged, flow, asked, progress)
     settled: dict[str, Any] = {"staged": True, "interpolates": kind.is_smooth, "spacing": kind.spacing}
@@ -70,13 +70,15 @@ def _learned(data: Data, asked: Settings, progress: Progress) -> Learned:
         penalties = border_penalties(data.frames, kind, outcome.prototypes, sample.noise.variance)
     learned = learned_from(data.frames, sample, outcome, flow, asked, penalties=penalties, **settled)
     # Ties go to the first label, so the labels take the order now that they will be stored in.
-    ranked, _ = learned.dictionary.by_falling_share(learned.dictionary.shares + 1e-12)
-    learned.dictionary = replace(ranked, unjoined=None)
+    learned.dictionary = replace(learned.dictionary.by_own_shares(), unjoined=None)
     return learned.may_differ_from(asked.recorded_by)
 
 
 def _needs_only_a_threshold(kind: DataKind, asked: Settings) -> bool:
-    """The labels of grey objects decide nothing in a count, so k-means is enough, unless the flow is asked for."""
+    """The labels of grey objects decide nothing in a count, so k-means is enough, unless the flow is asked for.
+
+    The record of such a run states alpha too, but with two initial labels, and must give the same labels.
+    """
     asks_for_flow = asked.initial_labels != 2 and not asked.given.isdisjoint({"alpha", "initial_labels"})
     return asked.counts_one_contrast and kind.has_free_border and kind.recipe.value_shape == (1,) and not asks_for_flow
 

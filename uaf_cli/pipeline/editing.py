@@ -31,7 +31,7 @@ def merged(dictionary: Dictionary, ids: Sequence[int]) -> Dictionary:
 
 def split(dictionary: Dictionary, number: int, parts: Dictionary) -> Dictionary:
     """`parts` were learned on the label's pixels. The largest keeps its id, and the others get unused ones."""
-    parts = parts.by_falling_share(parts.shares + 1e-12)[0]
+    parts = parts.by_own_shares()
     row, count = dictionary.rows_by_id()[number], len(dictionary)
     steps = dictionary.edits.steps if dictionary.edits else ()
     last = max(each.ids.max() for each in (dictionary.unedited, *(s.by for s in steps if isinstance(s, Split))))

@@ -73,7 +73,7 @@ def for_sharing(learned: Learned, request: Request, frames: Sequence[Raster]) ->
     """Numbered and named by the sample, since no one input's labels will do that."""
     dictionary, names = learned.dictionary, request.settings.names
     if not any(frame.marks for frame in frames) and request.settings.dictionary is None:
-        dictionary = dictionary.by_falling_share(dictionary.shares + 1e-12)[0]
+        dictionary = dictionary.by_own_shares()
     elif {*(names or ())} - {*(dictionary.names or ())} and any(f.marks and f.marks.are_names for f in frames):
         raise InputError("its shapes name their classes already; leave out --names, and rename them with uaf edit")
     return named(replace(dictionary, shares=dictionary.shares / dictionary.shares.sum()), names, frames)

@@ -91,14 +91,18 @@ class Partition:
     def dust_in(self, groups: Array) -> Array:
         """For each label, whether the pixels of its group mostly stand alone, as those of a noise's long tail do."""
         sample, count, labels = self.sample, groups.max() + 1, np.append(groups, -1)[self.labels]
+        if sample.radius == 0:
+            return np.zeros(self.count, bool)
 
         def are_lonely(seen: Array) -> Array:
-            strangers = statistics.shared_borders(seen, count).sum(axis=1)
-            return strangers > (2 * sample.dimensions - 1) * statistics.sizes(seen, count)
+            members, near = statistics.members(seen, count), sample.nearest_neighbours
+            fellows = near.mean(members) / near.weight.clip(1e-9) - 1
+            # A pixel of the thinnest line has two.
+            return (members * (fellows - 1.5)).sum(axis=(1, 2, 3)) < 0
 
-        is_dust = are_lonely(labels) & (sample.radius > 0)
+        is_dust = are_lonely(labels)
         if sample.step > 1 and is_dust.any():
-            # Thinning makes single points of small objects too, so the close-ups must agree.
+            # Thinning makes single points of small objects too, so close-ups must show them alone.
             is_dust &= are_lonely(np.where(sample.weights < 1, labels, -1))
         return is_dust[groups]
 
