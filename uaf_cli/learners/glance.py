@@ -40,6 +40,8 @@ _LEAST_CHANGE = 0.004
 #: In a volume it takes longer than all else, and must move the values by this share of their scatter. The classes'
 #: layout alone moves them by up to 0.3, and a bias field of a fifth by 0.8 or more.
 _LEAST_SHIFT = 0.5
+#: Smoothing must leave this share of the variance. Of white noise it leaves a tenth.
+_LEAST_LEFT = 0.05
 #: Textures with less coherence form no regions. They would win wherever the values show their classes badly.
 _LEAST_TEXTURE = 0.05
 #: In a tinted image, the brightness explains half of the hues' variance or more, and in a coloured one next to none.
@@ -107,9 +109,12 @@ class Glance:
         return self._best(self._values, self._labellings)
 
     def _as_smoothed(self) -> tuple[Score, Array] | None:
-        """A volume's least neighbourhood holds enough voxels already."""
-        is_volume = len(self._valid) > 1
-        return None if is_volume else self._best(self._rooted(self._at_pairs(self._blurred(self._planes, 2, 3))))
+        """A volume's least neighbourhood holds enough voxels already. Of fine stripes, next to nothing is left."""
+        if len(self._valid) > 1:
+            return None
+        smooth = self._rooted(self._at_pairs(self._blurred(self._planes, 2, 3)))
+        is_erased = smooth.var(axis=(1, 2)).sum() < _LEAST_LEFT * self._values.var(axis=(1, 2)).sum()
+        return None if is_erased else self._best(smooth)
 
     def _as_hue(self) -> tuple[Score, Array] | None:
         """Not for a grey or tinted image, whose hues differ only in that dark pixels tend to grey."""
