@@ -135,7 +135,9 @@ def thinned_sample(rasters: Sequence[Raster], kind: DataKind, neighborhood: int,
 def _in_cubes(rasters: Sequence[Raster], thinned: Sample) -> Sample:
     """A volume's layers are often a few voxels thick, and a thinned neighbourhood would mix them."""
     kind, radius = thinned.kind, thinned.radius
-    field = gather_windows(rasters, kind, 1, SMALLEST_SAMPLE * radius**2, 4 * (radius + 1), radius, close_ups=True)
+    # The voxels of a cube are much alike, so it takes more of them.
+    budget, side = SMALLEST_SAMPLE * (radius + 1) ** 2, 4 * (radius + 1)
+    field = gather_windows(rasters, kind, 1, budget, side, radius, close_ups=True)
     return sample_of(field, kind, thinned.neighborhood, radius, thinned.initial_labels)
 
 
