@@ -68,7 +68,7 @@ def look_for(data: Data, asked: Settings) -> dict[str, Any]:
     is_stated = asked.raw or not (asked.color_space is asked.rho is data.prototypes is None)
     if asked.manifold != "rgb" or is_stated or (learner := _learner_for(data, asked)) not in ("default", "strokes"):
         return {}
-    from uaf_cli.learners.choice import LOOKS, WEIGHTS, WEIGHTS_FOR_STROKES, ranked_looks
+    from uaf_cli.learners.choice import LOOKS, ranked_looks
 
     left_open = [name for name in ("by", "flatten") if getattr(asked, name) is None]
     labels, has_pool = asked.labels, learner == "strokes" and asked.labels is None
@@ -82,8 +82,8 @@ def look_for(data: Data, asked: Settings) -> dict[str, Any]:
     if learner == "default" and asked.counts_one_contrast:
         # Each object will get its own threshold, which does what the other looks would.
         allowed = [name for name in allowed if name == "hue" and data.frames[0].value_shape != (1,)]
-    weights, has_choice = WEIGHTS_FOR_STROKES if has_pool else WEIGHTS, allowed and asked.by in (None, "values")
-    best = ranked_looks(data.frames, labels, allowed, weights)[0] if has_choice else "values"
+    has_choice = allowed and asked.by in (None, "values")
+    best = ranked_looks(data.frames, labels, allowed)[0] if has_choice else "values"
     # The pool of features that strokes choose from holds the textures.
     options = LOOKS["values" if has_pool and best == "texture" else best]
     return {name: value for name, value in options.items() if name in left_open}

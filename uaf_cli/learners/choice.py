@@ -64,8 +64,6 @@ class Terms(NamedTuple):
 
 #: `benchmarks/views.py` checks these against weights that it fits, with each set left out of the fit in turn.
 WEIGHTS = Terms(5.2, 7.1, -10.3, 11.4, 7.5, -7.0, 7.2, 2.9, 3.8, -0.8, -3.1, -0.4, -4.0)
-#: Strokes choose among local contrasts too, so flattening gets no head start there.
-WEIGHTS_FOR_STROKES = WEIGHTS._replace(flattened=0.0)
 
 
 def terms_of(look: str, ratings: Mapping[str, Rating], labels: int | None) -> Terms:
@@ -98,9 +96,7 @@ def _is_noisy(frames: Sequence[Raster]) -> bool:
     return learning_neighborhood(plain, frames[0], measure_noise(plain, frames)) >= _NOISY_SIDE
 
 
-def ranked_looks(
-    frames: Sequence[Raster], labels: int | None, allowed: Collection[str], weights: Terms = WEIGHTS
-) -> list[str]:
+def ranked_looks(frames: Sequence[Raster], labels: int | None, allowed: Collection[str]) -> list[str]:
     """Those that are worth a try, the best first. Many bands are weighed already, which leaves views nothing to add."""
     first = frames[0]
     is_picture = len(first.value_shape) == 1 and first.value_shape[0] < MANY_BANDS
@@ -111,7 +107,7 @@ def ranked_looks(
     if (labels or 0) > MOST_LABELS and glance.values_score() > 0:
         return ["values"]
     ratings = ratings_of(glance, allowed)
-    merits = {look: sum(map(operator.mul, weights, terms_of(look, ratings, labels))) for look in ratings}
+    merits = {look: sum(map(operator.mul, WEIGHTS, terms_of(look, ratings, labels))) for look in ratings}
     for view in ratings.keys() & {"hue", "lines"}:
         # Where no look explains anything, as with a few dots in noise, chance would pick one.
         if max(ratings[view].pooled, ratings[view].own) <= 0:
