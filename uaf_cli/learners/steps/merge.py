@@ -28,8 +28,8 @@ _FOR_RARE = Energy(exponent=1.0, price=0.0, size_power=0.5)
 _FEW = 6
 #: A few settle until no more than this share of the smallest label moves. Short of that, the seed would show.
 _AT_REST, _MOST_ROUNDS = 0.01, 40
-#: Single pixels stop sooner, or a rare class would creep into the noise of its ground.
-_PIXEL_ROUNDS = 6
+#: So many show where a start leads. Single pixels stop there, or a rare class would creep into its ground's noise.
+_FIRST_ROUNDS = 6
 #: The search for the number of labels ends after this many that were no better.
 _PATIENCE = 4
 #: A far partner knows nothing of a small region, so the score overprices its border by about this share. In full,
@@ -58,7 +58,7 @@ def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
         first = Partition(replace(sample, radius=0), start)
     if not sample.kind.sums_window or sample.kind.is_patchwork:
         merged = _merged(first, asked.labels)
-        return _settled(first.sample, merged) if moves and sample.noise else merged
+        return _settled(first.sample, merged, _FIRST_ROUNDS) if moves and sample.noise else merged
     if asked.labels is not None and first.count > asked.labels + 1:
         # The first half of the merges only joins the parts of one texture.
         first = Partition(sample, first.merged(group(first.parts(_ENERGY), (first.count + asked.labels + 1) // 2)))
@@ -74,12 +74,13 @@ def _best_settled(first: Partition, merged: Points) -> Points:
         end = Partition(first.sample, prototypes)
         return end.count, judge.of_map(end.labels).total
 
-    return max((_settled(first.sample, start) for start in (merged, grouped)), key=merit)
+    best = max((_settled(first.sample, start, _FIRST_ROUNDS) for start in (merged, grouped)), key=merit)
+    return _settled(first.sample, best, _MOST_ROUNDS)
 
 
-def _settled(sample: Sample, prototypes: Points) -> Points:
+def _settled(sample: Sample, prototypes: Points, rounds: int) -> Points:
     """The border of a few groups lies between two starting labels, and may have far to go."""
-    count, labels, rounds = prototypes.shape[1], None, _PIXEL_ROUNDS if sample.noise else _MOST_ROUNDS
+    count, labels = prototypes.shape[1], None
     for _ in range(rounds if count <= _FEW else 0):
         partition = Partition(sample, prototypes)
         if partition.count < count or np.count_nonzero(partition.labels != labels) <= _AT_REST * partition.sizes.min():
