@@ -36,7 +36,8 @@ _PATIENCE = 4
 #: the price would leave fine-grained phases two labels.
 _BORDER_REBATE = 0.25
 #: Each further label must raise the score by 3.5%. In many bands, finer and finer steps would each gain a little.
-_DISCOUNT = 0.965
+#: In a patchwork it is 1%, since there each of many kinds holds a small share.
+_DISCOUNTS = {False: 0.965, True: 0.99}
 #: Labels that explain less than this share of their own entropy differ only by shading or noise.
 _LEAST_EXPLAINED = 0.3
 #: Outliers such as hot pixels are rare. With a larger share they are a class, and keep a label.
@@ -163,12 +164,12 @@ def _natural_groups(first: Partition) -> Array:
     is_patchwork, judge = first.sample.kind.is_patchwork, Judge(first)
     best, highest = np.zeros(first.count, int), -np.inf
     for count in range(2, first.count + 1):
-        if count > best.max() + 1 + _PATIENCE:
+        if count > best.max() + 1 + _PATIENCE and not is_patchwork:
             break
         rating = judge(groups := group(parts, count))
         # A patchwork has many kinds of parcel, so their number costs nothing.
         total = rating.total + (price_of(count) if is_patchwork else _BORDER_REBATE * rating.borders)
-        total *= _DISCOUNT**count if total > 0 else 1
+        total *= _DISCOUNTS[is_patchwork] ** count if total > 0 else 1
         # In dense tissue no labelling pays for its borders, and a person still tells light from dark.
         if rating.explained > _LEAST_EXPLAINED and total > highest + UNCERTAINTY * (not is_patchwork):
             best, highest = groups, total
