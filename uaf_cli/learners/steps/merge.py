@@ -71,9 +71,9 @@ def _best_settled(first: Partition, merged: Points) -> Points:
     """Textures that blend can come to rest in several ways, so the score picks between two."""
     grouped, judge = first.merged(group(first.parts(_ENERGY), merged.shape[1])), Judge(first)
 
-    def merit(prototypes: Points) -> tuple[int, float]:
+    def merit(prototypes: Points) -> tuple[bool, float]:
         end = Partition(first.sample, prototypes)
-        return end.count, judge.of_map(end.labels).total
+        return end.keeps(prototypes.shape[1]), judge.of_map(end.labels).total
 
     best = max((_settled(first.sample, start, _FIRST_ROUNDS) for start in (merged, grouped)), key=merit)
     return _settled(first.sample, best, _MOST_ROUNDS)
@@ -81,12 +81,14 @@ def _best_settled(first: Partition, merged: Points) -> Points:
 
 def _settled(sample: Sample, prototypes: Points, rounds: int) -> Points:
     """The border of a few groups lies between two starting labels, and may have far to go."""
-    count, labels = prototypes.shape[1], None
-    for _ in range(rounds if count <= _FEW else 0):
-        partition = Partition(sample, prototypes)
-        if partition.count < count or np.count_nonzero(partition.labels != labels) <= _AT_REST * partition.sizes.min():
+    count, labels, moved = prototypes.shape[1], None, prototypes
+    for _ in range(rounds + 1 if count <= _FEW else 0):
+        if not (partition := Partition(sample, moved)).keeps(count):
             break
-        prototypes, labels = partition.means(partition.trusted_weights()), partition.labels
+        prototypes = moved
+        if np.count_nonzero(partition.labels != labels) <= _AT_REST * partition.sizes.min():
+            break
+        moved, labels = partition.means(partition.trusted_weights()), partition.labels
     return prototypes
 
 

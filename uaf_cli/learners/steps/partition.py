@@ -80,6 +80,11 @@ class Partition:
     def sizes(self) -> Array:
         return np.bincount(self.labels.ravel() + 1, self.sample.weights.ravel(), self.count + 1)[1:]
 
+    def keeps(self, count: int) -> bool:
+        """Whether so many labels will last. A texture that does not fill a neighbourhood may be smoothed away."""
+        least = 0 if self.sample.noise else (2 * self.sample.radius + 1) ** self.sample.dimensions
+        return self.count == count and self.sizes.min() >= least
+
     def part(self, chosen: Array) -> "Partition":
         """These labels, on their own points."""
         valid = np.append(chosen, False)[self.labels]
