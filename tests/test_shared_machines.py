@@ -189,7 +189,7 @@ try:
 except uaf_cli.InputError as error:
     print(error)
 """
-    environment = os.environ | {"NUMBA_CACHE_DIR": "empty", "PYTHONPATH": str(ROOT)}
+    environment = os.environ | {"UAF_CACHE_DIR": "empty", "PYTHONPATH": str(ROOT)}
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True, timeout=60)
     assert "more than ulimit -v allows" in done.stdout, done.stderr
 
