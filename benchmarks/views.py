@@ -50,8 +50,12 @@ def examples(data):
     makers = {"outex": partial(scenes.outex_mosaic, data), "brodatz": partial(scenes.brodatz_mosaic, data)}
     makers |= {"noise-0.3": partial(scenes.noisy, noise=0.3), **drawn.KINDS}
     sets |= {name: [make(number) for number in range(6)] for name, make in makers.items()}
-    sets["gratings"] = [drawn.gratings(number) for number in range(12)]
-    longer = {"levels": (drawn.levels, 36), "spoilt": (drawn.spoilt, 90), "flat classes": (scenes.flat_classes, 60)}
+    longer = {
+        "gratings": (drawn.gratings, 12),
+        "levels": (drawn.levels, 36),
+        "spoilt": (drawn.spoilt, 90),
+        "flat classes": (scenes.flat_classes, 60),
+    }
     sets |= {name: [make(number) for number in range(count)] for name, (make, count) in longer.items()}
     sets["brodatz, many"] = [scenes.many_textures(data, number) for number in range(14)]
     volume, tissues = scenes.brain(0)
@@ -61,13 +65,9 @@ def examples(data):
 
 
 def share_of(name):
-    return (
-        1
-        if name in scenes.REAL_SETS or name.startswith(("photos", "brodatz, ", "spoilt"))
-        else 0.1
-        if "," in name
-        else 0.5
-    )
+    if name in scenes.REAL_SETS or name.startswith(("photos", "brodatz, ", "spoilt")):
+        return 1
+    return 0.1 if "," in name else 0.5
 
 
 def count_in(truth):
