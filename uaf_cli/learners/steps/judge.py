@@ -44,10 +44,13 @@ class Judge:
         return partners_in(sample.valid, max(distance, 1))
 
     def __call__(self, groups: Array) -> Score:
-        return self.of_map(groups[self._first.labels])
+        return self._of_pairs(groups[self._first.labels.take(self._pairs)])
 
     def of_map(self, labels: Array) -> Score:
-        return score(self._places.take(self._pairs, axis=1), labels.take(self._pairs), self._rounding + self._chance)
+        return self._of_pairs(labels.take(self._pairs))
+
+    def _of_pairs(self, labels: Array) -> Score:
+        return score(self._places.take(self._pairs, axis=1), labels, self._rounding + self._chance)
 
     def parted_at_a_valley(self, halves: Array) -> Array:
         """Each label's side of the deepest valley on the line through two groups of them. All 0 if there is none."""
