@@ -12,7 +12,7 @@ class JoinCost:
     """
 
     #: The cost is divided by this, which makes a `dissolve` of 1 right.
-    unit: float = 0.54
+    unit: float = 0.8
     #: The exponents of the regions' distance in colour, the border's strength, the smaller region's share of the
     #: image, and that region's side over the border's length.
     distance: float = 0.64
