@@ -93,7 +93,7 @@ def sum_across(line: Array, width: int, radii: Triple, sums: Array) -> None:
     n = side // divisor
     for x in range(0, width + side - n, WIDTH):
         running = load(line, (first + x,))
-        for offset in range(1, 5):
+        for offset in unrolled(1, 5):
             if offset < n:
                 running += load(line, (first + x + offset,))
         store(sums, (x,), running)
@@ -102,7 +102,7 @@ def sum_across(line: Array, width: int, radii: Triple, sums: Array) -> None:
         longer = side // divisor
         for x in range(0, width + side - longer, WIDTH):
             running = load(sums, (x,)) + load(sums, (x + n,)) + load(sums, (x + 2 * n,))
-            for offset in range(2):
+            for offset in unrolled(2):
                 if 3 * n + offset < longer:
                     running += load(line, (first + x + 3 * n + offset,))
             store(sums, (x,), running)
