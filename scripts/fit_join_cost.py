@@ -21,6 +21,7 @@ from uaf_cli.kernels.threads import each
 from uaf_cli.labeling.join import join
 from uaf_cli.labeling.tiling import tile_by_tile
 from uaf_cli.progress import silent
+from uaf_cli.settings.parts import Ratings
 
 #: These are stepped by factors, and the exponents by differences.
 SCALES = ("unit", "least_distance")
@@ -29,7 +30,8 @@ SCALES = ("unit", "least_distance")
 def before_joining(data, number):
     photo, truths = scenes.bsds_photo(data, number)
     dictionary, raster = uaf_cli.label(photo, config="photo").dictionary, Raster(photo, "yxc")
-    return tile_by_tile(raster, raster.whole, dictionary.before_joining, False, None, silent), dictionary, truths
+    labeled = tile_by_tile(raster, raster.whole, dictionary.before_joining, Ratings(), None, silent)
+    return labeled, dictionary, truths
 
 
 def covering(cost, photos):
