@@ -21,6 +21,7 @@ from uaf_cli.placement.units import factor_between
 from uaf_cli.settings.parts import ReadOptions
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_FILTER_UP = 2
 _END_OF_HEADER = 33
 _PALETTE = 3
 ORIENTATION_TAG = 274
@@ -160,7 +161,7 @@ def as_stored(raster: Raster, orientation: int) -> Raster:
 def png_bytes(samples: Array, image: Image | None = None, is_flat: bool = False) -> bytes:
     """An 8- or 16-bit grey picture or an 8-bit RGB one, with the pixel size of `image`.
 
-    One that `is_flat`, with areas of one colour, is smaller and faster without filters.
+    One that `is_flat`, with areas of one colour, needs no search for each row's best filter.
     """
     import imagecodecs
 
@@ -178,14 +179,16 @@ def png_bytes(samples: Array, image: Image | None = None, is_flat: bool = False)
 
 
 def _flat_png(samples: Array) -> bytes:
-    """Unfiltered rows through libdeflate, which is several times as fast as libpng's zlib."""
+    """Each row less the one above, through zlib-ng, which is several times as fast as libpng's zlib."""
     import imagecodecs
 
     height, width = samples.shape[:2]
-    rows = np.zeros((height, 1 + samples[0].nbytes), np.uint8)
-    rows[:, 1:] = np.ascontiguousarray(samples, samples.dtype.newbyteorder(">")).view(np.uint8).reshape(height, -1)
+    lines = np.ascontiguousarray(samples, samples.dtype.newbyteorder(">")).view(np.uint8).reshape(height, -1)
+    rows = np.empty((height, 1 + lines.shape[1]), np.uint8)
+    rows[:, 0], rows[0, 1:] = _FILTER_UP, lines[0]
+    np.subtract(lines[1:], lines[:-1], out=rows[1:, 1:])
     header = struct.pack(">IIBBBBB", width, height, 8 * samples.itemsize, 2 * (samples.ndim == 3), 0, 0, 0)
-    parts = {b"IHDR": header, b"IDAT": bytes(imagecodecs.deflate_encode(rows.tobytes(), level=1)), b"IEND": b""}
+    parts = {b"IHDR": header, b"IDAT": bytes(imagecodecs.zlibng_encode(rows.tobytes(), level=2)), b"IEND": b""}
     return b"\x89PNG\r\n\x1a\n" + b"".join(_chunk(*part) for part in parts.items())
 
 
