@@ -4,14 +4,13 @@
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from uaf_cli.clustering.coding import UNCERTAINTY, price_of
 from uaf_cli.clustering.grouping import Energy, group
 from uaf_cli.clustering.statistics import FAR, nearest_rivals
-from uaf_cli.grid.arrays import Array, Points, columns
+from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.sets import joined
 from uaf_cli.learners.steps.extremes import beyond_a_gap
 from uaf_cli.learners.steps.judge import Judge
@@ -42,9 +41,6 @@ _DISCOUNTS = {False: 0.965, True: 0.99}
 _LEAST_EXPLAINED = 0.3
 #: Outliers such as hot pixels are rare. With a larger share they are a class, and keep a label.
 _MOST_OUTLIER_SHARE = 0.15
-#: Labels stray from the largest group beyond this share of the divergence to the next group. They are a class from
-#: that share of its points on.
-_STRAY, _LEAST_STRAY_SHARE = 0.8, 0.005
 
 
 def merge(sample: Sample, start: Points, asked: LearningOptions) -> Points:
@@ -108,25 +104,16 @@ def _merged(first: Partition, wanted: int | None) -> Points:
         return _merged(first.part(~dust), wanted)
     if wanted or first.sample.noise is None or first.sample.kind.least_border is not None:
         return first.merged(groups)
-    groups = _with_strays_apart(first, groups) if groups.any() else groups
     return _rejoined(first.sample, [_parted_at_valleys(first.part(groups == own)) for own in range(groups.max() + 1)])
-
-
-def _with_strays_apart(first: Partition, groups: Array) -> Array:
-    """A rare class gains too little to pay for a label. But what is as far from the ground as objects are is one."""
-    means, ground = first.merged(groups), np.bincount(groups, first.sizes).argmax()
-    from_ground = partial(first.sample.manifold.divergences, prototypes=columns(means, [ground]))
-    strays = (groups == ground) & (from_ground(first.prototypes)[0] > _STRAY * np.sort(from_ground(means)[0])[1])
-    is_class = _LEAST_STRAY_SHARE < first.sizes[strays].sum() / first.sizes[groups == ground].sum() < 0.5
-    return np.where(strays & is_class, groups.max() + 1, groups)
 
 
 def _parted_at_valleys(part: Partition) -> Points:
     """Beside strong contrasts a faint one gains little, and small regions cost much, however clear the classes are."""
     if part.count > 1:
-        sides = Judge(part).parted_at_a_valley(group(part.parts(_FOR_RARE), 2))
-        if sides.any() and not part.dust_in(sides).any():
-            return np.hstack([_parted_at_valleys(part.part(sides == side)) for side in (0, 1)])
+        judge, is_farthest = Judge(part), np.arange(part.count) == (part.between @ part.sizes).argmax()
+        for halves in (group(part.parts(_FOR_RARE), 2), is_farthest):
+            if (sides := judge.parted_at_a_valley(halves)).any() and not part.dust_in(sides).any():
+                return np.hstack([_parted_at_valleys(part.part(sides == side)) for side in (0, 1)])
     return part.merged(np.zeros(part.count, int))
 
 
