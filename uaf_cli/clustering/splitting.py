@@ -32,7 +32,7 @@ def splits(features: Array, most: int) -> Iterator[Array]:
 def _cut(points: Array, labels: Array, count: int, wanted: int) -> None:
     """Cut some of `count` labels across their longest axes. Their upper parts become new labels."""
     rows, length = points.shape
-    axes, along = scratch(points, (count, rows)), scratch(points, (length,))
+    axes, means, along = scratch(points, (count, rows)), scratch(points, (count, rows)), scratch(points, (length,))
     sizes, sums, reaches = scratch(points, (count,)), scratch(points, (count, rows)), scratch(points, (count,))
     products, tallies = scratch(points, (count, rows, rows)), scratch(points, (count, _PLACES + 1, 2))
     for i in range(length):
@@ -44,11 +44,13 @@ def _cut(points: Array, labels: Array, count: int, wanted: int) -> None:
                 products[j, a, b] += points[a, i] * points[b, i]
     for j in range(count):
         _longest_axis(products[j], sums[j], max(sizes[j], 1), axes[j])
-    for i in range(length):
-        j = int(labels[i])
         for a in range(rows):
-            along[i] += axes[j, a] * (points[a, i] - sums[j, a] / sizes[j])
-        reaches[j] = max(reaches[j], abs(along[i]))
+            means[j, a] = sums[j, a] / max(sizes[j], 1)
+    for i in range(length):
+        j, height = int(labels[i]), 0.0
+        for a in range(rows):
+            height += axes[j, a] * (points[a, i] - means[j, a])
+        along[i], reaches[j] = height, max(reaches[j], abs(height))
     for i in range(length):
         j, height = int(labels[i]), along[i]
         along[i] = int((height / (reaches[j] + 1e-300) + 1) * _PLACES / 2)

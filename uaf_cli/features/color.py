@@ -123,5 +123,8 @@ class Color(DataKind):
 
 def is_light(values: Array) -> bool:
     """Whether these look like measured amounts, and not like signed quantities or the few values of a drawing."""
+    # Without negative ones, a few of them mostly tell.
+    if len(distinct(values[: _FEW_VALUES**2])) > _FEW_VALUES and values.min() >= 0:
+        return True
     levels = distinct(values)
     return len(levels) > _FEW_VALUES and bool(levels[math.ceil(_NEGATIVE_SHARE * (len(levels) - 1))] >= 0)

@@ -93,7 +93,13 @@ def linked_pieces(links: Array, valid: Array) -> Array:
 
 
 def connected_pieces(labels: Array, valid: Array) -> Array:
-    """Of equal labels that share a side. `valid` must not part equal labels. It goes by the runs along the rows."""
+    """Of equal labels that share a side. `valid` must not part equal labels."""
+    starts, pieces = connected_runs(labels, valid)
+    return pieces.repeat(np.diff(starts)).reshape(valid.shape)
+
+
+def connected_runs(labels: Array, valid: Array) -> tuple[Array, Array]:
+    """The same by the runs along the rows: the flat index where each starts, and then the end; and each one's piece."""
     is_first = np.ones(labels.size + 1, bool)
     np.not_equal(labels[..., 1:], labels[..., :-1], out=is_first[:-1].reshape(labels.shape)[..., 1:])
     starts = np.flatnonzero(is_first)
@@ -102,4 +108,4 @@ def connected_pieces(labels: Array, valid: Array) -> Array:
     for stride, period in ((row, plane), (plane, labels.size))[: len(labels)]:
         _unite_runs(starts, own, stride, period, parents)
     number_sets(parents, valid.take(starts[:-1]))
-    return parents.repeat(np.diff(starts)).reshape(valid.shape)
+    return starts, parents

@@ -59,20 +59,19 @@ def outlines_in(relief: Relief) -> Outlines:
     faces = np.empty((4, len(height)), np.float32)
     _own_faces(valid.astype(np.float32), height, slope, gain, offsets, (1 / distances).astype(np.float32), faces)
     _grow(order, ranks, tuple(offsets), parents, np.empty((2, len(order)), np.int32))
-    sums = np.ones((5, len(order)))
-    sums[1:] = faces.take(order, axis=1)
-    _add_up(parents, sums)
+    sums = np.empty((len(order), 5))
+    most_cut = _add_up(order, faces, parents, sums)
     price = _CLEAR**_SLOPE_POWER * np.pi * (_PRICE_BLURS * relief.blur) ** (dimensions - 1)
     # What the edge and the gaps cut off says nothing. The ground is what they cut most.
-    hopeful = np.flatnonzero((sums[3] * relief.voxel > price) & (sums[2] < sums[2].max() / 2))
-    size, outline, cut, gains, slopes = sums.take(hopeful, axis=1) * relief.voxel
+    hopeful = np.flatnonzero((sums[:, 3] * relief.voxel > price) & (sums[:, 2] < most_cut / 2))
+    size, outline, cut, gains, slopes = np.multiply(sums.take(hopeful, axis=0).T, relief.voxel, order="C")
     outline = outline.clip(1e-9)
     roundness, seen = np.minimum(_least_outline(size, dimensions) / (outline + cut), 1), outline / (outline + cut)
     scores, owners = np.zeros(len(order)), np.empty_like(parents)
     scores[hopeful] = (gains - price) * size**_SIZE_POWER * roundness**_ROUNDNESS_POWER * seen
     _choose(parents, scores, np.zeros(len(order)), owners)
     foreground = np.zeros(len(height), bool)
-    foreground[order] = owners >= 0
+    foreground[order[owners >= 0]] = True
     chosen = owners[hopeful] == hopeful
     clear = size[chosen] * np.log((slopes[chosen] / outline[chosen] / (_CLEAR * relief.quiet)).clip(1))
     merit = clear @ (roundness[chosen] ** 4 * seen[chosen] ** 3)
@@ -134,13 +133,19 @@ def _grow(order: Array, ranks: Array, offsets: tuple[int, ...], parents: Array, 
 
 
 @kernel
-def _add_up(parents: Array, sums: Array) -> None:
-    """From each pixel's own numbers to their sums over each candidate."""
+def _add_up(order: Array, faces: Array, parents: Array, sums: Array) -> float:
+    """sums[n] become the size of candidate n, and the sums of its pixels' faces. Returns the longest cut rim."""
+    for n in range(len(order)):
+        sums[n, 0] = 1.0
+        for row in unrolled(4):
+            sums[n, row + 1] = faces[row, order[n]]
+    most_cut = 0.0
     for n in range(len(parents)):
-        parent = parents[n]
+        parent, most_cut = parents[n], max(most_cut, sums[n, 2])
         if parent != n:
             for row in unrolled(5):
-                sums[row, parent] += sums[row, n]
+                sums[parent, row] += sums[n, row]
+    return most_cut
 
 
 @kernel

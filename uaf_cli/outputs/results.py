@@ -21,7 +21,7 @@ from uaf_cli.formats import MAP_ENDINGS, MAP_FORMATS, read, write_map
 from uaf_cli.formats.pictures.common import png_bytes
 from uaf_cli.grid.arrays import Array, Box
 from uaf_cli.kernels.code_cache import installed_version
-from uaf_cli.kernels.sets import connected_pieces
+from uaf_cli.kernels.sets import connected_runs
 from uaf_cli.outputs.slice_table import slice_table
 from uaf_cli.outputs.tables import write_table
 from uaf_cli.palette import paint
@@ -218,7 +218,7 @@ def _listed_maps(source: Source, earlier: dict[str, Any]) -> list[str]:
 def count_regions(labels: Array, ids: Array) -> Array:
     """How many connected regions each id has in an image or volume."""
     labels = labels.reshape(-1, *labels.shape[-2:])
-    pieces = connected_pieces(labels, labels > 0) + 1
-    owners = np.zeros(pieces.max() + 1, labels.dtype)
-    owners[pieces] = labels
+    starts, pieces = connected_runs(labels, labels > 0)
+    owners = np.zeros(pieces.max() + 2, labels.dtype)
+    owners[pieces + 1] = labels.take(starts[:-1])
     return np.bincount(owners[1:], minlength=int(ids.max()) + 1)[ids]

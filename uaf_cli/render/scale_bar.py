@@ -52,7 +52,9 @@ def enlarged(picture: Array, scale: Scale | None, below: int = _SMALL, towards: 
     factor = max(max(below, towards) // max(height, columns), 1)
     shown = min(round(height * factor), 4 * _ENLARGED), int(columns * factor)
     down, across = (np.arange(new) * old // new for new, old in zip(shown, (rows, columns), strict=True))
-    return picture.take(across, axis=1).take(down, axis=0)
+    # NumPy copies single numbers faster than triples.
+    numbers = np.arange(picture[0].size).reshape(picture[0].shape)[across]
+    return picture.reshape(rows, -1).take(numbers, axis=1, mode="clip").take(down, axis=0)
 
 
 def with_scale_bar(picture: Array, scale: Scale, columns: int) -> Array:
