@@ -267,10 +267,13 @@ def test_a_given_dictionary_of_one_label_has_no_other_to_count():
         count(flat, objects=7, dictionary=count(flat).dictionary)
 
 
-@pytest.mark.parametrize("option", [{"alpha": 0.1}, {"initial_labels": 5}])
+@pytest.mark.parametrize(
+    "option",
+    [{"alpha": 0.1}, {"initial_labels": 5}, {"alpha": 0.1, "initial_labels": 2}, {"sigma": 0.1}, {"merge": False}],
+)
 def test_options_of_the_flow_are_heard_for_grey_objects(option):
     assert count(imaged(SIX)).stopped == "converged"
-    assert count(imaged(SIX), **option).stopped == "duration"
+    assert count(imaged(SIX), **option).stopped in ("duration", "entropy")
 
 
 def test_grey_objects_and_their_ground_get_the_two_labels():

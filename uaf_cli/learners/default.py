@@ -43,7 +43,7 @@ def _learned(data: Data, asked: Settings, progress: Progress) -> Learned:
     least = SMALLEST_SAMPLE // (3 if asked.counts_one_contrast else 1)
     if given is None and _needs_only_a_threshold(kind, asked):
         sample = thinned_sample(data.frames, kind, 1, 2, least)
-        asked = replace(asked, neighborhood=asked.neighborhood or 3)
+        asked = replace(asked, neighborhood=asked.neighborhood or 3, alpha=0.0)
         final: Points | None = pick_start(sample, asked, None)
         stopped = "converged"
     else:
@@ -77,9 +77,10 @@ def _learned(data: Data, asked: Settings, progress: Progress) -> Learned:
 def _needs_only_a_threshold(kind: DataKind, asked: Settings) -> bool:
     """The labels of grey objects decide nothing in a count, so k-means is enough, unless the flow is asked for.
 
-    The record of such a run states alpha too, but with two initial labels, and must give the same labels.
+    The record of such a run says what it did: two initial labels, which stayed fixed.
     """
-    asks_for_flow = asked.initial_labels != 2 and not asked.given.isdisjoint({"alpha", "initial_labels"})
+    is_left_open = asked.given.isdisjoint({"alpha", "sigma", "initial_labels"})
+    asks_for_flow = not (asked.merge and (is_left_open or (asked.alpha, asked.initial_labels) == (0, 2)))
     return asked.counts_one_contrast and kind.has_free_border and kind.recipe.value_shape == (1,) and not asks_for_flow
 
 
