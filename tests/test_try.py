@@ -11,6 +11,7 @@ import yaml
 from benchmarks import drawn
 from tests.support import SAMPLES
 from tests.test_strokes import strokes_on
+from uaf_cli.render.trials import _busiest
 from uaf_cli.runs import trying
 from uaf_cli.scoring import matched_iou
 
@@ -94,3 +95,10 @@ def test_bad_input_is_refused(uaf):
     uaf.refuses("try in/a.png --truth blank.png", saying="0 classes")
     uaf.refuses("try in/a.png --truth in/b.png", saying="2 to 64")
     uaf.refuses("try in/a.png --truth small.png --strokes small.png", code=2, saying="keep one")
+
+
+def test_the_detail_shows_a_border_of_every_result():
+    rows, columns = np.indices((160, 160))
+    fine = 1 + (columns // np.where(columns < 80, 2, 8) + rows) % 2
+    coarse = 1 + (columns > 120)
+    assert len(np.unique(coarse[_busiest([fine, coarse])])) == 2

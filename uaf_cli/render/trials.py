@@ -18,7 +18,7 @@ _FRAME, _BORDER = "white", (1.0, 0.9, 0.0)
 
 def trial_sheet(name: str, picture: Array, labelings: Sequence[Array], captions: Sequence[str]) -> bytes:
     """`picture` is (y, x, 3) in 0..1."""
-    detail, aspect = _busiest(labelings[0]), min(max(picture.shape[1] / picture.shape[0], 0.5), 2.5)
+    detail, aspect = _busiest(labelings), min(max(picture.shape[1] / picture.shape[0], 0.5), 2.5)
     across = 2 if len(labelings) < 6 else 3
     rows, zoom = (
         math.ceil((len(labelings) + 1) / across),
@@ -52,10 +52,15 @@ def trial_sheet(name: str, picture: Array, labelings: Sequence[Array], captions:
     return plots.figure_bytes(figure)
 
 
-def _busiest(labels: Array) -> tuple[slice, slice]:
-    """The square with most borders, among those in the middle that hold data."""
-    side = max(round(_DETAIL_SHARE * min(labels.shape)), 1)
-    borders = (labels != np.roll(labels, 1, 0)) * 1.0 + (labels != np.roll(labels, 1, 1)) - 2 * (labels == 0)
-    corners = [np.linspace(0, length - side, 9).astype(int)[1:-1].tolist() for length in labels.shape]
+def _busiest(labelings: Sequence[Array]) -> tuple[slice, slice]:
+    """A square in the middle that holds data and many borders. By their logarithm, it shows some of every result."""
+    shape = labelings[0].shape
+    side = max(round(_DETAIL_SHARE * min(shape)), 1)
+    corners = [np.linspace(0, length - side, 9).astype(int)[1:-1].tolist() for length in shape]
     squares = [(slice(y, y + side), slice(x, x + side)) for y in corners[0] for x in corners[1]]
-    return max(squares, key=lambda square: borders[square].sum())
+
+    def borders_in(labels: Array) -> float:
+        borders = np.count_nonzero(np.diff(labels, axis=0)) + np.count_nonzero(np.diff(labels, axis=1))
+        return math.log1p(borders * np.mean(labels > 0) ** 2)
+
+    return max(squares, key=lambda square: sum(borders_in(labels[square]) for labels in labelings))
