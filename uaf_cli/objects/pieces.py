@@ -104,8 +104,11 @@ def _basins(landscape: Array, clumps: Array, relief: Relief) -> Array:
     framed, groups = relief.framed(landscape).ravel(), relief.framed(clumps + 1).ravel()
     order, roots = falling_order(framed, np.flatnonzero(groups)), np.full(len(framed), -1, np.int64)
     _flood(order, framed, groups, *relief.steps(True), _RIPPLE, roots)
-    numbers = np.append(np.cumsum(roots == np.arange(len(roots))) - 1, -1)
-    return numbers[relief.unframed(roots)]
+    own, numbers = roots[order], np.empty_like(roots)
+    peaks = np.sort(order[own == order])
+    numbers[peaks] = np.arange(len(peaks))
+    roots[order] = numbers[own]
+    return relief.unframed(roots).copy()
 
 
 @kernel
@@ -114,15 +117,16 @@ def _flood(
 ) -> None:
     """From the top down, each pixel joins its steepest neighbour's peak. roots[pixel] becomes that peak."""
     for here in order:
-        steepest, roots[here] = -np.inf, here
+        steepest, uphill, roots[here] = -np.inf, here, here
         for step in range(len(offsets)):
             there = here + offsets[step]
             rise = (heights[there] - heights[here]) / distances[step]
-            if roots[there] >= 0 and groups[there] == groups[here] and rise > steepest:
-                steepest, roots[here] = rise, root_of(roots, there)
+            is_steeper = (roots[there] >= 0) & (groups[there] == groups[here]) & (rise > steepest)
+            steepest, uphill = rise if is_steeper else steepest, there if is_steeper else uphill
+        roots[here] = peak = root_of(roots, uphill)
         for step in range(len(offsets)):
             there = here + offsets[step]
-            if roots[there] >= 0 and groups[there] == groups[here]:
+            if (roots[there] >= 0) & (groups[there] == groups[here]) & (roots[there] != peak):
                 low, high = root_of(roots, here), root_of(roots, there)
                 if heights[low] > heights[high]:
                     low, high = high, low
@@ -135,9 +139,9 @@ def _flood(
 def _borders(ids: Array, depth: Array, relief: Relief) -> Borders:
     flat, found = ids.ravel(), []
     for axis in relief.axes:
-        stride, lined, touches = strides_of(ids.shape)[axis], np.moveaxis(ids, axis, 0), np.zeros(ids.shape, bool)
-        np.moveaxis(touches, axis, 0)[:-1] = (lined[:-1] != lined[1:]) & (lined[:-1] >= 0) & (lined[1:] >= 0)
-        here = np.flatnonzero(touches)
+        stride, length = strides_of(ids.shape)[axis], ids.shape[axis]
+        here = np.flatnonzero(flat[:-stride] != flat[stride:])
+        here = here[(np.minimum(flat[here], flat[here + stride]) >= 0) & (here // stride % length < length - 1)]
         found.append((here, here + stride, np.full(len(here), relief.voxel / relief.spacing[axis])))
     here, there, faces = map(np.concatenate, zip(*found, strict=True))
     sides = np.array([here, there])
