@@ -176,6 +176,7 @@ def sets(data):
         "noise-0.15": Set(partial(scenes.noisy, noise=0.15), range(24), range(1000, 1030), colour_methods()),
         "noise-0.3": Set(partial(scenes.noisy, noise=0.3), range(24), range(1000, 1030), colour_methods()),
         "flat-classes": Set(scenes.flat_classes, range(150), range(1000, 1060), real_methods(thresholds=False)),
+        "fine-phases": Set(scenes.fine_phases, range(40), range(1000, 1040), real_methods(thresholds=False)),
         "outex": Set(partial(scenes.outex_mosaic, data), range(20), range(20, 40), texture_methods()),
         "brodatz": Set(partial(scenes.brodatz_mosaic, data), range(56), range(1000, 1030), texture_methods()),
         "brodatz-many": Set(partial(scenes.many_textures, data), range(14), range(1000, 1014), texture_methods()),

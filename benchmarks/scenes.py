@@ -77,6 +77,22 @@ def volume(seed, size=128, classes=4):
     return (40 * truth + rng.normal(0, 20, truth.shape)).clip(0, 255).astype(np.uint8), truth
 
 
+def fine_phases(seed, dimensions=2):
+    """Two to five grey phases in small grains or nested layers, blurred, and under noise that may be blurred too."""
+    rng, count, shape = np.random.default_rng(seed), 2 + seed % 4, (400, 400) if dimensions == 2 else (80, 80, 80)
+    grain = rng.choice([2.5, 4, 6])
+    if rng.random() < 0.5:
+        smooth = gaussian_filter(rng.normal(size=shape), 1.5 * grain)
+        truth = np.digitize(smooth, np.quantile(smooth, np.cumsum(rng.dirichlet([4] * count))[:-1]))
+    else:
+        fields = np.array([gaussian_filter(rng.normal(size=shape), grain) for _ in range(count)])
+        truth = (fields / fields.std() + rng.normal(0, 0.4, (count, *[1] * dimensions))).argmax(axis=0)
+    light = gaussian_filter(np.cumsum(rng.uniform(0.7, 1.4, count))[truth], rng.choice([0.5, 1, 1.5]))
+    noise = gaussian_filter(rng.normal(size=shape), rng.choice([0.01, 0.6, 1]))
+    light += noise / noise.std() * rng.choice([0.1, 0.2, 0.35])
+    return (5000 * (light + 1.5)).clip(0).astype(np.uint16), truth + 1
+
+
 def real_image(data, name, number):
     folder = Path(data) / "real" / name
     path = sorted((folder / "images").iterdir())[number]

@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import distance_transform_edt, gaussian_filter, zoom
 from scipy.spatial.transform import Rotation
 
-from benchmarks import drawn
+from benchmarks import drawn, scenes
 from tests.support import agreement
 from uaf_cli import label
 from uaf_cli.figures.scenes import voronoi_classes
@@ -100,6 +100,14 @@ def test_the_middle_one_of_three_phases_stays_whole(seed):
     labels = label(image, flatten=False).labels
     assert labels.max() == 3
     assert agreement(labels, truth) > 0.9
+
+
+@pytest.mark.parametrize(("seed", "dimensions"), [(2, 2), (25, 2), (39, 2), (30, 3)])
+def test_phases_in_small_grains_get_a_label_each(seed, dimensions):
+    image, truth = scenes.fine_phases(seed, dimensions)
+    labels = label(image, axes="zyx"[-dimensions:], flatten=False).labels
+    assert labels.max() == truth.max()
+    assert agreement(labels, truth) > 0.85
 
 
 def test_bright_classes_stay_apart_on_a_wide_quiet_ground():

@@ -40,8 +40,6 @@ class Score(NamedTuple):
     explained: float
     #: The share of a label's entropy that the partner's label tells. It is 0 for regions far below that distance.
     coherence: float
-    #: What the borders cost, in nats.
-    borders: float
 
 
 def price_of(labels: int) -> float:
@@ -114,5 +112,4 @@ def score(features: Array, labels: Array, resolution: float = 0.0, own_spreads: 
         explained - borders - price_of(count),
         explained / (entropy + 1e-3),
         (entropy - borders) / (entropy + 1e-3),
-        borders,
     )

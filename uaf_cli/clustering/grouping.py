@@ -30,6 +30,10 @@ class Energy:
     size_power: float = 1.0
 
 
+#: That of k-means, but a rare class can keep a group to itself.
+FOR_RARE = Energy(exponent=1.0, price=0.0, size_power=0.5)
+
+
 class Parts(NamedTuple):
     """The labels to be grouped."""
 
@@ -41,6 +45,10 @@ class Parts(NamedTuple):
     #: [a, b]: what the border between two labels costs.
     borders: Array
     exponent: float
+
+    def among(self, chosen: Array) -> "Parts":
+        pairs = np.ix_(chosen, chosen)
+        return Parts(self.sizes[chosen], self.scatters[chosen], self.pairs[pairs], self.borders[pairs], self.exponent)
 
 
 def parts_of(labels: Array, weights: Array, divergences: Array, between: Array, energy: Energy) -> Parts:

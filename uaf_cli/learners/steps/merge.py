@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from uaf_cli.clustering.coding import UNCERTAINTY, price_of
-from uaf_cli.clustering.grouping import Energy, group
-from uaf_cli.clustering.statistics import FAR, nearest_rivals
+from uaf_cli.clustering.grouping import FOR_RARE, Energy, group
+from uaf_cli.clustering.statistics import FAR
 from uaf_cli.grid.arrays import Array, Points
 from uaf_cli.kernels.sets import joined
 from uaf_cli.learners.steps.extremes import beyond_a_gap
@@ -17,12 +17,11 @@ from uaf_cli.learners.steps.judge import Judge
 from uaf_cli.learners.steps.partition import Partition
 from uaf_cli.learners.steps.sample import Sample
 from uaf_cli.learners.steps.textures import merged_textures
+from uaf_cli.learners.steps.valleys import Valleys
 from uaf_cli.settings.parts import LearningOptions
 
 #: It favours whole regions, and lets a class be rough.
 _ENERGY = Energy(exponent=0.75, price=1.0)
-#: That of k-means, but a rare class can keep a group to itself.
-_FOR_RARE = Energy(exponent=1.0, price=0.0, size_power=0.5)
 #: Among more labels than this, settling and a second proposal for single pixels change no score.
 _FEW = 6
 #: A few settle until no more than this share of the smallest label moves. Short of that, the seed would show.
@@ -31,9 +30,6 @@ _AT_REST, _MOST_ROUNDS = 0.01, 40
 _FIRST_ROUNDS = 6
 #: The search for the number of labels ends after this many that were no better.
 _PATIENCE = 4
-#: A far partner knows nothing of a small region, so the score overprices its border by about this share. In full,
-#: the price would leave fine-grained phases two labels.
-_BORDER_REBATE = 0.25
 #: Each further label must raise the score by 3.5%. In many bands, finer and finer steps would each gain a little.
 #: In a patchwork it is 1%, since there each of many kinds holds a small share.
 _DISCOUNTS = {False: 0.965, True: 0.99}
@@ -102,32 +98,12 @@ def _merged(first: Partition, wanted: int | None) -> Points:
     groups = _natural_groups(first) if wanted is None else _best_groups(first, wanted)
     if 0 < np.count_nonzero(dust := first.dust_in(groups)) <= first.count - (wanted or 1):
         return _merged(first.part(~dust), wanted)
-    if wanted or first.sample.noise is None or first.sample.kind.least_border is not None:
-        return first.merged(groups)
-    return _rejoined(first.sample, [_parted_at_valleys(first.part(groups == own)) for own in range(groups.max() + 1)])
-
-
-def _parted_at_valleys(part: Partition) -> Points:
-    """Beside strong contrasts a faint one gains little, and small regions cost much, however clear the classes are."""
-    if part.count > 1:
-        judge, is_farthest = Judge(part), np.arange(part.count) == (part.between @ part.sizes).argmax()
-        for halves in (group(part.parts(_FOR_RARE), 2), is_farthest):
-            if (sides := judge.parted_at_a_valley(halves)).any() and not part.dust_in(sides).any():
-                return np.hstack([_parted_at_valleys(part.part(sides == side)) for side in (0, 1)])
-    return part.merged(np.zeros(part.count, int))
-
-
-def _rejoined(sample: Sample, parted: list[Points]) -> Points:
-    """With too few groups, their borders run through classes. Valleys then leave such a class in two pieces."""
-    prototypes, counts = np.hstack(parted), np.array([own.shape[1] for own in parted])
-    if np.count_nonzero(counts > 1) < 2 or (pieces := Partition(sample, prototypes)).count < counts.sum():
-        return prototypes
-    origins, groups = np.repeat(np.arange(len(parted)), counts), np.arange(pieces.count)
-    for a, b in enumerate(rivals := nearest_rivals(pieces.between)[0]):
-        if rivals[b] == a and origins[a] < origins[b] and counts[origins[[a, b]]].min() > 1:
-            pair = pieces.part(np.isin(groups, [a, b]))
-            groups[b] = b if pair.count > 1 and Judge(pair).parted_at_a_valley(np.arange(2)).any() else a
-    return pieces.merged(np.unique(groups, return_inverse=True)[1])
+    kind = first.sample.kind
+    # The crests of lines would pass for a class of their own.
+    if wanted is None and first.count > 1 and first.sample.noise and not kind.reach and kind.least_border is None:
+        # To the score, a faint contrast beside strong ones gains little, and small regions cost much.
+        groups = max(groups, Valleys(first).groups(), key=np.max)
+    return first.merged(groups)
 
 
 def _best_groups(first: Partition, count: int) -> Array:
@@ -137,7 +113,7 @@ def _best_groups(first: Partition, count: int) -> Array:
     if (count > _FEW and first.sample.noise) or count >= first.count or first.sample.kind.has_phases:
         return proposed[0]
     # Without a price on borders, a rough class of single pixels would be cut into parts that interleave.
-    for_rare = replace(usual, size_power=_FOR_RARE.size_power) if first.sample.noise else _FOR_RARE
+    for_rare = replace(usual, size_power=FOR_RARE.size_power) if first.sample.noise else FOR_RARE
     proposed.append(group(first.parts(for_rare), count))
     if len(np.unique(proposed[0] * first.count + proposed[1])) == proposed[0].max() + 1:
         return proposed[0]
@@ -157,7 +133,7 @@ def _natural_groups(first: Partition) -> Array:
             break
         rating = judge(groups := group(parts, count))
         # A patchwork has many kinds of parcel, so their number costs nothing.
-        total = rating.total + (price_of(count) if is_patchwork else _BORDER_REBATE * rating.borders)
+        total = rating.total + price_of(count) * is_patchwork
         total *= _DISCOUNTS[is_patchwork] ** count if total > 0 else 1
         # In dense tissue no labelling pays for its borders, and a person still tells light from dark.
         if rating.explained > _LEAST_EXPLAINED and total > highest + UNCERTAINTY * (not is_patchwork):

@@ -63,6 +63,8 @@ class Sample:
     whole: Field | None = None
     #: In a view: the pixels' own values.
     colors: Array | None = None
+    #: What it was taken from, where its noise is known.
+    rasters: Sequence[Raster] = ()
 
     @property
     def manifold(self) -> Manifold:
@@ -122,7 +124,8 @@ def smoothed_sample(
         sample = sample.with_few_values(wanted, may_stop_smoothing=side is None)
     field = without_hot_pixels(sample.as_field(), extremes & (sample.radius > 0 and sample.few_values is None))
     rough, radius = kind.manifold.roughly(field.points), sample.radius * needs_neighbours
-    return replace(sample, points=field.points, rough_points=rough, valid=field.valid, noise=noise, radius=radius)
+    sample = replace(sample, points=field.points, rough_points=rough, valid=field.valid)
+    return replace(sample, noise=noise, radius=radius, rasters=rasters)
 
 
 def thinned_sample(rasters: Sequence[Raster], kind: DataKind, neighborhood: int, count: int, least: int) -> Sample:

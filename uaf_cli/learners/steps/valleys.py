@@ -1,0 +1,114 @@
+"""Part labels wherever the density of the pixels has a valley between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from uaf_cli.clustering.budgets import DENSE_PIXELS, DIRECTIONS, SMALLEST_SAMPLE
+from uaf_cli.clustering.grouping import FOR_RARE, group
+from uaf_cli.clustering.scaling import coordinates
+from uaf_cli.clustering.statistics import FAR
+from uaf_cli.flow.assignment import nearest
+from uaf_cli.grid.arrays import Array
+from uaf_cli.grid.ranks import median
+from uaf_cli.kernels.box import BoxWindow
+from uaf_cli.kernels.sets import strides_of
+from uaf_cli.learners.steps.partition import Partition
+from uaf_cli.learners.steps.windows import gather_windows
+from uaf_cli.manifolds.euclidean import Euclidean
+
+#: The density is counted in this many bins from one group to the next, and as many beyond each.
+_BINS = 8
+#: A valley lies below this share of the peaks on both its sides, by that many deviations of their counts.
+_VALLEY, _SURE = 0.5, 3
+#: The radii of the means that are taken in turn. Noise fills a valley before, and mixing fills it after.
+_RADII = (0, 1, 2, 4)
+
+
+class _Cloud(NamedTuple):
+    """Some pixels, smoothed alike."""
+
+    places: Array
+    #: The nearest to each.
+    labels: Array
+    flatness: Array
+
+    def of(self, labels: Array) -> "_Cloud":
+        own = np.flatnonzero(np.isin(self.labels, labels, kind="table"))
+        return _Cloud(*(values.take(own, axis=-1) for values in self))
+
+
+class Valleys:
+    """It reads adjacent pixels, since a mean on the thinned sample would mix small regions."""
+
+    def __init__(self, first: Partition) -> None:
+        sample, frame = first.sample, first.sample.rasters[0]
+        budget = DENSE_PIXELS / 2 * min(3 / len(sample.points), 1)
+        dense = gather_windows(sample.rasters, sample.kind, 1, budget, 16 if frame.is_volume else 64, max(_RADII))
+        centres = coordinates(first.between, first.between, DIRECTIONS)
+        unit = np.abs(centres).max() or 1.0
+        divergences = sample.manifold.divergences(dense.points, first.prototypes)
+        places = coordinates(divergences, first.between, DIRECTIONS).reshape(-1, *dense.valid.shape) / unit
+        # What lies far from every label would spoil the means around it.
+        valid = dense.valid & (np.abs(places).max(axis=0) < FAR)
+        planes, inside = np.where(valid, places, 0).astype(np.float32), np.flatnonzero(valid)
+        some = inside[np.linspace(0, len(inside) - 1, min(len(inside), 2 * SMALLEST_SAMPLE)).astype(int)]
+        self._first, self._centres, self._parts = first, centres / unit, first.parts(FOR_RARE)
+        self._rounding = sample.noise.rounding / unit**2 if sample.noise else 0.0
+        self._clouds, strides = [], strides_of(valid.shape)[np.array(valid.shape) > 1]
+        for radius in _RADII if len(some) else ():
+            planes = BoxWindow(valid, (radius,) * 3).mean(planes) if radius else planes
+            flat = planes.reshape(len(planes), -1)
+            points = flat.take(some, axis=1)
+            ahead, behind = (flat.take(some + way[:, None], axis=1, mode="clip") for way in (strides, -strides))
+            slopes = ((ahead - behind) ** 2).sum(axis=(0, 1))
+            labels = nearest(Euclidean(len(points)).divergences(points, self._centres), np.ones(len(some), bool))
+            self._clouds.append(_Cloud(points, labels, _flatness(slopes)))
+
+    def groups(self) -> Array:
+        groups = np.zeros(self._first.count, int)
+        for number, labels in enumerate(self._parted(np.arange(self._first.count), self._clouds)):
+            groups[labels] = number
+        return groups
+
+    def _parted(self, labels: Array, clouds: list[_Cloud]) -> list[Array]:
+        """On the line through their two halves, or else on that to the farthest of them."""
+        if len(labels) == 1:
+            return [labels]
+        first, own, clouds = self._first, self._parts.among(labels), [cloud.of(labels) for cloud in clouds]
+        for halves in (group(own, 2), np.arange(len(labels)) == (own.pairs.sum(axis=1) / own.sizes).argmax()):
+            sides, groups = self._sides(labels, halves, clouds), np.zeros(first.count, int)
+            groups[labels] = 1 + sides
+            if sides.any() and not first.dust_in(groups)[labels].any():
+                return self._parted(labels[sides], clouds) + self._parted(labels[~sides], clouds)
+        return [labels]
+
+    def _sides(self, labels: Array, halves: Array, clouds: list[_Cloud]) -> Array:
+        """Each label's side of the deepest valley on the line through these halves. All false if there is none."""
+        centres, sizes = self._centres[:, labels], self._first.sizes[labels]
+        start, end = (np.average(centres, 1, sizes * (halves == half)) for half in (0, 1))
+        deepest, sides, squared = _SURE, np.zeros(len(labels), bool), (end - start) @ (end - start)
+        if squared / 2 <= _BINS**2 * self._rounding:
+            return sides
+        way = ((end - start) * _BINS / squared).astype(np.float32)
+        offset = _BINS - float(way @ start)
+        for cloud in clouds:
+            bins = (way @ cloud.places + offset).clip(0, 3 * _BINS).astype(int)
+            # Borders fill a valley, so flat pixels show it best. But small objects have few of those.
+            for counted in (cloud.flatness, None):
+                depths = _depths(np.bincount(bins, counted, 3 * _BINS)[1 : 3 * _BINS])
+                beyond = way @ centres + offset > depths.argmax() + 1.5
+                if depths.max() > deepest and 0 < beyond.sum() < len(labels):
+                    deepest, sides = depths.max(), beyond
+        return sides
+
+
+def _flatness(slopes: Array) -> Array:
+    """Weights that fall with the squared slope. Their sums vary as counts of that size do."""
+    weights = 1 / (1 + slopes / (median(slopes[::8]) + 1e-12)) ** 2
+    return weights * (weights.sum() / (weights @ weights))
+
+
+def _depths(counts: Array) -> Array:
+    peaks = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
+    return (_VALLEY * peaks - counts) / np.sqrt(peaks + 1)
