@@ -35,11 +35,9 @@ MOST_LABELS = 4
 _TEXTURE_RADIUS = 8
 #: So many cells of even light span an image.
 _CELLS = 16
-#: Flattening takes time, and is left out if it changes a smaller share of the labels.
-_LEAST_CHANGE = 0.004
-#: In a volume it takes longer than all else, and must move the values by this share of their scatter. The classes'
-#: layout alone moves them by up to 0.3, and a bias field of a fifth by 0.8 or more.
-_LEAST_SHIFT = 0.5
+#: By dimensions: a gain must move the values by this share of their scatter, or it is the classes' layout and not worth
+#: its time. In a volume, where it takes longest, a layout moves them by up to 0.3, and a bias field by 0.8 or more.
+_LEAST_SHIFT = {2: 0.15, 3: 0.5}
 #: Smoothing must leave this share of the variance. Of white noise it leaves a tenth.
 _LEAST_LEFT = 0.05
 #: Textures with less coherence form no regions. They would win wherever the values show their classes badly.
@@ -149,10 +147,8 @@ class Glance:
             flat = points * correction(points.mean(axis=0), means[labels])
             labels = labels if done else list(splits(flat, self._most))[-1]
             improve(flat, labels, self._most, 1)
-        together = np.bincount(labels * self._most + self._labellings[-1].ravel(), minlength=self._most**2)
-        changed = 1 - together.reshape(self._most, -1).max(axis=1).sum() / len(labels)
         shift, scatter = (flat - points).mean(axis=0).std(), (flat.mean(axis=0) - means[labels]).std()
-        matters = changed > _LEAST_CHANGE and (not is_volume or shift > _LEAST_SHIFT * scatter)
+        matters = shift > _LEAST_SHIFT[2 + is_volume] * scatter
         return self._best(flat.reshape(self._values.shape)) if matters else None
 
     def _best(self, features: Array, labellings: list[Array] | None = None) -> tuple[Score, Array]:
