@@ -211,3 +211,9 @@ def test_many_small_grains_keep_their_orientations():
     turns = Rotation.from_rotvec(rng.normal(0, 0.005, (truth.size, 3)))
     field = (Rotation.random(70, rng)[truth.ravel() - 1] * turns).as_matrix().reshape(100, 100, 3, 3)
     assert agreement(label(field, manifold="so3", symmetry="cubic").labels, truth) > 0.9
+
+
+def test_smooth_shading_in_a_large_image_makes_no_classes():
+    y, x = np.indices((1500, 1500)) / 1500 - 0.5
+    light = np.where(x < 0, 0.3, 0.6) * (1 - x**2 - y**2)
+    assert label(light + np.random.default_rng(2).normal(0, 0.005, x.shape), flatten=False).labels.max() == 2

@@ -37,9 +37,10 @@ def test_it_finds_the_light_and_so_the_classes(shape):
     assert label(image, axes=raster.axes, labels=2).settings.flatten
 
 
-def test_two_large_regions_are_not_taken_for_light():
+@pytest.mark.parametrize(("noise", "seed"), [(0.02, 0), (0.01, 1), (0.01, 5)])
+def test_two_large_regions_are_not_taken_for_light(noise, seed):
     truth = np.repeat([[1, 2]], 100, axis=1).repeat(150, axis=0)
-    image = 0.3 * truth + np.random.default_rng(0).normal(0, 0.02, truth.shape)
+    image = 0.3 * truth + np.random.default_rng(seed).normal(0, noise, truth.shape)
     assert agreement(label(image, flatten=True).labels, truth) > 0.999
 
 

@@ -21,8 +21,7 @@ class Judge:
         self._first = first
         self._places, averaged = coordinates(first.divergences, first.between, DIRECTIONS), 1
         # Noise that is faint beside all the image's contrast may still hide the classes of this part.
-        signal = np.average(first.between, weights=np.outer(first.sizes, first.sizes))
-        if noise is not None and noise.variance > FAINT_NOISE * signal:
+        if noise is not None and noise.variance > FAINT_NOISE * first.signal:
             planes = self._places.reshape(-1, *sample.valid.shape) * sample.valid
             unit, averaged = np.abs(planes).max() or 1.0, math.prod(2 * radius + 1 for radius in sample.window.radii)
             means = sample.window.mean(sample.window.mean((planes / unit).astype(np.float32)))

@@ -98,11 +98,11 @@ def _merged(first: Partition, wanted: int | None) -> Points:
     groups = _natural_groups(first) if wanted is None else _best_groups(first, wanted)
     if 0 < np.count_nonzero(dust := first.dust_in(groups)) <= first.count - (wanted or 1):
         return _merged(first.part(~dust), wanted)
-    kind = first.sample.kind
+    kind, noise = first.sample.kind, first.sample.noise
     # The crests of lines would pass for a class of their own.
-    if wanted is None and first.count > 1 and first.sample.noise and not kind.reach and kind.least_border is None:
+    if wanted is None and first.count > 1 and noise and not kind.reach and kind.least_border is None:
         # To the score, a faint contrast beside strong ones gains little, and small regions cost much.
-        groups = max(groups, Valleys(first).groups(), key=np.max)
+        groups = max(groups, Valleys(first, noise).groups(), key=np.max)
     return first.merged(groups)
 
 

@@ -80,6 +80,11 @@ class Partition:
     def sizes(self) -> Array:
         return np.bincount(self.labels.ravel() + 1, self.sample.weights.ravel(), self.count + 1)[1:]
 
+    @property
+    def signal(self) -> float:
+        """The variance that the labels explain."""
+        return float(np.average(self.between, weights=np.outer(self.sizes, self.sizes)))
+
     def keeps(self, count: int) -> bool:
         """Whether so many labels will last. A texture that does not fill a neighbourhood may be smoothed away."""
         least = 0 if self.sample.noise else (2 * self.sample.radius + 1) ** self.sample.dimensions

@@ -1,5 +1,6 @@
 """Part labels wherever the density of the pixels has a valley between them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.ranks import median
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.kernels.sets import strides_of
-from uaf_cli.learners.steps.partition import Partition
-from uaf_cli.learners.steps.windows import gather_windows
+from uaf_cli.learners.steps.noise import Noise
+from uaf_cli.learners.steps.partition import FAINT_NOISE, Partition
+from uaf_cli.learners.steps.windows import WIDEST_STEP, gather_windows
 from uaf_cli.manifolds.euclidean import Euclidean
 
 #: The density is counted in this many bins from one group to the next, and as many beyond each.
@@ -39,12 +41,15 @@ class _Cloud(NamedTuple):
 
 
 class Valleys:
-    """It reads adjacent pixels, since a mean on the thinned sample would mix small regions."""
+    """It reads far more pixels than the sample has, on which a mean would mix small regions."""
 
-    def __init__(self, first: Partition) -> None:
+    def __init__(self, first: Partition, noise: Noise) -> None:
         sample, frame = first.sample, first.sample.rasters[0]
-        budget = DENSE_PIXELS / 2 * min(3 / len(sample.points), 1)
-        dense = gather_windows(sample.rasters, sample.kind, 1, budget, 16 if frame.is_volume else 64, max(_RADII))
+        budget, pixels = DENSE_PIXELS * min(3 / len(sample.points), 1), sum(raster.pixels for raster in sample.rasters)
+        # An image is covered, since each of a few windows on smooth shading would make a peak. A volume's layers are
+        # too thin for that.
+        step, side = (1, 16) if frame.is_volume else (min(math.ceil(math.sqrt(pixels / budget)), WIDEST_STEP), 64)
+        dense = gather_windows(sample.rasters, sample.kind, step, budget, side, max(_RADII))
         centres = coordinates(first.between, first.between, DIRECTIONS)
         unit = np.abs(centres).max() or 1.0
         divergences = sample.manifold.divergences(dense.points, first.prototypes)
@@ -54,7 +59,9 @@ class Valleys:
         planes, inside = np.where(valid, places, 0).astype(np.float32), np.flatnonzero(valid)
         some = inside[np.linspace(0, len(inside) - 1, min(len(inside), 2 * SMALLEST_SAMPLE)).astype(int)]
         self._first, self._centres, self._parts = first, centres / unit, first.parts(FOR_RARE)
-        self._rounding = sample.noise.rounding / unit**2 if sample.noise else 0.0
+        # A contrast that is lost beside both the noise and the image's own is a trace of shading.
+        faint = min(2 * noise.variance, FAINT_NOISE * first.signal)
+        self._least_divergence = max(faint, _BINS**2 * noise.rounding) / unit**2
         self._clouds, strides = [], strides_of(valid.shape)[np.array(valid.shape) > 1]
         for radius in _RADII if len(some) else ():
             planes = BoxWindow(valid, (radius,) * 3).mean(planes) if radius else planes
@@ -88,7 +95,7 @@ class Valleys:
         centres, sizes = self._centres[:, labels], self._first.sizes[labels]
         start, end = (np.average(centres, 1, sizes * (halves == half)) for half in (0, 1))
         deepest, sides, squared = _SURE, np.zeros(len(labels), bool), (end - start) @ (end - start)
-        if squared / 2 <= _BINS**2 * self._rounding:
+        if squared / 2 <= self._least_divergence:
             return sides
         way = ((end - start) * _BINS / squared).astype(np.float32)
         offset = _BINS - float(way @ start)
