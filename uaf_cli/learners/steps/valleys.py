@@ -1,6 +1,7 @@
 """Part labels wherever the density of the pixels has a valley between them."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from uaf_cli.clustering.budgets import DENSE_PIXELS, DIRECTIONS, SMALLEST_SAMPLE
 from uaf_cli.clustering.grouping import FOR_RARE, group
 from uaf_cli.clustering.scaling import coordinates
 from uaf_cli.clustering.statistics import FAR
+from uaf_cli.features import Field
 from uaf_cli.flow.assignment import nearest
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.ranks import median
@@ -16,6 +18,7 @@ from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.kernels.sets import strides_of
 from uaf_cli.learners.steps.noise import Noise
 from uaf_cli.learners.steps.partition import FAINT_NOISE, Partition
+from uaf_cli.learners.steps.sample import Sample
 from uaf_cli.learners.steps.windows import WIDEST_STEP, gather_windows
 from uaf_cli.manifolds.euclidean import Euclidean
 
@@ -41,36 +44,20 @@ class _Cloud(NamedTuple):
 
 
 class Valleys:
-    """It reads far more pixels than the sample has, on which a mean would mix small regions."""
-
     def __init__(self, first: Partition, noise: Noise) -> None:
-        sample, frame = first.sample, first.sample.rasters[0]
-        budget, pixels = DENSE_PIXELS * min(3 / len(sample.points), 1), sum(raster.pixels for raster in sample.rasters)
-        # An image is covered, since each of a few windows on smooth shading would make a peak. A volume's layers are
-        # too thin for that.
-        step, side = (1, 16) if frame.is_volume else (min(math.ceil(math.sqrt(pixels / budget)), WIDEST_STEP), 64)
-        dense = gather_windows(sample.rasters, sample.kind, step, budget, side, max(_RADII))
-        centres = coordinates(first.between, first.between, DIRECTIONS)
-        unit = np.abs(centres).max() or 1.0
-        divergences = sample.manifold.divergences(dense.points, first.prototypes)
+        dense, centres = _dense_field(first.sample), coordinates(first.between, first.between, DIRECTIONS)
+        unit, divergences = (
+            np.abs(centres).max() or 1.0,
+            first.sample.manifold.divergences(dense.points, first.prototypes),
+        )
         places = coordinates(divergences, first.between, DIRECTIONS).reshape(-1, *dense.valid.shape) / unit
+        self._first, self._centres, self._parts = first, centres / unit, first.parts(FOR_RARE)
         # What lies far from every label would spoil the means around it.
         valid = dense.valid & (np.abs(places).max(axis=0) < FAR)
-        planes, inside = np.where(valid, places, 0).astype(np.float32), np.flatnonzero(valid)
-        some = inside[np.linspace(0, len(inside) - 1, min(len(inside), 2 * SMALLEST_SAMPLE)).astype(int)]
-        self._first, self._centres, self._parts = first, centres / unit, first.parts(FOR_RARE)
+        self._clouds = list(_clouds_of(places, valid, self._centres)) if valid.any() else []
         # A contrast that is lost beside both the noise and the image's own is a trace of shading.
         faint = min(2 * noise.variance, FAINT_NOISE * first.signal)
         self._least_divergence = max(faint, _BINS**2 * noise.rounding) / unit**2
-        self._clouds, strides = [], strides_of(valid.shape)[np.array(valid.shape) > 1]
-        for radius in _RADII if len(some) else ():
-            planes = BoxWindow(valid, (radius,) * 3).mean(planes) if radius else planes
-            flat = planes.reshape(len(planes), -1)
-            points = flat.take(some, axis=1)
-            ahead, behind = (flat.take(some + way[:, None], axis=1, mode="clip") for way in (strides, -strides))
-            slopes = ((ahead - behind) ** 2).sum(axis=(0, 1))
-            labels = nearest(Euclidean(len(points)).divergences(points, self._centres), np.ones(len(some), bool))
-            self._clouds.append(_Cloud(points, labels, _flatness(slopes)))
 
     def groups(self) -> Array:
         groups = np.zeros(self._first.count, int)
@@ -108,6 +95,30 @@ class Valleys:
                 if depths.max() > deepest and 0 < beyond.sum() < len(labels):
                     deepest, sides = depths.max(), beyond
         return sides
+
+
+def _dense_field(sample: Sample) -> Field:
+    """Far more pixels than the sample has, on which a mean would mix small regions.
+
+    They cover an image, since each of a few windows on smooth shading would make a peak. A volume's layers are too thin
+    for that.
+    """
+    budget, pixels = DENSE_PIXELS * min(3 / len(sample.points), 1), sum(raster.pixels for raster in sample.rasters)
+    covering = min(math.ceil(math.sqrt(pixels / budget)), WIDEST_STEP)
+    step, side = (1, 16) if sample.rasters[0].is_volume else (covering, 64)
+    return gather_windows(sample.rasters, sample.kind, step, budget, side, max(_RADII))
+
+
+def _clouds_of(places: Array, valid: Array, centres: Array) -> Iterator[_Cloud]:
+    planes, inside = np.where(valid, places, 0).astype(np.float32), np.flatnonzero(valid)
+    some = inside[np.linspace(0, len(inside) - 1, min(len(inside), 2 * SMALLEST_SAMPLE)).astype(int)]
+    strides = strides_of(valid.shape)[np.array(valid.shape) > 1, None]
+    for radius in _RADII:
+        planes = BoxWindow(valid, (radius,) * 3).mean(planes) if radius else planes
+        flat = planes.reshape(len(planes), -1)
+        points, ahead, behind = (flat.take(some + way, axis=1, mode="clip") for way in (0, strides, -strides))
+        labels = nearest(Euclidean(len(points)).divergences(points, centres), np.ones(len(some), bool))
+        yield _Cloud(points, labels, _flatness(((ahead - behind) ** 2).sum(axis=(0, 1))))
 
 
 def _flatness(slopes: Array) -> Array:
