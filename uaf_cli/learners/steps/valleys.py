@@ -10,7 +10,7 @@ from uaf_cli.clustering.budgets import DENSE_PIXELS, DIRECTIONS, SMALLEST_SAMPLE
 from uaf_cli.clustering.grouping import FOR_RARE, group
 from uaf_cli.clustering.scaling import coordinates
 from uaf_cli.clustering.statistics import FAR
-from uaf_cli.features import Field
+from uaf_cli.features import DataKind, Field
 from uaf_cli.flow.assignment import nearest
 from uaf_cli.grid.arrays import Array
 from uaf_cli.grid.ranks import median
@@ -28,6 +28,11 @@ _BINS = 8
 _VALLEY, _SURE = 0.5, 3
 #: The radii of the means that are taken in turn. Noise fills a valley before, and mixing fills it after.
 _RADII = (0, 1, 2, 4)
+
+
+def has_valleys(kind: DataKind) -> bool:
+    """A curved space folds when it is laid flat, and folds would pass for classes. So would the crests of lines."""
+    return isinstance(kind.manifold, Euclidean) and not kind.reach
 
 
 class _Cloud(NamedTuple):
