@@ -268,12 +268,18 @@ def test_a_given_dictionary_of_one_label_has_no_other_to_count():
 
 
 @pytest.mark.parametrize(
-    "option",
-    [{"alpha": 0.1}, {"initial_labels": 5}, {"alpha": 0.1, "initial_labels": 2}, {"sigma": 0.1}, {"merge": False}],
+    ("option", "stopped"),
+    [
+        ({"alpha": 0.1}, "duration"),
+        ({"initial_labels": 5}, "duration"),
+        ({"alpha": 0.1, "initial_labels": 2}, "duration"),
+        ({"sigma": 0.1}, "duration"),
+        ({"merge": False}, "entropy"),
+    ],
 )
-def test_options_of_the_flow_are_heard_for_grey_objects(option):
+def test_options_of_the_flow_are_heard_for_grey_objects(option, stopped):
     assert count(imaged(SIX)).stopped == "converged"
-    assert count(imaged(SIX), **option).stopped in ("duration", "entropy")
+    assert count(imaged(SIX), **option).stopped == stopped
 
 
 def test_grey_objects_and_their_ground_get_the_two_labels():

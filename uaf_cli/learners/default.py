@@ -80,8 +80,8 @@ def _needs_only_a_threshold(kind: DataKind, asked: Settings) -> bool:
     The record of such a run says what it did: two initial labels, which stayed fixed.
     """
     is_left_open = asked.given.isdisjoint({"alpha", "sigma", "initial_labels"})
-    asks_for_flow = not (asked.merge and (is_left_open or (asked.alpha, asked.initial_labels) == (0, 2)))
-    return asked.counts_one_contrast and kind.has_free_border and kind.recipe.value_shape == (1,) and not asks_for_flow
+    spares_flow = asked.merge and (is_left_open or (asked.alpha, asked.initial_labels) == (0, 2))
+    return asked.counts_one_contrast and kind.has_free_border and kind.recipe.value_shape == (1,) and spares_flow
 
 
 def _has_free_border(sample: Sample, outcome: Outcome, asked: Settings) -> bool:

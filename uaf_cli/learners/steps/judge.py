@@ -1,4 +1,4 @@
-"""Judge labellings of a sample on any manifold: by the one score."""
+"""Judge labellings of a sample on any manifold by the one score."""
 
 import math
 from functools import cached_property

@@ -51,10 +51,8 @@ class _Cloud(NamedTuple):
 class Valleys:
     def __init__(self, first: Partition, noise: Noise) -> None:
         dense, centres = _dense_field(first.sample), coordinates(first.between, first.between, DIRECTIONS)
-        unit, divergences = (
-            np.abs(centres).max() or 1.0,
-            first.sample.manifold.divergences(dense.points, first.prototypes),
-        )
+        unit = np.abs(centres).max() or 1.0
+        divergences = first.sample.manifold.divergences(dense.points, first.prototypes)
         places = coordinates(divergences, first.between, DIRECTIONS).reshape(-1, *dense.valid.shape) / unit
         self._first, self._centres, self._parts = first, centres / unit, first.parts(FOR_RARE)
         # What lies far from every label would spoil the means around it.
@@ -91,12 +89,13 @@ class Valleys:
             return sides
         way = ((end - start) * _BINS / squared).astype(np.float32)
         offset = _BINS - float(way @ start)
+        centre_bins = way @ centres + offset
         for cloud in clouds:
             bins = (way @ cloud.places + offset).clip(0, 3 * _BINS).astype(int)
             # Borders fill a valley, so flat pixels show it best. But small objects have few of those.
             for counted in (cloud.flatness, None):
                 depths = _depths(np.bincount(bins, counted, 3 * _BINS)[1 : 3 * _BINS])
-                beyond = way @ centres + offset > depths.argmax() + 1.5
+                beyond = centre_bins > depths.argmax() + 1.5
                 if depths.max() > deepest and 0 < beyond.sum() < len(labels):
                     deepest, sides = depths.max(), beyond
         return sides
