@@ -1,4 +1,4 @@
-"""The choice of the view: each look's score with the true -k, and the weights fitted without the set that is scored.
+"""The choice of the view: each look's score with and without -k, and the weights fitted without the set that is scored.
 
     python -m benchmarks.views DATA [--cache FILE] [--trials]
 
@@ -55,6 +55,7 @@ def examples(data):
         "levels": (drawn.levels, 36),
         "spoilt": (drawn.spoilt, 90),
         "flat classes": (scenes.flat_classes, 60),
+        "fine phases": (scenes.fine_phases, 40),
     }
     sets |= {name: [make(number) for number in range(count)] for name, (make, count) in longer.items()}
     sets["brodatz, many"] = [scenes.many_textures(data, number) for number in range(14)]
@@ -74,12 +75,12 @@ def count_in(truth):
     return truth if isinstance(truth, int) else np.count_nonzero(np.unique(truth))
 
 
-def outcomes(example):
+def outcomes(example, counted):
     """The mean IoU of each look."""
     image, truth = example
     if isinstance(truth, int):
         return ON_PHOTOS[truth]
-    label = partial(uaf_cli.label, image, axes="yxc"[: image.ndim], labels=count_in(truth))
+    label = partial(uaf_cli.label, image, axes="yxc"[: image.ndim], labels=count_in(truth) if counted else None)
     looks = {name: look for name, look in LOOKS.items() if name != "hue" or image.ndim == 3}
     return {name: measures.scores(label(**look).labels, truth)["iou"] for name, look in looks.items()}
 
@@ -128,14 +129,16 @@ def main():
     every, cache, ious = examples(arguments.data), arguments.cache, {}
     if cache and cache.exists():
         ious = pickle.loads(cache.read_bytes())
-    ious |= {name: list(each(outcomes, images)) for name, images in every.items() if name not in ious}
+    for name, counted in itertools.product(every, (True, False)):
+        if (name, counted) not in ious:
+            ious[name, counted] = list(each(partial(outcomes, counted=counted), every[name]))
     if cache:
         cache.write_bytes(pickle.dumps(ious))
     # Each image counts with its -k and without. Real sets count alike, and generated or altered ones less.
     cases = [(name, n, counted) for name in every for n in range(len(every[name])) for counted in (True, False)]
     cases = [case for case in cases if case[2] or case[0] != "photos, -k 8"]
     terms = np.array(list(each(lambda case: evidence(every[case[0]][case[1]], case[2]), cases)))
-    table = np.array([[ious[name][n].get(look, 0) for look in LOOKS] for name, n, _ in cases])
+    table = np.array([[ious[name, counted][n].get(look, 0) for look in LOOKS] for name, n, counted in cases])
     names, _, counted = map(np.array, zip(*cases, strict=True))
     sources = np.array([name.partition(",")[0] for name in names])
     shares = [share_of(name) / len(every[name]) for name in names]
@@ -150,7 +153,7 @@ def main():
     print(f"Fitted on all: {Terms(*fitted(terms, table, shares).round(1).tolist())}")
     if arguments.trials:
         real = [
-            pair for name in scenes.REAL_SETS if name in every for pair in zip(every[name], ious[name], strict=True)
+            pair for name in scenes.REAL_SETS if name in every for pair in zip(every[name], ious[name, True], strict=True)
         ]
         losses = np.array(list(each(lambda pair: trial_loss(pair[0], max(pair[1].values())), real[::2])))
         print(f"uaf try comes within 0.02 of the best look on {np.sum(losses <= 0.02)} of {len(losses)} images")

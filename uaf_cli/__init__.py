@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from uaf_cli.api.result import Result
     from uaf_cli.dictionary import Dictionary
 
-__version__ = "1.12.0"
+__version__ = "1.13.0"
 __all__ = [
     "Dictionary",
     "InputError",
