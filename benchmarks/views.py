@@ -152,9 +152,8 @@ def main():
         print(f"| {name} | {' | '.join(f'{cell.mean():.3f}' for cell in cells)} |", flush=True)
     print(f"Fitted on all: {Terms(*fitted(terms, table, shares).round(1).tolist())}")
     if arguments.trials:
-        real = [
-            pair for name in scenes.REAL_SETS if name in every for pair in zip(every[name], ious[name, True], strict=True)
-        ]
+        names = [name for name in scenes.REAL_SETS if name in every]
+        real = [pair for name in names for pair in zip(every[name], ious[name, True], strict=True)]
         losses = np.array(list(each(lambda pair: trial_loss(pair[0], max(pair[1].values())), real[::2])))
         print(f"uaf try comes within 0.02 of the best look on {np.sum(losses <= 0.02)} of {len(losses)} images")
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import distance_transform_edt, gaussian_filter, zoom
 from scipy.spatial.transform import Rotation
 
-from benchmarks import drawn, scenes
+from benchmarks import curved, drawn, scenes
 from tests.support import agreement
 from uaf_cli import label
 from uaf_cli.figures.scenes import voronoi_classes
@@ -108,6 +108,21 @@ def test_phases_in_small_grains_get_a_label_each(seed, dimensions):
     labels = label(image, axes="zyx"[-dimensions:], flatten=False).labels
     assert labels.max() == truth.max()
     assert agreement(labels, truth) > 0.85
+
+
+@pytest.mark.parametrize("manifold", curved.VALUES)
+@pytest.mark.parametrize("seed", [2, 3])
+def test_small_grains_get_a_label_each_on_curved_manifolds(manifold, seed):
+    values, truth = curved.grains(manifold, seed)
+    labels = label(values, manifold=manifold, raw=True).labels
+    assert labels.max() == truth.max()
+    assert agreement(labels, truth) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_random_angles_are_one_label(seed):
+    angles = np.random.default_rng(seed).uniform(-np.pi, np.pi, (200, 200))
+    assert label(angles, manifold="circle").labels.max() == 1
 
 
 def test_bright_classes_stay_apart_on_a_wide_quiet_ground():

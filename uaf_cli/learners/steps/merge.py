@@ -17,7 +17,7 @@ from uaf_cli.learners.steps.judge import Judge
 from uaf_cli.learners.steps.partition import Partition
 from uaf_cli.learners.steps.sample import Sample
 from uaf_cli.learners.steps.textures import merged_textures
-from uaf_cli.learners.steps.valleys import Valleys, has_valleys
+from uaf_cli.learners.steps.valleys import Valleys
 from uaf_cli.settings.parts import LearningOptions
 
 #: It favours whole regions, and lets a class be rough.
@@ -98,7 +98,9 @@ def _merged(first: Partition, wanted: int | None) -> Points:
     groups = _natural_groups(first) if wanted is None else _best_groups(first, wanted)
     if 0 < np.count_nonzero(dust := first.dust_in(groups)) <= first.count - (wanted or 1):
         return _merged(first.part(~dust), wanted)
-    if wanted is None and first.count > 1 and (noise := first.sample.noise) and has_valleys(first.sample.kind):
+    # The crests of lines would pass for classes, and crystals have their own measure of what is one.
+    may_have_valleys = first.count > 1 and not first.sample.kind.reach and first.sample.kind.least_border is None
+    if wanted is None and may_have_valleys and (noise := first.sample.noise):
         # To the score, a faint contrast beside strong ones gains little, and small regions cost much.
         groups = max(groups, Valleys(first, noise).groups(), key=np.max)
     return first.merged(groups)
