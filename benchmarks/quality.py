@@ -170,6 +170,9 @@ def sets(data):
         methods = real_methods(thresholds=name != "satellite") | BESIDES.get(name, {})
         return Set(partial(scenes.real_image, data, name), range(count), range(count), methods)
 
+    def unevenly_lit(scene, count):
+        return Set(partial(scenes.unevenly_lit, scene), range(count), range(1000, 1000 + count), real_methods(False))
+
     return {
         **{name: real(name, count) for name, count in scenes.REAL_SETS.items()},
         "brain": Set(scenes.brain, range(3), range(1000, 1003), brain_methods()),
@@ -177,6 +180,8 @@ def sets(data):
         "noise-0.3": Set(partial(scenes.noisy, noise=0.3), range(24), range(1000, 1030), colour_methods()),
         "flat-classes": Set(scenes.flat_classes, range(150), range(1000, 1060), real_methods(thresholds=False)),
         "fine-phases": Set(scenes.fine_phases, range(40), range(1000, 1040), real_methods(thresholds=False)),
+        "flat-classes-lit": unevenly_lit(scenes.flat_classes, 60),
+        "fine-phases-lit": unevenly_lit(scenes.fine_phases, 40),
         "outex": Set(partial(scenes.outex_mosaic, data), range(20), range(20, 40), texture_methods()),
         "brodatz": Set(partial(scenes.brodatz_mosaic, data), range(56), range(1000, 1030), texture_methods()),
         "brodatz-many": Set(partial(scenes.many_textures, data), range(14), range(1000, 1014), texture_methods()),

@@ -93,6 +93,18 @@ def fine_phases(seed, dimensions=2):
     return (5000 * (light + 1.5)).clip(0).astype(np.uint16), truth + 1
 
 
+def unevenly_lit(scene, seed):
+    """That scene under a vignette or broad waves of light, which span a factor of 1.16, 1.35 or 1.65."""
+    (image, truth), rng = scene(seed), np.random.default_rng([seed, 1])
+    places = np.moveaxis(np.indices(truth.shape), 0, -1) / max(truth.shape)
+    if seed // 3 % 2:
+        light = -((places - rng.uniform(0.3, 0.7, truth.ndim)) ** 2).sum(axis=-1)
+    else:
+        light = np.cos(places @ rng.normal(0, 3, (truth.ndim, 5)) + rng.uniform(0, 2 * np.pi, 5)).sum(axis=-1)
+    gain = np.exp((0.15, 0.3, 0.5)[seed % 3] * (light - light.mean()) / np.ptp(light))
+    return (image.T * gain.T).T.astype(np.float32), truth
+
+
 def real_image(data, name, number):
     folder = Path(data) / "real" / name
     path = sorted((folder / "images").iterdir())[number]

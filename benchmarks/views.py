@@ -56,6 +56,8 @@ def examples(data):
         "spoilt": (drawn.spoilt, 90),
         "flat classes": (scenes.flat_classes, 60),
         "fine phases": (scenes.fine_phases, 40),
+        "flat classes, unevenly lit": (partial(scenes.unevenly_lit, scenes.flat_classes), 60),
+        "fine phases, unevenly lit": (partial(scenes.unevenly_lit, scenes.fine_phases), 40),
     }
     sets |= {name: [make(number) for number in range(count)] for name, (make, count) in longer.items()}
     sets["brodatz, many"] = [scenes.many_textures(data, number) for number in range(14)]
@@ -68,7 +70,7 @@ def examples(data):
 def share_of(name):
     if name in scenes.REAL_SETS or name.startswith(("photos", "brodatz, ", "spoilt")):
         return 1
-    return 0.1 if "," in name else 0.5
+    return 0.1 if name.partition(",")[0] in scenes.REAL_SETS else 0.5
 
 
 def count_in(truth):

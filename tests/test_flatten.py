@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 from skimage.measure import label as connected_pieces
 
+from benchmarks import scenes
 from tests.support import agreement, record
 from uaf_cli import InputError, label
 from uaf_cli.features.lighting import gain_of
@@ -35,6 +36,19 @@ def test_it_finds_the_light_and_so_the_classes(shape):
     assert agreement(label(image, axes=raster.axes, labels=2, flatten=True).labels, truth) > 0.985
     assert agreement(label(image, axes=raster.axes, labels=2, by="values", flatten=False).labels, truth) < 0.9
     assert label(image, axes=raster.axes, labels=2).settings.flatten
+
+
+@pytest.mark.parametrize("seed", [0, 20, 41, 55])
+def test_many_classes_are_flattened_just_where_their_light_is_uneven(seed):
+    image, truth = scenes.unevenly_lit(scenes.flat_classes, seed)
+    assert agreement(label(image, labels=truth.max()).labels, truth) > 0.99
+    assert agreement(label(image, labels=truth.max(), flatten=False).labels, truth) < 0.75
+    assert not label(scenes.flat_classes(seed)[0], labels=truth.max()).settings.flatten
+
+
+@pytest.mark.parametrize("seed", [1, 2, 7, 11])
+def test_evenly_lit_phases_are_not_flattened(seed):
+    assert not label(scenes.fine_phases(seed)[0]).settings.flatten
 
 
 @pytest.mark.parametrize(("noise", "seed"), [(0.02, 0), (0.01, 1), (0.01, 5)])

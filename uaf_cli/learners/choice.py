@@ -5,7 +5,6 @@ import operator
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from uaf_cli.clustering.coding import UNCERTAINTY
 from uaf_cli.features import Recipe, kind_of
 from uaf_cli.features.color import MANY_BANDS
 from uaf_cli.grid.raster import Raster
@@ -103,6 +102,14 @@ def ranked_looks(frames: Sequence[Raster], labels: int | None, allowed: Collecti
     if not is_picture or min(first.grid[1:]) < _LEAST_SIDE or not 1 < (labels or 2) <= _QUANTISING:
         return ["values"]
     glance = Glance(frames, labels)
+    ranked = _by_merit(glance, frames, labels, allowed)
+    # The merits rest on a few labels, among which the light on many classes is lost.
+    if ranked[0] in ("values", "smoothed") and "flattened" in allowed and glance.is_unevenly_lit():
+        return list(dict.fromkeys(["flattened", *ranked]))
+    return ranked
+
+
+def _by_merit(glance: Glance, frames: Sequence[Raster], labels: int | None, allowed: Collection[str]) -> list[str]:
     # The glance sees few labels. If those show in the values already, many will, and the other views can be spared.
     if (labels or 0) > MOST_LABELS and glance.values_score() > 0:
         return ["values"]
@@ -112,13 +119,6 @@ def ranked_looks(frames: Sequence[Raster], labels: int | None, allowed: Collecti
         # Where no look explains anything, as with a few dots in noise, chance would pick one.
         if max(ratings[view].pooled, ratings[view].own) <= 0:
             merits[view] = min(merits[view], merits["values"] - 1)
-    if (
-        first.is_volume
-        and "flattened" in ratings
-        and ratings["flattened"].own > ratings["values"].own - 2 * UNCERTAINTY
-    ):
-        # The glance offers it only for a clear bias field, whose regions would else speak for the values.
-        merits["flattened"] = max(merits["flattened"], merits["values"] + 1)
     if max(merits, key=merits.__getitem__, default=None) == "smoothed" and _is_noisy(frames):
         merits["values"] = merits["smoothed"] + 1
     ranked = sorted(merits, key=lambda look: -merits[look]) or ["values"]

@@ -1,16 +1,15 @@
 """A quick look at an image in each view: a few thousand pairs of pixels, split by k-means and given the one score."""
 
-import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from uaf_cli.clustering.budgets import DENSE_PIXELS
-from uaf_cli.clustering.coding import PARTNER_DISTANCE, Score, partners_in, price_of, score
-from uaf_cli.clustering.splitting import improve, splits
+from uaf_cli.clustering.coding import PARTNER_DISTANCE, UNCERTAINTY, Score, partners_in, price_of, score
+from uaf_cli.clustering.splitting import splits
 from uaf_cli.features import DataKind, Recipe, kind_of
 from uaf_cli.features.color import KNEE, is_light
 from uaf_cli.features.views.hue import hues
@@ -22,6 +21,7 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import bright_level
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.kernels.threads import each
+from uaf_cli.learners.light import broad_light, likeness, without_patchy_light
 from uaf_cli.learners.steps.scene import scene_of
 from uaf_cli.learners.steps.windows import gather_windows
 
@@ -33,11 +33,6 @@ _WIDEST_STEP = 8
 MOST_LABELS = 4
 #: A texture's strength is averaged twice over a box of this radius, which holds a few of its grains.
 _TEXTURE_RADIUS = 8
-#: So many cells of even light span an image.
-_CELLS = 16
-#: By dimensions: a gain must move the values by this share of their scatter, or it is the classes' layout and not worth
-#: its time. In a volume, where it takes longest, a layout moves them by up to 0.3, and a bias field by 0.8 or more.
-_LEAST_SHIFT = {2: 0.15, 3: 0.5}
 #: Smoothing must leave this share of the variance. Of white noise it leaves a tenth.
 _LEAST_LEFT = 0.05
 #: Textures with less coherence form no regions. They would win wherever the values show their classes badly.
@@ -103,6 +98,10 @@ class Glance:
         palette = list(splits(self._values, DataKind.initial_labels))[-1]
         return score(self._values, palette, own_spreads=False).total + price_of(self._fewest) > max(rival.own, 0)
 
+    def is_unevenly_lit(self) -> bool:
+        """Beyond doubt. Where partners are alike, the regions are large, and a gain may fit them by chance."""
+        return self._broad_light[1] > 2 * UNCERTAINTY + max(likeness(self._values.mean(axis=0)), 0) / 2
+
     def _as_values(self) -> tuple[Score, Array]:
         return self._best(self._values, self._labellings)
 
@@ -134,27 +133,33 @@ class Glance:
         return found if found[0].coherence > _LEAST_TEXTURE else None
 
     def _as_flattened(self) -> tuple[Score, Array] | None:
-        """With a gain that is fitted in turn with the labels."""
-        # The true gain is fitted to the whole image, and a data bar would bend it.
-        if not self._is_light or self._has_bar:
+        """Where a broad gain sharpens the values, or in an image, where partners stray alike from their labels."""
+        gain, sharpening = self._broad_light
+        if gain is None:
             return None
-        is_volume, places = len(self._valid) > 1, np.array(np.unravel_index(self._pairs.ravel(), self._valid.shape))
-        correction = (_over_a_quadratic if is_volume else _over_cells)(places / self._side)
-        points = flat = self._values.reshape(len(self._values), -1)
-        labels = np.zeros(points.shape[1], np.int64)
-        for done in range(8 if is_volume else 4):
-            means = np.bincount(labels, flat.mean(axis=0)) / np.maximum(np.bincount(labels), 1)
-            flat = points * correction(points.mean(axis=0), means[labels])
-            labels = labels if done else list(splits(flat, self._most))[-1]
-            improve(flat, labels, self._most, 1)
-        shift, scatter = (flat - points).mean(axis=0).std(), (flat.mean(axis=0) - means[labels]).std()
-        matters = shift > _LEAST_SHIFT[2 + is_volume] * scatter
-        return self._best(flat.reshape(self._values.shape)) if matters else None
+        points, is_uneven = self._values.reshape(len(self._values), -1), sharpening > 2 * UNCERTAINTY
+        if len(self._valid) > 1:
+            flat = points / gain
+        else:
+            flat, strays = without_patchy_light(points, self._places, self._most)
+            is_uneven |= likeness(strays) > 3 * UNCERTAINTY
+        return self._best(flat.reshape(self._values.shape)) if is_uneven else None
 
     def _best(self, features: Array, labellings: list[Array] | None = None) -> tuple[Score, Array]:
         """With one covariance for all labels, or a view would be rewarded for its heavy tails."""
         allowed = (labellings or list(splits(features, self._most)))[self._fewest - 2 :]
         return max(((score(features, labels, own_spreads=False), labels) for labels in allowed), key=_first)
+
+    @cached_property
+    def _places(self) -> Array:
+        return np.array(np.unravel_index(self._pairs.ravel(), self._valid.shape)) / self._side
+
+    @cached_property
+    def _broad_light(self) -> tuple[Array | None, float]:
+        # The true gain is fitted to the whole image, and a data bar would bend it.
+        if not self._is_light or self._has_bar:
+            return None, 0.0
+        return broad_light(self._values.reshape(len(self._values), -1), self._places[np.array(self._valid.shape) > 1])
 
     @cached_property
     def _noise(self) -> float:
@@ -205,27 +210,6 @@ class Glance:
     def _rooted(self, light: Array) -> Array:
         """The colour space `sqrt`, but for a scale and an offset, which no score sees."""
         return np.sqrt(light.clip(0) + KNEE) if self._is_light else light
-
-
-def _over_cells(places: Array) -> Callable[[Array, Array], Array]:
-    """From what is seen and what is expected at these places, to the smooth factor that leads from one to the other."""
-    shape = tuple((places * _CELLS).max(axis=1).astype(int) + 1)
-    cells = np.ravel_multi_index(tuple((places * _CELLS).astype(int)), shape)
-    window = BoxWindow(np.ones(shape, bool), (1, 1, 1))
-
-    def correction(*levels: Array) -> Array:
-        sums = np.array([np.bincount(cells, level, math.prod(shape)) for level in levels], np.float32)
-        seen, expected = window.mean(window.mean(sums.reshape(2, *shape))).reshape(2, -1)
-        return expected[cells] / seen[cells]
-
-    return correction
-
-
-def _over_a_quadratic(places: Array) -> Callable[[Array, Array], Array]:
-    """The same for a scanner's bias field, which is broad."""
-    terms = np.array([a * b for a, b in itertools.combinations_with_replacement([1 + 0 * places[0], *places], 2)])
-    fitting = np.linalg.pinv(terms @ terms.T) @ terms
-    return lambda seen, expected: np.exp(fitting @ np.log(expected / seen) @ terms)
 
 
 def _first(found: tuple[Score, Array]) -> Score:
