@@ -46,6 +46,12 @@ def test_many_classes_are_flattened_just_where_their_light_is_uneven(seed):
     assert not label(scenes.flat_classes(seed)[0], labels=truth.max()).settings.flatten
 
 
+def test_a_series_under_one_uneven_lamp_is_flattened():
+    image, truth = scenes.unevenly_lit(scenes.flat_classes, 41)
+    result = label(np.array([np.nan * image, *[image] * 5]), axes="tyxc"[: image.ndim + 1], labels=truth.max())
+    assert agreement(result.labels[-1], truth) > 0.99
+
+
 @pytest.mark.parametrize("seed", [1, 2, 7, 11])
 def test_evenly_lit_phases_are_not_flattened(seed):
     assert not label(scenes.fine_phases(seed)[0]).settings.flatten

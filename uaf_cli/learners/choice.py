@@ -3,8 +3,10 @@
 import math
 import operator
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
+from uaf_cli.errors import InputError
 from uaf_cli.features import Recipe, kind_of
 from uaf_cli.features.color import MANY_BANDS
 from uaf_cli.grid.raster import Raster
@@ -95,6 +97,14 @@ def _is_noisy(frames: Sequence[Raster]) -> bool:
     return learning_neighborhood(plain, frames[0], measure_noise(plain, frames)) >= _NOISY_SIDE
 
 
+def _is_unevenly_lit(glance: Glance, frames: Sequence[Raster]) -> bool:
+    """A glance lays several frames side by side, where no one gain fits them. So the first with any data tells."""
+    for frame in frames:
+        with suppress(InputError):
+            return (glance if len(frames) == 1 else Glance([frame], None)).is_unevenly_lit()
+    return False
+
+
 def ranked_looks(frames: Sequence[Raster], labels: int | None, allowed: Collection[str]) -> list[str]:
     """Those that are worth a try, the best first. Many bands are weighed already, which leaves views nothing to add."""
     first = frames[0]
@@ -104,7 +114,7 @@ def ranked_looks(frames: Sequence[Raster], labels: int | None, allowed: Collecti
     glance = Glance(frames, labels)
     ranked = _by_merit(glance, frames, labels, allowed)
     # The merits rest on a few labels, among which the light on many classes is lost.
-    if ranked[0] in ("values", "smoothed") and "flattened" in allowed and glance.is_unevenly_lit():
+    if ranked[0] in ("values", "smoothed") and "flattened" in allowed and _is_unevenly_lit(glance, frames):
         return list(dict.fromkeys(["flattened", *ranked]))
     return ranked
 

@@ -112,9 +112,7 @@ def _best_groups(first: Partition, count: int) -> Array:
     proposed = [group(first.parts(usual), count)]
     if (count > _FEW and first.sample.noise) or count >= first.count or first.sample.kind.has_phases:
         return proposed[0]
-    # Without a price on borders, a rough class of single pixels would be cut into parts that interleave.
-    for_rare = replace(usual, size_power=FOR_RARE.size_power) if first.sample.noise else FOR_RARE
-    proposed.append(group(first.parts(for_rare), count))
+    proposed.append(group(first.parts(FOR_RARE), count))
     if len(np.unique(proposed[0] * first.count + proposed[1])) == proposed[0].max() + 1:
         return proposed[0]
     judge = Judge(first)

@@ -17,6 +17,8 @@ from uaf_cli.learners.steps.sample import Sample
 
 #: With less noise than this, over the signal, nearly every point is sure of its own label.
 FAINT_NOISE = 0.03
+#: Noise is measured between adjacent pixels, which share some of it. Sharpening takes it this many times.
+_SHARED_NOISE = 3
 
 
 def fitting_labels(sample: Sample, divergences: Array) -> Array:
@@ -57,9 +59,8 @@ def _regular_labels(sample: Sample, prototypes: Points, divergences: Array) -> A
         return labels_by(flow, divergences, sample.window)
     if noise.over_signal < FAINT_NOISE:
         return labels
-    return overruled(
-        sample, refinement.sharpen(labels, divergences, sample.window, noise.variance, ROUNDS), divergences
-    )
+    labels = refinement.sharpen(labels, divergences, sample.window, _SHARED_NOISE * noise.variance, ROUNDS)
+    return overruled(sample, labels, divergences)
 
 
 class Partition:
