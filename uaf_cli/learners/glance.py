@@ -99,8 +99,8 @@ class Glance:
         return score(self._values, palette, own_spreads=False).total + price_of(self._fewest) > max(rival.own, 0)
 
     def is_unevenly_lit(self) -> bool:
-        """Beyond doubt. Where partners are alike, the regions are large, and a gain may fit them by chance."""
-        return self._broad_light[1] > 2 * UNCERTAINTY + max(likeness(self._values.mean(axis=0)), 0) / 2
+        """Beyond doubt. Where partners are alike, as in a photograph, a gain may fit its large regions by chance."""
+        return self._broad_light[1] > 2 * UNCERTAINTY + max(likeness(self._values), 0) / 2
 
     def _as_values(self) -> tuple[Score, Array]:
         return self._best(self._values, self._labellings)
@@ -142,7 +142,7 @@ class Glance:
             flat = points / gain
         else:
             flat, strays = without_patchy_light(points, self._places, self._most)
-            is_uneven |= likeness(strays) > 3 * UNCERTAINTY
+            is_uneven |= likeness(strays.reshape(1, 2, -1)) > 3 * UNCERTAINTY
         return self._best(flat.reshape(self._values.shape)) if is_uneven else None
 
     def _best(self, features: Array, labellings: list[Array] | None = None) -> tuple[Score, Array]:

@@ -68,6 +68,7 @@ def without_patchy_light(values: Array, places: Array, count: int) -> tuple[Arra
 
 
 def likeness(values: Array) -> float:
-    """The correlation of the first half with the second, their partners."""
-    own, partners = values.reshape(2, -1) - values.mean()
-    return float(own @ partners / (len(own) * values.var() or 1.0))
+    """The correlation of pixels with their partners, summed over the independent directions of (rows, 2, pairs)."""
+    own, partners = (values - values.mean(axis=(1, 2), keepdims=True)).swapaxes(0, 1)
+    scatter = (own @ own.T + partners @ partners.T) / 2
+    return float(np.trace(np.linalg.pinv(scatter, 1e-3) @ own @ partners.T))
