@@ -17,8 +17,6 @@ from uaf_cli.learners.steps.sample import Sample
 
 #: With less noise than this, over the signal, nearly every point is sure of its own label.
 FAINT_NOISE = 0.03
-#: Noise is measured between adjacent pixels, which share some of it. Sharpening takes it this many times.
-_SHARED_NOISE = 3
 
 
 def fitting_labels(sample: Sample, divergences: Array) -> Array:
@@ -59,7 +57,7 @@ def _regular_labels(sample: Sample, prototypes: Points, divergences: Array) -> A
         return labels_by(flow, divergences, sample.window)
     if noise.over_signal < FAINT_NOISE:
         return labels
-    labels = refinement.sharpen(labels, divergences, sample.window, _SHARED_NOISE * noise.variance, ROUNDS)
+    labels = refinement.sharpen(labels, divergences, sample.window, noise.variance, ROUNDS)
     return overruled(sample, labels, divergences)
 
 
