@@ -88,15 +88,22 @@ def outcomes(example, counted):
 
 
 def evidence(example, counted):
-    """(looks, terms), and NaN for a look that is ruled out."""
+    """(looks, terms), with NaN for a look that is ruled out; and whether the light is uneven beyond doubt."""
     image, truth = example
     labels = count_in(truth) if counted else None
-    ratings = ratings_of(Glance([raster_of(image, ReadOptions(axes="yxc"[: image.ndim]))], labels), LOOKS)
-    return [terms_of(look, ratings, labels) if look in ratings else [np.nan] * len(WEIGHTS) for look in LOOKS]
+    glance = Glance([raster_of(image, ReadOptions(axes="yxc"[: image.ndim]))], labels)
+    ratings = ratings_of(glance, LOOKS)
+    terms = [terms_of(look, ratings, labels) if look in ratings else [np.nan] * len(WEIGHTS) for look in LOOKS]
+    return terms, glance.is_unevenly_lit()
 
 
 def merits(terms, weights):
     return np.nan_to_num(terms @ weights, nan=-1e3)
+
+
+def chosen(terms, is_uneven, weights):
+    looks, best = list(LOOKS), merits(terms, weights).argmax(axis=1)
+    return np.where(is_uneven & np.isin(np.take(looks, best), ["values", "smoothed"]), looks.index("flattened"), best)
 
 
 def fitted(terms, ious, shares):
@@ -139,7 +146,8 @@ def main():
     # Each image counts with its -k and without. Real sets count alike, and generated or altered ones less.
     cases = [(name, n, counted) for name in every for n in range(len(every[name])) for counted in (True, False)]
     cases = [case for case in cases if case[2] or case[0] != "photos, -k 8"]
-    terms = np.array(list(each(lambda case: evidence(every[case[0]][case[1]], case[2]), cases)))
+    seen = each(lambda case: evidence(every[case[0]][case[1]], case[2]), cases)
+    terms, is_uneven = map(np.array, zip(*seen, strict=True))
     table = np.array([[ious[name, counted][n].get(look, 0) for look in LOOKS] for name, n, counted in cases])
     names, _, counted = map(np.array, zip(*cases, strict=True))
     sources = np.array([name.partition(",")[0] for name in names])
@@ -149,7 +157,7 @@ def main():
     for name in every:
         own = (names == name) & counted
         others = fitted(terms, table, shares * (sources != sources[own][0]))
-        picks = [merits(terms[own], weights).argmax(axis=1) for weights in (WEIGHTS, others)]
+        picks = [chosen(terms[own], is_uneven[own], weights) for weights in (WEIGHTS, others)]
         cells = table[own, 0], *(table[np.flatnonzero(own), pick] for pick in picks), table[own].max(axis=1)
         print(f"| {name} | {' | '.join(f'{cell.mean():.3f}' for cell in cells)} |", flush=True)
     print(f"Fitted on all: {Terms(*fitted(terms, table, shares).round(1).tolist())}")

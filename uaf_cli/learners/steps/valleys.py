@@ -39,9 +39,9 @@ class _Cloud(NamedTuple):
     places: Array
     #: The nearest to each.
     labels: Array
-    #: The squared difference between the neighbours on either side, and a weight that falls with it.
-    steps: Array
     flatness: Array
+    #: The squared step that each one's mean spans.
+    mixing: Array
 
     def of(self, labels: Array) -> "_Cloud":
         own = np.flatnonzero(np.isin(self.labels, labels, kind="table"))
@@ -105,8 +105,8 @@ class Valleys:
         for cloud in clouds:
             bins = (way @ cloud.places + offset).clip(0, 3 * _BINS).astype(int)
             # Borders fill a valley, so flat pixels show it best. But small objects have few of those, so all count
-            # in a second try, except where the step is longer than the line: that is a border with some third class.
-            for counted in (cloud.flatness, cloud.steps <= (end - start) @ (end - start)):
+            # in a second try, but for means across a step longer than the line: those mix in some third class.
+            for counted in (cloud.flatness, cloud.mixing <= (end - start) @ (end - start)):
                 depths = _depths(np.bincount(bins, counted, 3 * _BINS)[1 : 3 * _BINS])
                 beyond = centre_bins > depths.argmax() + 1.5
                 if depths.max() > deepest and 0 < beyond.sum() < len(labels):
@@ -124,7 +124,7 @@ class Valleys:
             points, ahead, behind = (flat.take(some + way, axis=1, mode="clip") for way in (0, strides, -strides))
             labels = nearest(self._slopes @ points - offsets, np.ones(len(some), bool))
             steps = ((ahead - behind) ** 2).sum(axis=(0, 1))
-            yield _Cloud(points, labels, steps, _flatness(steps))
+            yield _Cloud(points, labels, _flatness(steps), steps * (radius > 0))
 
 
 def _dense_field(sample: Sample, rows: int) -> Field:
