@@ -46,6 +46,12 @@ def test_many_classes_are_flattened_just_where_their_light_is_uneven(seed):
     assert not label(scenes.flat_classes(seed)[0], labels=truth.max()).settings.flatten
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_pixels_of_noise_are_not_taken_for_uneven_light(seed):
+    rng = np.random.default_rng(seed)
+    assert not label(rng.random((60, 70)), mask=rng.random((60, 70)) < 0.02, labels=5).settings.flatten
+
+
 def test_a_series_under_one_uneven_lamp_is_flattened():
     image, truth = scenes.unevenly_lit(scenes.flat_classes, 41)
     result = label(np.array([np.nan * image, *[image] * 5]), axes="tyxc"[: image.ndim + 1], labels=truth.max())

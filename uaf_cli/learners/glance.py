@@ -66,6 +66,8 @@ class Glance:
         self._distance = min(PARTNER_DISTANCE, self._side / 6)
         self._pairs = partners_in(field.valid, self._distance)
         samples = field.points.take(self._pairs[0], axis=1)
+        #: In nats: twice the uncertainty of what so many pixels tell.
+        self._by_chance = 2 * max(UNCERTAINTY, np.count_nonzero(field.valid) ** -0.5)
         self._has_grey_frames = any(frame.value_shape == (1,) for frame in frames)
         self._is_light = is_light(samples.mean(axis=0))
         self._planes = np.empty((len(samples), *field.valid.shape), np.float32)
@@ -100,7 +102,7 @@ class Glance:
 
     def is_unevenly_lit(self) -> bool:
         """Beyond doubt. Where partners are alike, as in a photograph, a gain may fit its large regions by chance."""
-        return self._broad_light[1] > 2 * UNCERTAINTY + max(likeness(self._values), 0) / 2
+        return self._broad_light[1] > self._by_chance + max(likeness(self._values), 0) / 2
 
     def _as_values(self) -> tuple[Score, Array]:
         return self._best(self._values, self._labellings)
@@ -137,7 +139,7 @@ class Glance:
         gain, sharpening = self._broad_light
         if gain is None:
             return None
-        points, is_uneven = self._values.reshape(len(self._values), -1), sharpening > 2 * UNCERTAINTY
+        points, is_uneven = self._values.reshape(len(self._values), -1), sharpening > self._by_chance
         if len(self._valid) > 1:
             flat = points / gain
         else:

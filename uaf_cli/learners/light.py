@@ -16,6 +16,8 @@ _CELLS = 16
 _BINS = 200
 #: Both fits are near their end after so many rounds.
 _ROUNDS = 4
+#: Of a step of Fisher's scoring. Full ones overshoot on sharp peaks.
+_STEP_SHARE = 0.7
 
 
 def broad_light(values: Array, places: Array) -> tuple[Array, float]:
@@ -37,9 +39,8 @@ def broad_light(values: Array, places: Array) -> tuple[Array, float]:
     if _entropy(levels - (trend := explained(levels)))[0] < before:
         gain = trend
     for _ in range(_ROUNDS):
-        # Fisher's scoring. Full steps would overshoot.
         pulls = _entropy(levels - gain)[1]
-        gain += 0.7 * explained(pulls) / (np.mean(pulls**2) or 1.0)
+        gain += _STEP_SHARE * explained(pulls) / (np.mean(pulls**2) or 1.0)
     return np.exp(gain * width), before - _entropy(levels - gain)[0]
 
 
