@@ -52,6 +52,13 @@ def test_a_few_pixels_of_noise_are_not_taken_for_uneven_light(seed):
     assert not label(rng.random((60, 70)), mask=rng.random((60, 70)) < 0.02, labels=5).settings.flatten
 
 
+@pytest.mark.parametrize(("shape", "steps"), [((300, 300), 4), ((300, 300), 8), ((64, 64, 64), 8)])
+def test_a_staircase_of_layers_is_not_taken_for_light(shape, steps):
+    truth = np.indices(shape)[0] * steps // shape[0]
+    image = 4 + gaussian_filter(truth * 1.0, 1) + np.random.default_rng(0).normal(0, 0.5, shape)
+    assert not label(image, axes="zyx"[-len(shape) :], labels=steps).settings.flatten
+
+
 def test_a_series_under_one_uneven_lamp_is_flattened():
     image, truth = scenes.unevenly_lit(scenes.flat_classes, 41)
     result = label(np.array([np.nan * image, *[image] * 5]), axes="tyxc"[: image.ndim + 1], labels=truth.max())

@@ -21,7 +21,7 @@ from uaf_cli.grid.raster import Raster
 from uaf_cli.grid.survey import bright_level
 from uaf_cli.kernels.box import BoxWindow
 from uaf_cli.kernels.threads import each
-from uaf_cli.learners.light import broad_light, likeness, without_patchy_light
+from uaf_cli.learners.light import broad_light, shared_nats, without_patchy_light
 from uaf_cli.learners.steps.scene import scene_of
 from uaf_cli.learners.steps.windows import gather_windows
 
@@ -101,8 +101,13 @@ class Glance:
         return score(self._values, palette, own_spreads=False).total + price_of(self._fewest) > max(rival.own, 0)
 
     def is_unevenly_lit(self) -> bool:
-        """Beyond doubt. Where partners are alike, as in a photograph, a gain may fit its large regions by chance."""
-        return self._broad_light[1] > self._by_chance + max(likeness(self._values), 0) / 2
+        """Beyond doubt. A gain narrows a staircase of large regions too, but then it blurs their peaks."""
+        gain, sharpening = self._broad_light
+        if gain is None:
+            return False
+        logs = np.log(self._values.mean(axis=0).ravel())
+        narrowing = math.log((logs.std() + 1e-12) / ((logs - np.log(gain)).std() + 1e-12))
+        return sharpening > max(max(shared_nats(self._values), 0) + self._by_chance, narrowing - self._by_chance)
 
     def _as_values(self) -> tuple[Score, Array]:
         return self._best(self._values, self._labellings)
@@ -141,10 +146,10 @@ class Glance:
             return None
         points, is_uneven = self._values.reshape(len(self._values), -1), sharpening > self._by_chance
         if len(self._valid) > 1:
-            flat = points / gain
+            flat, is_uneven = points / gain, self.is_unevenly_lit()
         else:
             flat, strays = without_patchy_light(points, self._places, self._most)
-            is_uneven |= likeness(strays.reshape(1, 2, -1)) > 3 * UNCERTAINTY
+            is_uneven |= 2 * shared_nats(strays.reshape(1, 2, -1)) > 3 * UNCERTAINTY
         return self._best(flat.reshape(self._values.shape)) if is_uneven else None
 
     def _best(self, features: Array, labellings: list[Array] | None = None) -> tuple[Score, Array]:

@@ -68,8 +68,9 @@ def without_patchy_light(values: Array, places: Array, count: int) -> tuple[Arra
     return flat, seen - means[labels]
 
 
-def likeness(values: Array) -> float:
-    """The correlation of pixels with their partners, summed over the independent directions of (rows, 2, pairs)."""
+def shared_nats(values: Array) -> float:
+    """By how much the entropy of Gaussian values (rows, 2, pairs) would fall without all that partners share."""
     own, partners = (values - values.mean(axis=(1, 2), keepdims=True)).swapaxes(0, 1)
-    scatter = (own @ own.T + partners @ partners.T) / 2
-    return float(np.trace(np.linalg.pinv(scatter, 1e-3) @ own @ partners.T))
+    scatter, steps = own @ own.T + partners @ partners.T, (own - partners) @ (own - partners).T
+    floor = (1e-3 * np.trace(scatter) or 1.0) * np.eye(len(own))
+    return float(np.linalg.slogdet(scatter + floor)[1] - np.linalg.slogdet(steps + floor)[1]) / 2
